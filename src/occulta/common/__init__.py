@@ -1,0 +1,1 @@
+"""What every package needs: errors, quantities, size limits, text tables and safe output."""

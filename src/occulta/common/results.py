@@ -1,0 +1,94 @@
+"""What all result objects share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+Progress = Callable[[int, int], None]  # called with the steps done and the steps in all
+Row = dict[str, Any]
+
+
+def quiet(done: int, total: int) -> None:
+    """The progress callback that shows nothing."""
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types; what is not finite becomes None."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def table(rows: list[Row]) -> "Table":
+    """An astropy table in which None is masked."""
+    from astropy.table import MaskedColumn, Table
+
+    result = Table(meta={"format_version": 1})
+    for name in dict.fromkeys(key for row in rows for key in row):
+        values = [row.get(name) for row in rows]
+        filler = next((value for value in values if value is not None), math.nan)
+        column = [filler if value is None else value for value in values]
+        result[name] = MaskedColumn(column, mask=[value is None for value in values]) if None in values else column
+    return result
+
+
+def show(value: Any, key: str = "") -> str:
+    """A value as a reader wants it: four figures, but clock times to a tenth of a millisecond."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        if key.endswith(("time_s", "start_s", "immersion_s", "emersion_s")) and abs(value) >= 1:
+            return f"{value:.4f}"
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+    return "".join(c if c.isprintable() else "?" for c in str(value))
+
+
+class Result(ABC):
+    """Prints as a table, in a terminal or a notebook, and converts to a dictionary or an astropy table."""
+
+    @abstractmethod
+    def to_dict(self) -> Row:
+        """The object that the command prints with `--json`."""
+
+    @abstractmethod
+    def rows(self) -> list[Row]:
+        """The main table."""
+
+    def to_table(self) -> "Table":
+        return table(plain(self.rows()))
+
+    def summary(self) -> Row:
+        """The single values of `to_dict`."""
+        return {key: value for key, value in self.to_dict().items() if not isinstance(value, dict | list)}
+
+    def _cells(self) -> list[list[str]]:
+        rows = self.rows()
+        names = list(dict.fromkeys(key for row in rows for key in row))
+        return [names] + [[show(row.get(n), str(row.get("parameter", n))) for n in names] for row in rows[:100]]
+
+    def __repr__(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = [f"{key}: {show(value, key)}" for key, value in self.summary().items()]
+        return "\n".join(lines + ["  ".join(map(str.rjust, row, widths)) for row in cells])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        head = ", ".join(f"{key}: {show(value, key)}" for key, value in self.summary().items())
+        body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in self._cells())
+        return f"<p>{escape(head)}</p><table>{body}</table>"

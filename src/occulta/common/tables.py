@@ -1,0 +1,123 @@
+"""Small tables with named columns (arrays, response curves, catalogues), from text, ECSV, FITS or VOTable."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import NDArray
+
+from . import text
+from .errors import OccultaError
+from .files import PathLike, readable
+from .limits import within
+
+Array = NDArray[np.float64]
+
+
+def astropy_format(path: Path) -> str | None:
+    """The name of the file's format, if it is one that astropy should read."""
+    with path.open("rb") as file:
+        head = file.read(2000)
+    if head.startswith(b"SIMPLE  ="):
+        return "fits"
+    if b"<VOTABLE" in head.upper():
+        return "votable"
+    return "ascii.ecsv" if head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").startswith(b"# %ECSV") else None
+
+
+def read_astropy(path: Path, kind: str) -> Any:
+    from astropy.table import Table
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", message=".*truncated.*")
+            if kind == "ascii.ecsv":
+                return Table.read(text.decode(b"".join(text.blocks(path, 1 << 24))).splitlines(), format=kind)
+            return Table.read(path, format=kind, **({"use_names_over_ids": True} if kind == "votable" else {}))
+    except Exception as error:  # astropy's readers raise many kinds
+        raise OccultaError(f"{path}: cannot be read as {kind}: {str(error).splitlines()[0]}") from None
+
+
+@dataclass(frozen=True)
+class Columns:
+    path: Path
+    names: list[str]
+    units: list[str]
+    cells: list[list[Any]]  # by column
+    lines: list[int]
+    comments: str
+    convert: Callable[[Any, int], float]
+
+    def find(self, *spellings: str) -> int | None:
+        """The first column with one of these names, whatever its case and punctuation."""
+        keys = [text.key(name) for name in self.names]
+        for spelling in map(text.key, spellings):
+            if keys.count(spelling) > 1:
+                raise OccultaError(f"{self.path}: two columns are named '{self.names[keys.index(spelling)]}'")
+            if spelling in keys:
+                return keys.index(spelling)
+        return None
+
+    def need(self, *spellings: str) -> int:
+        if (index := self.find(*spellings)) is None:
+            raise OccultaError(
+                f"{self.path}: no column '{spellings[0]}'; it has {', '.join(self.names) or 'no header'}"
+            )
+        return index
+
+    def numbers(self, index: int | None, unit: str = "") -> Array:
+        """A column, in `unit` if the file states its own; NaN where it is blank or absent."""
+        if index is None:
+            return np.full(len(self.lines), np.nan)
+        values = np.array(
+            [self.convert(*pair) for pair in zip(self.cells[index], self.lines, strict=True)], dtype=float
+        )
+        if not (unit and self.units[index]):
+            return values
+        try:
+            return u.Unit(self.units[index]).to(unit, values)
+        except ValueError:
+            raise OccultaError(f"{self.path}: '{self.names[index]}' is in {self.units[index]}, not in {unit}") from None
+
+    def complete(self, index: int, unit: str = "") -> Array:
+        values = self.numbers(index, unit)
+        if not np.isfinite(values).all():
+            line = self.lines[int(np.argmin(np.isfinite(values)))]
+            raise OccultaError(f"{self.path}, line {line}: no value in column {self.names[index] or index + 1}")
+        return values
+
+
+def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
+    path = readable(path)
+    within("bytes in a table that is not a light curve", path.stat().st_size, f"cut {path} down")
+    if kind := astropy_format(path):
+        table = read_astropy(path, kind)
+
+        def convert(cell: Any, line: int) -> float:
+            try:
+                return math.nan if cell in (None, "") else float(cell)
+            except (ValueError, TypeError):
+                raise OccultaError(f"{path}, row {line}: '{cell}' is not a number") from None
+
+        notes = [*table.meta.get("comments", []), *(f"{name} {value}" for name, value in table.meta.items())]
+        units = [str(column.unit or "") for column in table.itercols()]
+        cells = [column.tolist() for column in table.itercols()]
+        return Columns(path, table.colnames, units, cells, list(range(1, len(table) + 1)), "\n".join(notes), convert)
+    layout = text.layout(path, decimal)
+    rows = list(layout.rows(text.decode(b"".join(text.blocks(path, 1 << 24))), 1))
+    if not rows:
+        raise OccultaError(f"{path}: the file holds no complete row")
+    names = list(layout.names) or [""] * layout.width
+    units = [unit.strip("()[] -") for unit in (*layout.units, *[""] * layout.width)][: layout.width]
+    for i, name in enumerate(names):
+        if match := re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", name):
+            names[i], units[i] = match[1], match[2]
+    cells = [list(column) for column in zip(*(row for _, row in rows), strict=True)]
+    return Columns(path, names, units, cells, [n for n, _ in rows], "\n".join(layout.preamble), layout.number)

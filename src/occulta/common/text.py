@@ -1,0 +1,272 @@
+"""The one place that turns a text file into rows: encoding, delimiter, title rows and decimal marks."""
+
+import codecs
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import OccultaError, warn
+from .files import PathLike, readable
+from .limits import LIMITS, within
+
+_HEAD = 3_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—", "–", "inf", "-inf", "[]"})
+_NUMERIC = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?")
+_MOMENT = re.compile(r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T _]+)?\d\d?:\d\d.*")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+LINE_END = re.compile(r"\r*\n|\r")
+
+
+def is_value(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell) or _MOMENT.fullmatch(cell))
+
+
+def key(name: str) -> str:
+    """A column name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        if '"' not in line and ":" not in line:
+            return line.split()
+        cells = re.findall(r'"[^"]*"|\d{4}-\d\d-\d\d \d\d:\S+|\S+', line)
+        return [cell.strip('"') for cell in cells]
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+    )
+    return [cell.strip() for cell in cells]
+
+
+def _encoding(path: Path, head: bytes) -> str:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if b"\0" not in head[:4000]:
+        return "utf-8"
+    even, odd = head[:4000:2].count(0), head[1:4000:2].count(0)
+    if max(even, odd) < 0.4 * len(head[:4000]) or min(even, odd) > 0.02 * max(even, odd):
+        raise OccultaError(f"{path}: this is not a text table, nor a binary format that occulta reads")
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, or else the Western code page. Only names can differ between code pages, never numbers."""
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def blocks(path: Path, size: int) -> Iterator[bytes]:
+    """The file in pieces of whole lines, with wide encodings turned into UTF-8."""
+    with path.open("rb") as file:
+        encoding = _encoding(path, file.read(4000))
+        file.seek(0)
+        if encoding == "utf-8" and file.read(3) != codecs.BOM_UTF8:
+            file.seek(0)
+        decoder, rest = codecs.getincrementaldecoder(encoding)("replace"), b""
+        while data := file.read(size):
+            data = rest + (data if encoding == "utf-8" else decoder.decode(data).encode())
+            end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+            if len(data) - end > LIMITS["characters in a line"]:
+                within("characters in a line", len(data) - end, f"is {path} a table?")
+            if len(data) < size or not file.peek(1):
+                end = len(data)
+            elif encoding == "utf-8" and end:  # reading the last part again is cheaper than copying the rest
+                file.seek(end - len(data), 1)
+                yield data[:end]
+                continue
+            rest = data[end:]
+            if end:
+                yield data[:end]
+        if rest:
+            yield rest
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a text table is laid out, judged from its head."""
+
+    path: Path
+    delimiter: str  # " " is any run of white space
+    comma: str  # within a number: "decimal", "thousands" or "ambiguous"
+    preamble: tuple[str, ...]  # the lines before the data
+    names: tuple[str, ...]  # empty without a header
+    units: tuple[str, ...]  # from a row under the header, if there is one
+    sample: tuple[list[str], ...]  # the first rows
+
+    @property
+    def width(self) -> int:
+        return len(self.names) or max(map(len, self.sample))
+
+    def cells(self, line: str) -> list[str] | None:
+        """The cells of a line; None if it holds no data."""
+        if not (bare := line.strip(" \t\x1a\0\ufeff")) or bare[0] == "#":
+            return None
+        cells = split(line.rstrip("\x1a\0"), self.delimiter)
+        repeated = self.names and [key(c) for c in cells[:2]] == [key(n) for n in self.names[:2]]
+        return cells if any(cells) and not repeated else None
+
+    def digits(self, cell: str, line: int) -> str:
+        """A number as a program would write it."""
+        text = re.sub(r"['\s]", "", cell).replace("−", "-").replace("D", "e").replace("d", "e")
+        if "," in text and self.comma == "ambiguous":
+            raise OccultaError(
+                f"{self.path}, line {line}: the comma in '{cell}' may mark decimals or thousands; "
+                "say which with --decimal comma or --decimal point"
+            )
+        if self.comma == "decimal":
+            grouped = re.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", text)
+            return (text.replace(".", "") if grouped else text).replace(",", ".")
+        return text.replace(",", "") if _GROUPED.fullmatch(text.split(".")[0]) else text
+
+    def number(self, cell: str, line: int) -> float:
+        """The value of a cell; NaN if it is blank or marked as missing."""
+        if cell.lower() in MISSING:
+            return math.nan
+        if _NUMERIC.fullmatch(cell):
+            text = self.digits(cell, line)
+            try:
+                return float(text)
+            except ValueError:
+                pass
+        raise OccultaError(f"{self.path}, line {line}: '{cell[:40]}' is not a number")
+
+    def rows(self, text: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+        """Line numbers and cells, all of the table's width. A last line that was cut short is dropped."""
+        lines, width = LINE_END.split(text), self.width
+        fewest = min(width, *map(len, self.sample[:-1] or self.sample))
+        for number, line in enumerate(lines, first_line):
+            if len(line) > LIMITS["characters in a line"]:
+                within("characters in a line", len(line), f"see {self.path}, line {number}")
+            if number <= len(self.preamble) or (cells := self.cells(line)) is None:
+                continue
+            short = len(cells) < width and (len(cells) < fewest or self.delimiter == " ")
+            after = number - first_line + 1
+            if (short and not any(lines[after : after + 50])) or (after == len(lines) and self._cut(lines, cells)):
+                warn(f"{self.path}, line {number}: the last line is cut short, and was dropped")
+                return
+            if any(cells[width:]) or (short and width > 2 and self.delimiter == " "):
+                raise OccultaError(
+                    f"{self.path}, line {number}: {len(cells)} values, but the table has {width} columns"
+                )
+            yield number, (cells + [""] * width)[:width]
+
+    def _cut(self, lines: list[str], cells: list[str]) -> bool:
+        """Whether a last line without a line end stops in the middle of its last number."""
+        others = [row[-1] for line in lines[-200:-1] if (row := self.cells(line)) and is_value(row[-1])]
+        if len(others) < 20 or self.preamble[:1] == ("# %ECSV 1.0",):
+            return bool(re.fullmatch(r"[-+]|[-+]?[\d.]+[eE][-+]?", cells[-1]))
+        return len(cells[-1]) < min(map(len, others)) or not (is_value(cells[-1]) or cells[-1].lower() in MISSING)
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.lower() not in MISSING]
+    values = sum(map(is_value, filled))
+    return len(cells) > 1 and values > 0 and (values >= len(filled) / 2 or values > 1)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter that cuts the last lines of the head into values most evenly."""
+
+    def score(delimiter: str) -> float:
+        rows = [split(line, delimiter) for line in lines]
+        widths = Counter(len(row) for row in rows if _is_data(row))
+        clean = sum(is_value(c) or c.lower() in MISSING for row in rows for c in row) / sum(map(len, rows))
+        return max(widths.values(), default=0) + 0.1 * len(lines) * clean
+
+    scores = {delimiter: score(delimiter) for delimiter in "\t;|, "}
+    best = max(scores.values())
+    return next(delimiter for delimiter, value in scores.items() if value >= 0.97 * best)
+
+
+def _comma(sample: list[list[str]], delimiter: str) -> str:
+    numbers = [cell for row in sample for cell in row if _NUMERIC.fullmatch(cell)]
+    with_comma = [cell for cell in numbers if "," in cell]
+    if any(not _GROUPED.fullmatch(cell.split(".")[0]) and cell.rfind(",") > cell.rfind(".") for cell in with_comma):
+        return "decimal"
+    return "thousands" if not with_comma or any("." in cell for cell in numbers) or delimiter == "," else "ambiguous"
+
+
+def layout(path: PathLike, decimal: str | None = None, header: str | None = None) -> Layout:
+    """Work out a table's layout. `header` is a pattern that its header line starts with, where one is known."""
+    path = readable(path)
+    if decimal not in (None, "comma", "point"):
+        raise OccultaError(f"--decimal is 'comma' or 'point'; got '{decimal}'")
+    lines = LINE_END.split(decode(next(blocks(path, _HEAD), b"")[:_HEAD]), 3000)[:3000]
+    within("characters in a line", max(map(len, lines)), f"is {path} a table?")
+    lines = [line.strip("\x1a\0\ufeff") for line in lines]
+    begin = next((n for n, line in enumerate(lines) if header and re.match(header, line, re.I)), None)
+    body = [
+        n
+        for n, line in enumerate(lines)
+        if line.strip(' \t,;|"') and line.lstrip(' \t"')[0] != "#" and n >= (begin or 0)
+    ]
+    if not body:
+        raise OccultaError(f"{path}: the file holds no data")
+    within("columns", max(lines[body[-1]].count(mark) for mark in ",;\t "), f"is {path} a table?")
+    try:
+        delimiter = _delimiter([lines[n] for n in body[-min(60, 300_000 // len(lines[body[-1]]) + 2) :]])
+        body = body[: max(20, 1_000_000 // len(lines[body[-1]]))]
+        rows = {n: split(lines[n], delimiter) for n in body}
+    except csv.Error as error:
+        raise OccultaError(f"{path}: cannot split the lines into cells: {error}") from None
+    data = [n for n in body if _is_data(rows[n]) and n != begin]
+    if not data:
+        raise OccultaError(f"{path}: found no rows of numbers in two or more columns (line {body[-1] + 1} is not one)")
+
+    def filled(n: int) -> int:
+        return max((i + 1 for i, cell in enumerate(rows[n]) if cell), default=0)
+
+    def pattern(n: int) -> list[bool]:
+        return [is_value(cell) or cell.lower() in MISSING for cell in rows[n]]
+
+    width = Counter(map(filled, data)).most_common(1)[0][0]
+    usual = Counter(tuple(pattern(n)[:width]) for n in data).most_common(1)[0][0]
+    fitting = (
+        n for n in data if len(rows[n]) >= width and all(a >= b for a, b in zip(pattern(n), usual, strict=False))
+    )
+    first = next(fitting, data[0])
+    words = [
+        n
+        for n in body
+        if n < first and filled(n) >= width - 1 and filled(n) > 1 and not any(map(is_value, rows[n][:1]))
+    ]
+    words = [n for n in words if not all(re.fullmatch(r"[-=: ]*", cell) for cell in rows[n])]
+    units: list[str] = []
+    if begin is None and len(words) > 1 and _is_units(rows[words[-1]]):
+        units = rows[words.pop()]
+    at = begin if begin is not None else words[-1] if words else None
+    names = rows[at] if at is not None else _commented_header(lines[:first], delimiter, width)
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    if at is not None:
+        # Whatever holds a number under the header is data, so that a bad first row is reported, not skipped.
+        first = min(first, next((n for n in body if n > at and any(map(is_value, rows[n]))), first))
+        names = names + [""] * (width - len(names))
+    sample = [rows[n] for n in body if n >= first]
+    comma = {"comma": "decimal", "point": "thousands"}.get(decimal or "") or _comma(sample, delimiter)
+    return Layout(path, delimiter, comma, tuple(lines[:first]), tuple(names), tuple(units), tuple(sample))
+
+
+def _is_units(cells: list[str]) -> bool:
+    known = r"|s|ms|us|d|m|km|deg|mas|mag|k|nm|um|aa|angstrom|%|[munµ]?[av]|counts?|adu|mas/yr|h:m:s|d:m:s|-"
+    return all(re.fullmatch(known, cell.strip('()[]" '), re.I) for cell in cells)
+
+
+def _commented_header(lines: list[str], delimiter: str, width: int) -> list[str]:
+    """Names from the last comment, as `numpy.savetxt` writes them, if it starts like a header."""
+    last = next((line.lstrip("# \t") for line in reversed(lines) if line.strip()), "")
+    for cells in split(last, delimiter), last.split(), split(last, ","):
+        if len(cells) == width and re.match(r"(time|t$|m?jd|utc?$|date|wave|lambda|name|ra$|frame)", key(cells[0])):
+            return cells
+    return []

@@ -1,0 +1,1 @@
+"""Arrays of telescopes, their passbands and their noise."""

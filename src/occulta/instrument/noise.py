@@ -1,0 +1,92 @@
+"""The parts of a telescope's noise."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..common.errors import OccultaError
+from ..common.tables import Array
+from ..common.units import number, quantity, settle
+
+_LAYER = 8000.0  # m above the site, for the turbulence
+
+
+@dataclass(frozen=True)
+class MeasuredNoise:
+    """One-sided noise spectra of flux over its baseline, in 1/Hz, for each telescope of a recording."""
+
+    names: tuple[str, ...]
+    frequency_hz: tuple[float, ...]
+    power: tuple[tuple[float, ...], ...]
+
+    def at(self, row: int, frequency: Array) -> Array:
+        """The spectrum, held level beyond the measured range."""
+        return np.exp(
+            np.interp(np.log(np.maximum(frequency, 1e-30)), np.log(self.frequency_hz), np.log(self.power[row]))
+        )
+
+
+@dataclass(frozen=True)
+class Noise:
+    """By default the paper's model: photons and Young's scintillation, both white."""
+
+    scintillation: float = 1.0  # times Young's amplitude
+    wind: u.Quantity | None = None  # at the turbulence; with it, scintillation has its true time spectrum
+    flicker: u.Quantity = 0 * u.Hz  # where the electronics' 1/f noise equals the photon noise
+    excess: float = 1.0  # times the photon noise's amplitude
+    dead_time: float = 0.0  # the share of each exposure that is lost
+    extinction: float = 0.0  # times Kitt Peak's atmospheric extinction
+    sky: float = 1.0  # times the dark sky
+    measured: MeasuredNoise | None = None  # stands in for the first four
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            scintillation=number(self.scintillation, "scintillation", 0, 1e3),
+            wind=None if self.wind is None else quantity(self.wind, "m/s", "wind", positive=True),
+            flicker=quantity(self.flicker, "Hz", "flicker", signed=False),
+            excess=number(self.excess, "excess noise", 1, 100),
+            dead_time=number(self.dead_time, "dead time (a share of the exposure)", 0, 0.999),
+            extinction=number(self.extinction, "extinction", 0, 20),
+            sky=number(self.sky, "sky brightness", 0, 1e5),
+        )
+
+    @classmethod
+    def named(cls, name: str = "white", **changes: Any) -> "Noise":
+        """The `white` or the `realistic` model, with any of its parts changed."""
+        if name.lower() not in ("white", "realistic"):
+            raise OccultaError(f"unknown noise model '{name}': give white or realistic")
+        realistic = cls(1.5, 15 * u.m / u.s, 100 * u.Hz, excess=1.15, dead_time=0.05, extinction=1.0)
+        return replace(realistic if name.lower() == "realistic" else cls(), **changes)
+
+    @property
+    def white(self) -> bool:
+        return self.wind is None and not self.flicker.value and self.measured is None
+
+    def scintillation_power(self, frequency: Array, diameter: float, height: float, airmass: float) -> Array:
+        """One-sided spectrum of the star's relative flux, at Young's (1967) level for slow changes."""
+        area = np.pi * diameter**2 / 4
+        sigma = self.scintillation * 5.6e-4 / 1.0857 * airmass**1.75 * (area / 100) ** (-1 / 3) * np.exp(-height / 8000)
+        if self.wind is None:
+            return np.full(np.shape(frequency), 2 * sigma**2)
+        wavenumber, shape = _frozen_flow(diameter, round(airmass, 1))
+        along = np.log(np.maximum(frequency / self.wind.value, 1e-30))
+        return 2 * sigma**2 * np.exp(np.interp(along, np.log(wavenumber), np.log(shape)))
+
+
+@lru_cache(maxsize=256)
+def _frozen_flow(diameter: float, airmass: float) -> tuple[Array, Array]:
+    """Kolmogorov scintillation through a round aperture, summed across the wind, against cycles per metre along it."""
+    from scipy.special import j1
+
+    along, across = np.geomspace(1e-3 / diameter, 1e4, 200), np.geomspace(1e-4 / diameter, 1e5, 900)
+    wavenumber = np.hypot(along[:, None], across)
+    x, phase = np.pi * diameter * wavenumber, np.pi * 450e-9 * _LAYER * airmass * wavenumber**2
+    # Far out, each filter oscillates faster than the grid, and its mean is used.
+    aperture = np.where(x < 30, (2 * j1(x) / x) ** 2, 4 / (np.pi * x**3))
+    fresnel = np.where(phase < 10, np.sin(phase) ** 2, 0.5)
+    shape = (wavenumber ** (-11 / 3) * aperture * fresnel) @ across
+    return along, shape / shape[0]

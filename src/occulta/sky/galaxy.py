@@ -1,0 +1,69 @@
+"""Star counts in any direction: exponential discs of stars and dust, after Bahcall and Soneira (1980).
+
+The density of each kind of star near the Sun is measured from Hipparcos stars brighter than V = 7.3.
+Nothing is fitted to fainter counts, so Gaia's are an independent check.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.tables import Array
+from . import library
+from .spectrum import shipped
+from .star import DUST_PER_PARSEC
+
+FAINTEST = 16.0  # fainter counts need a thick disc and a halo
+_DUST_HEIGHT, _SCALE_LENGTH, _SUN = 100.0, 3500.0, 8200.0  # parsecs
+_DISTANCES = np.geomspace(0.1, 3e4, 260)
+
+
+def extinction(latitude: ArrayLike, distance: ArrayLike) -> Array:
+    """A_V out to `distance` parsecs, with the paper's ξ = 1 in the mid-plane."""
+    rise = np.maximum(np.abs(np.sin(latitude)), 1e-6) / _DUST_HEIGHT
+    return -DUST_PER_PARSEC * np.expm1(-rise * np.asarray(distance)) / rise
+
+
+def scale_height(kind: np.ndarray, absolute: Array) -> Array:
+    """Young, bright dwarfs keep to the plane; old dwarfs and giants do not. Supergiants are young."""
+    return np.where(library.is_dwarf(kind) | (absolute < -2.5), np.interp(absolute, [2.3, 5.1], [90, 325]), 250.0)
+
+
+def volume(longitude: float, latitude: float, absolute: Array, height: Array, vmags: ArrayLike) -> tuple[Array, Array]:
+    """For each kind and limiting V: the density-weighted volume per steradian, and A_V at its far end."""
+    s, flat = _DISTANCES, _DISTANCES * np.cos(latitude)
+    from_centre = np.sqrt(_SUN**2 + flat**2 - 2 * _SUN * flat * np.cos(longitude))
+    shell = s**3 * np.exp((_SUN - from_centre) / _SCALE_LENGTH - s * abs(np.sin(latitude)) / height[:, None])
+    inside = (np.cumsum(shell, axis=1) - shell / 2) * np.log(s[1] / s[0])
+    dimming = extinction(latitude, s)
+    place = np.interp(np.asarray(vmags) - absolute[:, None], 5 * np.log10(s / 10) + dimming, np.arange(s.size - 0.0))
+    low = np.minimum(place.astype(int), s.size - 2)
+    near, far = (np.take_along_axis(inside, index, axis=1) for index in (low, low + 1))
+    return near * (far / near) ** (place - low), np.interp(place, np.arange(s.size), dimming)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Stars per square degree in cells of kind and magnitude."""
+
+    kind: np.ndarray  # rows of the spectral library
+    vmag: Array
+    extinction: Array
+    per_deg2: Array
+
+    @property
+    def angular_radius(self) -> Array:
+        return library.angular_radius(self.kind, self.vmag - self.extinction)
+
+
+def counts(longitude: float, latitude: float, faintest: float, step: float = 0.5) -> Counts:
+    """The stars down to V = `faintest` towards Galactic coordinates in radians."""
+    local = shipped("neighbourhood")
+    kind, absolute = local["kind"], local["absolute"]
+    edges = faintest - step * np.arange(int(max(faintest - 3, 1) / step), -1, -1)
+    inside, dimming = volume(longitude, latitude, absolute, scale_height(kind, absolute), edges)
+    number = np.diff(inside, prepend=0).clip(0) * local["density"][:, None] * np.radians(1) ** 2
+    dimming = (dimming + np.c_[dimming[:, :1], dimming[:, :-1]]) / 2
+    kinds, vmags = np.broadcast_arrays(kind[:, None], edges - step / 2)
+    return Counts(kinds.ravel(), vmags.ravel(), dimming.ravel(), number.ravel())
