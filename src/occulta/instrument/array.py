@@ -90,23 +90,24 @@ class TelescopeArray:
         )
         return replace(self, telescopes=tuple(moved))
 
-    def _project(self, altitude: float, azimuth: float) -> Array:
-        return (
-            np.c_[self.column("east_m"), self.column("north_m"), self.column("up_m")] @ shadow_axes(altitude, azimuth).T
-        )
 
-    def _match(self, names: Sequence[str]) -> list[int] | None:
-        """The telescope that each name means, itself or as a word in it (`run7_T1`); None if that is unclear."""
-        found = []
-        for name in names:
-            same = [i for i, own in enumerate(self.names) if own.casefold() == name.casefold()]
-            same = same or [i for i, own in enumerate(self.names) if text.key(own) == text.key(name)]
-            inside = (re.search(rf"(?<![a-z\d]){re.escape(own)}(?![a-z\d])", name, re.I) for own in self.names)
-            same = same or [i for i, match in enumerate(inside) if match]
-            if len(same) != 1:
-                return None
-            found += same
-        return found if len(set(found)) == len(found) else None
+def project(array: TelescopeArray, altitude: float, azimuth: float) -> Array:
+    return (
+        np.c_[array.column("east_m"), array.column("north_m"), array.column("up_m")] @ shadow_axes(altitude, azimuth).T
+    )
+
+def match(array: TelescopeArray, names: Sequence[str]) -> list[int] | None:
+    """The telescope that each name means, itself or as a word in it (`run7_T1`); None if that is unclear."""
+    found = []
+    for name in names:
+        same = [i for i, own in enumerate(array.names) if own.casefold() == name.casefold()]
+        same = same or [i for i, own in enumerate(array.names) if text.key(own) == text.key(name)]
+        inside = (re.search(rf"(?<![a-z\d]){re.escape(own)}(?![a-z\d])", name, re.I) for own in array.names)
+        same = same or [i for i, hit in enumerate(inside) if hit]
+        if len(same) != 1:
+            return None
+        found += same
+    return found if len(set(found)) == len(found) else None
 
 
 def shadow_axes(altitude: float, azimuth: float) -> Array:
@@ -129,8 +130,8 @@ def _read(path: Path, decimal: str | None) -> TelescopeArray:
         return table.complete(table.need(f"{name}_{unit}", name), unit)
 
     def stated(word: str, low: float, high: float) -> float | None:
-        match = re.search(rf"\b{word}(?:_m|_deg)?[\s:=]+([-+−]?\d+(?:[.,]\d+)?)", table.comments, re.I)
-        value = float(match[1].replace(",", ".").replace("−", "-")) if match else None
+        hit = re.search(rf"\b{word}(?:_m|_deg)?[\s:=]+([-+−]?\d+(?:[.,]\d+)?)", table.comments, re.I)
+        value = float(hit[1].replace(",", ".").replace("−", "-")) if hit else None
         if value is not None and not low <= value <= high:
             raise OccultaError(f"{path}: the site's {word} of {value:g} is out of range")
         return value

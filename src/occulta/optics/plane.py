@@ -62,7 +62,7 @@ def outline_intensity(x: ArrayLike, y: ArrayLike, vertices: ArrayLike) -> Array:
     return (1 - 2 * real + square).reshape(z.shape)[()]
 
 
-def _fringe_rate(source: Source, rho: float, farthest: float) -> float:
+def fringe_rate(source: Source, rho: float, farthest: float) -> float:
     """The fastest fringe that matters, in radians per Fresnel scale."""
     outer = min(farthest + source.extent + rho, reach(source.light, rho, source.radius / 2, 1e-5) + 2 * min(rho, 5))
     return np.pi * source.light.k_high * (outer + 1)
@@ -71,7 +71,7 @@ def _fringe_rate(source: Source, rho: float, farthest: float) -> float:
 def _behind_disc(z: np.ndarray, rho: float, source: Source) -> Array:
     if source.round and source.limb == (0, 0):
         return deviation(np.abs(z + source.offset), rho, [(source.radius, 1.0)], source.light)[0]
-    rate = _fringe_rate(source, rho, np.abs(z).max())
+    rate = fringe_rate(source, rho, np.abs(z).max())
     if source.round:
         return deviation(np.abs(z + source.offset), rho, source.discs(rate), source.light)[0]
     _afford(10 * z.size * (rate * source.extent) ** 2)
@@ -85,7 +85,7 @@ def _behind_disc(z: np.ndarray, rho: float, source: Source) -> Array:
 
 def _linear_term(z: np.ndarray, outline: Outline, source: Source) -> Array:
     light, farthest = source.light, np.abs(z).max() + outline.extent
-    rate = _fringe_rate(source, outline.extent, farthest)
+    rate = fringe_rate(source, outline.extent, farthest)
     places, weights = (np.array([source.offset]), np.ones(1)) if source.round else source.points(rate)
     blur, discs = (source.radius, source.discs(rate)) if source.round else (0.0, [(0.0, 1.0)])
     top = np.array([(farthest + source.extent) / 2])

@@ -1,0 +1,103 @@
+"""An array, a star and the conditions under which one watches the other."""
+
+import math
+from dataclasses import asdict, astuple, dataclass, fields, is_dataclass, replace
+from typing import Any
+
+import astropy.units as u
+
+from ..common.errors import OccultaError
+from ..common.results import Row, plain
+from ..common.units import quantity, settle
+from ..instrument.array import Telescope, TelescopeArray
+from ..instrument.band import Band
+from ..instrument.noise import MeasuredNoise, Noise
+from ..sky.spectrum import Spectrum
+from ..sky.star import Star
+from ..sky.surface import Companion, Spot, Surface
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Setup:
+    """By default the paper's: VERITAS, an A0V star of V = 12 at the zenith, photomultipliers and white noise.
+
+    `array`, `star`, `band` and `noise` may be given by name, as on the command line.
+    """
+
+    array: TelescopeArray
+    star: Star
+    band: Band
+    altitude: u.Quantity
+    azimuth: u.Quantity
+    noise: Noise
+
+    def __init__(
+        self,
+        array: Any = "veritas",
+        star: Any = "A0V",
+        band: Any = "pmt",
+        altitude: Any = "90deg",
+        azimuth: Any = "0deg",
+        noise: Any = "white",
+    ) -> None:
+        settle(
+            self,
+            array=array if isinstance(array, TelescopeArray) else TelescopeArray.load(array),
+            star=star if isinstance(star, Star) else Star(star),
+            band=band if isinstance(band, Band) else Band.load(band),
+            altitude=quantity(altitude, "deg", "altitude"),
+            azimuth=quantity(azimuth, "deg", "azimuth"),
+            noise=noise if isinstance(noise, Noise) else Noise.named(noise),
+        )
+        if not 0 < self.altitude.value <= 90:
+            cause = "the star is below the horizon" if self.altitude.value <= 0 else "an altitude is at most 90deg"
+            raise OccultaError(f"{cause}; the altitude is {self.altitude:.4g}")
+
+    def replace(self, **changes: Any) -> "Setup":
+        return replace(self, **changes)
+
+    def __repr__(self) -> str:
+        star = f"{self.star.name} V={self.star.vmag:g}"
+        noise = "measured" if self.noise.measured else "white" if self.noise.white else "realistic"
+        return f"Setup({self.array.name}, {star}, {self.band.name}, altitude {self.altitude:.3g}, {noise} noise)"
+
+    def to_dict(self) -> Row:
+        """Everything that `from_dict` needs to make this setup again, with no other file."""
+        array = asdict(self.array) | {"telescopes": [astuple(t) for t in self.array.telescopes]}
+        return plain({name: _stored(getattr(self, name)) for name in vars(self)} | {"array": array})
+
+    @classmethod
+    def from_dict(cls, stored: Row) -> "Setup":
+        try:
+            array, star, band, noise = (dict(stored[name]) for name in ("array", "star", "band", "noise"))
+            array["telescopes"] = [Telescope(*row) for row in array["telescopes"]]
+            surface = dict(star["surface"], spots=[Spot(**spot) for spot in star["surface"]["spots"]])
+            surface["companion"] = surface["companion"] and Companion(**surface["companion"])
+            star |= {"kind": _spectrum(star["kind"]), "surface": Surface(**surface)}
+            if own := noise["measured"]:
+                noise["measured"] = MeasuredNoise(tuple(own["names"]), tuple(own["frequency_hz"]), tuple(map(tuple, own["power"])))
+            band["response"] = _spectrum(band["response"])
+            return cls(TelescopeArray(**array), Star(**star), Band(**band), stored["altitude"], stored["azimuth"], Noise(**noise))
+        except (KeyError, TypeError) as error:
+            raise OccultaError(f"the stored setup is damaged ({error})") from None
+
+    @property
+    def airmass(self) -> float:
+        """Kasten and Young's (1989), which stays finite at the horizon."""
+        return airmass(self.altitude.value)
+
+
+def airmass(degrees: float) -> float:
+    return max(1.0, 1 / (math.sin(math.radians(degrees)) + 0.50572 * (degrees + 6.07995) ** -1.6364))
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, u.Quantity):
+        return f"{float(value.value)!r} {value.unit}"
+    if is_dataclass(value):
+        return {part.name: _stored(getattr(value, part.name)) for part in fields(value)}
+    return [_stored(item) for item in value] if isinstance(value, tuple) and value and is_dataclass(value[0]) else value
+
+
+def _spectrum(stored: Any) -> Any:
+    return Spectrum(stored["nanometres"] * u.nm, stored["values"]) if isinstance(stored, dict) else stored

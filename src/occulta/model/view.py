@@ -1,0 +1,149 @@
+"""A setup in plain SI numbers: where the telescopes stand, what they count, and how noisy that is."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import astropy.units as u
+import numpy as np
+
+from ..common.errors import OccultaError, warn
+from ..common.tables import Array
+from ..instrument.array import Telescope, TelescopeArray, match, presets, project
+from ..optics.light import Light
+from ..recording.recording import Recording
+from ..sky.spectrum import air_extinction, night_sky
+from ..sky.star import REFERENCE_WAVELENGTH, Star
+from .setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    setup: Setup
+    positions: np.ndarray  # x + iy in the shadow plane
+    star_rate: Array  # detected photons per second
+    sky_rate: Array
+    wavelength: Array  # nm
+    photons: Array  # detected, per s, m² and nm
+
+    def __len__(self) -> int:
+        return self.positions.size
+
+    @cached_property
+    def light(self) -> Light:
+        return self.tinted(np.ones(1))
+
+    def tinted(self, weight: Array) -> Light:
+        """The light, with `weight` at each wavelength."""
+        if single := self.setup.band.single_nm:
+            return _light(np.array([single]).tobytes(), np.ones(1).tobytes())
+        photons = self.photons * weight
+        return _light(self.wavelength.tobytes(), (photons / photons.max()).astype("f4").astype(float).tobytes())
+
+    @cached_property
+    def star_radius(self) -> float:
+        return float(self.setup.star.angular_radius.to_value(u.rad))
+
+    @property
+    def star_fraction(self) -> Array:
+        return self.star_rate / (self.star_rate + self.sky_rate)
+
+    @property
+    def photon_power(self) -> Array:
+        """The white part of `power`."""
+        noise = self.setup.noise
+        return 2 * noise.excess**2 * (self.star_rate + self.sky_rate) / self.star_rate**2 / (1 - noise.dead_time)
+
+    def scintillation_power(self, frequency: Array) -> Array:
+        setup = self.setup
+        sizes, which = np.unique(setup.array.column("diameter_m"), return_inverse=True)
+        return np.array([setup.noise.scintillation_power(frequency, d, setup.array.height_m, setup.airmass) for d in sizes])[which]
+
+    def power(self, frequency: Array) -> Array:
+        """One-sided noise spectra in units of the star's flux, per Hz, shaped (telescope, frequency)."""
+        noise = self.setup.noise
+        if measured := noise.measured:
+            rows = [0] * len(self) if len(measured.names) == 1 else _measured_rows(self.setup.array, measured.names)
+            return np.array([measured.at(row, frequency) for row in rows]) / self.star_fraction[:, None] ** 2
+        flicker = 1 + noise.flicker.value / np.maximum(frequency, 1e-3)
+        return self.photon_power[:, None] * flicker + self.scintillation_power(frequency)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each telescope's share of a squared SNR, roughly."""
+        inverse = 1 / self.power(np.array([20.0]))[:, 0]
+        return inverse / inverse.sum()
+
+
+def _measured_rows(array: TelescopeArray, names: Sequence[str]) -> list[int]:
+    found = match(array, names) or []
+    if len(found) != len(array):
+        raise OccultaError(f"the measured noise is for {', '.join(names)}, but the array has {', '.join(array.names)}")
+    return np.argsort(found).tolist()
+
+
+@lru_cache(maxsize=48)
+def _light(wavelength: bytes, photons: bytes) -> Light:
+    return Light(np.frombuffer(wavelength) * 1e-9 / REFERENCE_WAVELENGTH, np.frombuffer(photons))
+
+
+def detected(setup: Setup, star: Star) -> tuple[Array, Array]:
+    """Wavelengths in nm, and the photons of `star` that are detected per s, m² and nm."""
+    response = setup.band.response
+    low, high = response.nanometres[0], response.nanometres[-1]
+    x, y = star.photons()
+    nodes = np.union1d(response.nanometres, x[(x > low) & (x < high)])
+    covered = (nodes >= x[0] - 1e-6) & (nodes <= x[-1] + 1e-6)
+    if np.trapezoid(response(nodes) * covered, nodes) < 0.98 * np.trapezoid(response(nodes), nodes):
+        raise OccultaError(f"the star's spectrum ({x[0]:.0f} to {x[-1]:.0f} nm) does not cover the band {setup.band.name}")
+    dimming = setup.noise.extinction * setup.airmass * air_extinction(nodes, setup.array.height_m)
+    photons = np.interp(nodes, x, y) * response(nodes) * 10 ** (-0.4 * dimming)
+    if not photons.max() > 1e-30:
+        raise OccultaError(f"the star sends no light in the band {setup.band.name}")
+    return nodes, photons
+
+
+@lru_cache(maxsize=64)
+def observe(setup: Setup) -> View:
+    wavelength, photons = detected(setup, setup.star)
+    sky, array = night_sky(), setup.array
+    if setup.band.response(np.arange(sky.nanometres[-1] + 1, 2500)).any():
+        warn(f"the night sky is not modelled beyond {sky.nanometres[-1]:.0f} nm, so the noise is too low")
+    brightness = np.trapezoid(np.array(sky.values) * setup.band.response(sky.nanometres), sky.nanometres)
+    area = np.pi / 4 * array.column("diameter_m") ** 2
+    pixel = np.pi / 4 * np.radians(array.column("pixel_deg")) ** 2
+    places = project(array, math.radians(setup.altitude.value), math.radians(setup.azimuth.value))
+    star_rate, sky_rate = area * np.trapezoid(photons, wavelength), area * pixel * brightness * setup.noise.sky
+    return View(setup, places[:, 0] + 1j * places[:, 1], star_rate, sky_rate, wavelength, photons)
+
+
+def setup_of(recording: Recording) -> Setup:
+    """A recording's own setup; else the built-in array with its telescopes' names; else one spot on the ground."""
+    if recording.setup:
+        return Setup.from_dict(recording.setup)
+    names = recording.telescopes
+    if len(names) > 1:
+        arrays = [array for array in map(TelescopeArray.load, presets()) if match(array, names)]
+        arrays = [array for array in arrays if len(array) == len(names)] or arrays
+        if len(arrays) == 1:
+            warn(f"taking the array to be {arrays[0].name}, from the telescopes' names; --array chooses another")
+            return Setup(arrays[0])
+        warn("no --array was given, so the telescopes are taken to stand on one spot")
+    return Setup(TelescopeArray("unknown", tuple(Telescope(name, 0, 0, 0, 1, 0.003) for name in names)))
+
+
+def view_of(recording: Recording, setup: Setup | None) -> View:
+    """The view of just the recording's telescopes, in the recording's order."""
+    setup = setup or setup_of(recording)
+    array, names = setup.array, recording.telescopes
+    found = [0] if len(array) == len(names) == 1 else match(array, names)
+    if found is None and len(names) == 1:
+        warn(f"'{names[0]}' is not a telescope of {array.name}; taking it to be {array.names[0]}")
+        found = [0]
+    if found is None:
+        raise OccultaError(
+            f"{recording.name} has the telescopes {', '.join(names[:12])}, but {array.name} has "
+            f"{', '.join(array.names[:12])}; name the columns or files as in the array"
+        )
+    return observe(setup.replace(array=replace(array, telescopes=tuple(array.telescopes[i] for i in found))))

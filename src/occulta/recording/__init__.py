@@ -1,0 +1,1 @@
+"""Measured light curves, their noise, and one module for each file format."""

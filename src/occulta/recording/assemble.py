@@ -1,0 +1,136 @@
+"""From blocks of times and values to channels: in order, without repeats, and with dimming as a fall."""
+
+import tempfile
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..common.errors import OccultaError, warn
+from ..common.tables import Array
+from .channel import BLOCK, Channel
+from .columns import Roles
+from .options import ReadOptions
+
+IN_MEMORY = 200_000_000  # bytes of a file; larger ones wait in a scratch file
+Block = tuple[Array, dict[int, Array]]  # times, and values by column
+
+
+class _Spool:
+    """Arrays that grow along their last axis, in memory or in a nameless scratch file."""
+
+    def __init__(self, on_disk: bool) -> None:
+        self.file = h5py.File(tempfile.TemporaryFile(), "w", rdcc_nbytes=0) if on_disk else None  # noqa: SIM115
+        self.parts: dict[str, list[np.ndarray]] = {}
+
+    def append(self, name: str, values: np.ndarray) -> None:
+        if self.file is None:
+            self.parts.setdefault(name, []).append(values)
+            return
+        if name not in self.file:
+            rows = values.shape[:-1]
+            self.file.create_dataset(name, (*rows, 0), "f8", maxshape=(*rows, None), chunks=(1,) * len(rows) + (1 << 16,))
+        dataset = self.file[name]
+        dataset.resize(dataset.shape[-1] + values.shape[-1], values.ndim - 1)
+        dataset[..., dataset.shape[-1] - values.shape[-1] :] = values
+
+    def get(self, name: str) -> Any:
+        if self.file is not None:
+            return self.file.get(name)
+        return np.concatenate(self.parts.pop(name), axis=-1) if name in self.parts else None
+
+
+def _ordered(time: Array) -> np.ndarray:
+    """Rows in order of time, keeping the first of each repeated time."""
+    return np.unique(time, return_index=True)[1]
+
+
+def assemble(path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOptions) -> tuple[Channel, ...]:
+    spool, style = _Spool(path.stat().st_size > IN_MEMORY), _Style(path, roles, options)
+    rows = untimed = kept = 0
+    last, shuffled, overlapping = -np.inf, False, False
+    missing = dict.fromkeys(roles.flux, 0)
+    for time, values in blocks:
+        rows += time.size
+        if not (time.size and np.isfinite(time[[0, -1]]).all() and (time[1:] > time[:-1]).all() and time[0] > last):
+            timed = np.flatnonzero(np.isfinite(time) & (time != last))
+            untimed += int(np.sum(~np.isfinite(time)))
+            shuffled |= bool((np.diff(time[timed]) < 0).any())
+            order = timed[_ordered(time[timed])]
+            time, values = time[order], {column: value[order] for column, value in values.items()}
+        if not time.size:
+            continue
+        overlapping, last, kept = overlapping or time[0] < last, time[-1], kept + time.size
+        spool.append("time", time)
+        for n, (name, columns) in enumerate(roles.flux.items()):
+            flux, error = zip(*(style.flux(column, values) for column in columns), strict=True)
+            missing[name] += int(np.count_nonzero(np.isnan(flux[0])))
+            spool.append(f"flux{n}", flux[0][None] if len(flux) == 1 else np.array(flux))
+            if roles.error:
+                spool.append(f"error{n}", np.array(error))
+    time = spool.get("time")
+    data = {name: (spool.get(f"flux{n}"), spool.get(f"error{n}")) for n, name in enumerate(roles.flux)}
+    if overlapping:
+        order = _ordered(time[:])
+        time, kept = time[:][order], order.size
+        data = {name: (f[:][:, order], None if e is None else e[:][:, order]) for name, (f, e) in data.items()}
+    repeated = rows - untimed - kept
+    if repeated > 0.55 * rows or (kept < 2 <= rows - untimed):
+        raise OccultaError(f"{path}: most rows repeat an earlier time; is --time-column right, and has it enough digits?")
+    if kept < 2:
+        raise OccultaError(f"{path}: fewer than two rows have a time")
+    for count, what in (untimed, "without a time"), (repeated, "that repeat an earlier time"):
+        if count:
+            warn(f"{path}: dropped {count} of {rows} rows {what}")
+    if shuffled or overlapping:
+        warn(f"{path}: the rows were out of order, and were sorted by time")
+    channels = []
+    for name, (flux, error) in data.items():
+        if kept - missing[name] < 2:
+            warn(f"{path}: dropped {name}, which has no values")
+            continue
+        if missing[name]:
+            warn(f"{path}: {missing[name]} of {kept} values of {name} are missing, and count as gaps")
+        channels.append(Channel(name, time, flux, error))
+    if not channels:
+        raise OccultaError(f"{path}: the flux columns hold no values")
+    return tuple(map(_own_ticks, channels))
+
+
+def _own_ticks(channel: Channel) -> Channel:
+    """Drop the blank rows of a telescope that is slower than the table it shares with others."""
+    if len(channel) > 8 * BLOCK or np.isfinite(channel.flux[0, :5000]).mean() > 0.6:
+        return channel
+    filled = np.isfinite(channel.flux[:]).any(axis=0)
+    error = None if channel.error is None else channel.error[:][:, filled]
+    return replace(channel, time=channel.time[:][filled], flux=channel.flux[:][:, filled], error=error)
+
+
+class _Style:
+    """Turns a column into flux, in the way that its first values call for."""
+
+    def __init__(self, path: Path, roles: Roles, options: ReadOptions) -> None:
+        self.path, self.roles = path, roles
+        self.asked = options.flux_format or ("magnitude" if roles.magnitudes else None)
+        self.negative: dict[int, bool] = {}
+
+    def flux(self, column: int, values: dict[int, Array]) -> tuple[Array, Array | None]:
+        flux = values[column]
+        error = values[self.roles.error[column]] if self.roles.error else None
+        if self.roles.background and column in self.roles.background:
+            flux = flux - values[self.roles.background[column]]
+        if np.isinf(flux).any():
+            flux = np.where(np.isinf(flux), np.nan, flux)
+        if self.asked == "magnitude":
+            if (np.abs(flux) > 100).any():
+                raise OccultaError(f"{self.path}: these values are too large for magnitudes; give --flux-format flux")
+            flux = 10 ** (-0.4 * flux)
+            return flux, None if error is None else 0.4 * np.log(10) * flux * error
+        if column not in self.negative and (known := flux[np.isfinite(flux)][:100_000]).size:
+            self.negative[column] = self.asked == "negative" or (self.asked is None and np.mean(known < 0) > 0.9)
+            if self.negative[column] and self.asked is None:
+                warn(f"{self.path}: column {column + 1} is negative, and is read as a negative-going current")
+        return (-flux if self.negative.get(column) else flux), error

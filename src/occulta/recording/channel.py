@@ -1,0 +1,131 @@
+"""One telescope's samples."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import OccultaError
+from ..common.tables import Array
+
+BLOCK = 1 << 20  # samples that are read at a time
+
+
+@dataclass(frozen=True)
+class Ticks:
+    """Evenly spaced times, which take no memory."""
+
+    start: float
+    step: float
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return self.start + self.step * np.arange(*index.indices(self.count))
+        return self.start + self.step * range(self.count)[index]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return self[:]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Channel:
+    """Rising times in seconds, and flux shaped (star, sample), with NaN where a sample is missing.
+
+    The arrays may lie on disk: slice them (`channel.flux[0, :]`) to read them.
+    """
+
+    name: str
+    time: Any
+    flux: Any
+    error: Any = None
+    exposure: float | None = None  # seconds
+    star_fraction: tuple[float, ...] | None = None  # each star's share of its baseline
+
+    def __post_init__(self) -> None:
+        if isinstance(self.flux, np.ndarray | list):
+            object.__setattr__(self, "flux", np.atleast_2d(self.flux))
+        if isinstance(self.time, np.ndarray | list):
+            object.__setattr__(self, "time", np.asarray(self.time, dtype=float))
+            if not (np.diff(self.time) > 0).all():
+                raise OccultaError(f"the times of {self.name} must rise from each sample to the next")
+        if self.flux.shape[1] != len(self) or len(self) < 2:
+            raise OccultaError(f"{self.name} needs two or more times, and one flux for each")
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return f"Channel({self.name!r}, {len(self)} samples)"
+
+    @cached_property
+    def cadence(self) -> float:
+        """The usual step between samples, as a mean, since timestamps are often rounded."""
+        if isinstance(self.time, Ticks):
+            return self.time.step
+        steps = np.diff(self.time[:200_000])
+        middle = np.quantile(steps, 0.5, method="lower")
+        usual = steps[steps < 1.6 * middle]
+        return float(usual.mean())
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return float(self.time[0]) - self.cadence / 2, float(self.time[len(self) - 1]) + self.cadence / 2
+
+    def between(self, start: float, end: float) -> slice:
+        return slice(bisect_left(self.time, start), bisect_left(self.time, end))
+
+    def blocks(self) -> Iterator[slice]:
+        return (slice(first, min(first + BLOCK, len(self))) for first in range(0, len(self), BLOCK))
+
+    def gaps(self) -> int:
+        """Stretches in which the first star has no sample."""
+        count, last = 0, math.nan
+        for block in self.blocks():
+            time = np.r_[last, self.time[block][np.isfinite(self.flux[0, block])]]
+            count, last = count + int(np.sum(np.diff(time) > 1.6 * self.cadence)), time[-1]
+        return count
+
+    def median(self, star: int = 0) -> float:
+        """The median flux; of an even sample of the flux, beyond eight million values."""
+        stride = len(self) // (8 * BLOCK) + 1
+        flux = np.concatenate([self.flux[star, block][::stride].copy() for block in self.blocks()])
+        flux = flux[np.isfinite(flux)]
+        return float(np.median(flux)) if flux.size else math.nan
+
+    def regular(self, star: int, grid: Ticks) -> np.ndarray:
+        """The mean flux in each cell of `grid`; NaN where less than half of a cell was recorded."""
+        start, step = grid.start - grid.step / 2, grid.step
+        if isinstance(self.time, Ticks):
+            per, first = step / self.cadence, (start - self.span[0]) / self.cadence
+            if abs(per - round(per)) * grid.count < 1e-3 and abs(first - round(first)) < 1e-3:
+                per, first = round(per), round(first)
+                cells = np.full(grid.count * per, np.nan, self.flux.dtype if self.flux.dtype.kind == "f" else float)
+                low, high = max(first, 0), min(first + cells.size, len(self))
+                if low < high:
+                    cells[low - first : high - first] = self.flux[star, low:high]
+                return cells if per == 1 else cells.reshape(-1, per).mean(axis=1, dtype=float)
+        rows = self.between(start - self.cadence, start + step * grid.count + self.cadence)
+        time, flux = self.time[rows], np.asarray(self.flux[star, rows], dtype=float)
+        good = np.isfinite(flux)
+        if not good.any():
+            return np.full(grid.count, np.nan)
+        time, flux = time[good], flux[good]
+        level = flux[0]
+        # Each sample lasts until halfway to its neighbour, or for half a cadence beside a gap.
+        steps = np.diff(time, prepend=-np.inf, append=np.inf)
+        half = np.where(steps < 1.6 * self.cadence, steps, self.cadence) / 2
+        knots = np.c_[time - half[:-1], time + half[1:]].ravel()
+        edges = start + step * np.arange(grid.count + 1)
+        lived, total = (
+            np.diff(np.interp(edges, knots, np.repeat(np.r_[0, np.cumsum(values * (half[:-1] + half[1:]))], 2)[1:-1]))
+            for values in (1.0, flux - level)
+        )
+        return np.where(lived >= step / 2, level + total / np.maximum(lived, step / 2), np.nan)

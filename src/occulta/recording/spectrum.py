@@ -1,0 +1,160 @@
+"""A recording's own noise: slow drifts, and a spectrum that events and glitches do not disturb."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from ..common.errors import OccultaError
+from ..common.tables import Array
+from ..instrument.noise import MeasuredNoise
+from .channel import Ticks
+from .recording import Recording
+
+FEWEST = 16  # samples from which a noise level is taken
+
+
+def baseline(flux: np.ndarray, window: int) -> np.ndarray:
+    """A running median, which follows drifts and gain steps but no dip shorter than half the `window`."""
+    per = max(1, window // 240)
+    cells = flux[: flux.size // per * per].reshape(-1, per)
+    means = cells.mean(axis=1)
+    if (holed := np.isnan(means)).any():
+        counts = np.isfinite(cells[holed]).sum(axis=1)
+        means[holed] = np.nansum(cells[holed], axis=1) / np.where(counts, counts, np.nan)
+    place = np.flatnonzero(np.isfinite(means))
+    if place.size < 8:
+        return np.full_like(flux, np.nanmedian(flux) if np.isfinite(flux).any() else np.nan)
+    means, third = means[place].astype(float), place.size // 3
+    slope = (np.median(means[-third:]) - np.median(means[:third])) / (place[-third:].mean() - place[:third].mean())
+    if window >= flux.size:  # so short a stretch may be a third event, which would tilt the line
+        slope = 0.0
+    means -= slope * place
+    size = window // per | 1
+    level = ndimage.median_filter(means, size, mode="reflect") if size < means.size else np.median(means)
+    knots = np.interp(np.arange(cells.shape[0] + 1), place, level + 0 * place) + slope * np.arange(cells.shape[0] + 1)
+    ramp = ((np.arange(per) - (per - 1) / 2) / per).astype(flux.dtype)
+    knots = knots.astype(flux.dtype)
+    return (knots[:, None] + np.gradient(knots)[:, None] * ramp).ravel()[: flux.size]
+
+
+def filled(values: np.ndarray, live: np.ndarray) -> np.ndarray:
+    """`values` with straight lines across the holes, between the means of the samples either side."""
+    if live.all() or not live.any():
+        return np.where(live, values, 0).astype(values.dtype)
+    starts, ends = np.flatnonzero(np.diff(live, prepend=True, append=True)).reshape(-1, 2).T
+    kept = values[live]
+    sums, at = np.r_[0, np.cumsum(kept, dtype=float)], starts - np.r_[0, np.cumsum(ends - starts)[:-1]]
+    reach = np.minimum(ends - starts + 2, 200)
+    low, high = np.maximum(at - reach, 0), np.minimum(at + reach, kept.size)
+    before, after = (sums[at] - sums[low]) / np.maximum(at - low, 1), (sums[high] - sums[at]) / np.maximum(high - at, 1)
+    before, after = np.where(at > low, before, after), np.where(high > at, after, before)
+    out, holes = values.copy(), np.flatnonzero(~live)
+    out[holes] = np.interp(holes, np.c_[starts - 0.5, ends - 0.5].ravel(), np.c_[before, after].ravel())
+    return out
+
+
+@dataclass(frozen=True)
+class PowerSpectrum:
+    """Variance per sample at each frequency, in cycles per sample: for white noise, its variance."""
+
+    frequency: Array
+    power: Array
+
+    @property
+    def white(self) -> bool:
+        return self.power.size == 1
+
+    def at(self, frequency: np.ndarray) -> np.ndarray:
+        return np.interp(frequency, self.frequency, self.power)
+
+    def autocovariance(self, lags: int) -> Array:
+        size = fft.next_fast_len(max(4 * lags, 4096), True)
+        return fft.irfft(self.at(fft.rfftfreq(size)), size)[:lags]
+
+
+def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
+    """Welch's method with medians over segments, smoothed in bands, with lines kept. None without noise."""
+    count = int(live.sum())
+    if count < FEWEST:
+        return None
+    length = 1 << max(4, int(math.log2(count / 14)))
+    window = np.hanning(length + 1)[:-1].astype(values.dtype)
+    view = np.lib.stride_tricks.sliding_window_view
+    share = np.ones(1) if count == live.size else view(live, length)[:: length // 2] @ window**2 / (window @ window)
+    segments = view(filled(values, live), length)[:: length // 2]
+    if share.size > 1:
+        usable = share > 0.7 * share.max()
+        segments, share = segments[usable], share[usable]
+    if count < 200 or len(segments) < 8:
+        return _white(values[live])
+    waves = fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)[:, 2:-1]
+    power = (waves.real**2 + waves.imag**2) / (share[:, None] * (window @ window)).astype(values.dtype)
+    bins = np.arange(2, length // 2)
+    edges = [0]
+    while edges[-1] + 6 <= bins.size:
+        edges.append(edges[-1] + max(3, int(0.1 * edges[-1])))
+    edges[-1] = bins.size
+    starts, widths = np.array(edges[:-1]), np.diff(edges)
+
+    # A line is a bin whose median stands far above those around it.
+    mean = power.mean(axis=0)
+    floor = np.concatenate([np.full(w, np.partition(mean[s : s + w], w // 2)[w // 2]) for s, w in zip(starts, widths, strict=True)])
+    suspects = np.flatnonzero((mean > 3 * floor) & (bins > 30))
+    heights = np.median(power[:, suspects], axis=0) if suspects.size else np.zeros(0)
+    lines, heights = suspects[heights > 2.5 * floor[suspects]], heights[heights > 2.5 * floor[suspects]]
+    power[:, lines] = floor[lines]
+
+    bands = np.add.reduceat(power, starts, axis=1).astype(float) / widths
+    freedom = widths**2 / (widths + 8 / 9 * (widths - 1) + (widths - 2) / 18)  # neighbouring bins are correlated
+    level = np.median(bands, axis=0) * freedom / special.gammaincinv(freedom, 0.5)
+    if not (level > 1e-14 * np.max(values[live][:1000] ** 2)).all():
+        return None
+    # The mean of what is not an outlier is more precise than the median.
+    cut = special.gammaincinv(freedom, 0.99) + 3 * np.sqrt(freedom / len(bands))
+    calm = bands < level * cut / freedom
+    level = (bands * calm).sum(axis=0) / calm.sum(axis=0) * special.gammainc(freedom, cut) / special.gammainc(freedom + 1, cut)
+    weight = freedom * len(bands) * 0.9
+    flat = float(level @ weight / weight.sum())
+    scatter = np.log(level / flat) ** 2 * weight
+    reddening = np.cumsum(weight * (level / flat - 1)) / np.sqrt(np.cumsum(weight))
+    if not lines.size and scatter.sum() < special.chdtri(level.size, 1e-3) and np.abs(reddening).max() < 3.5:
+        return PowerSpectrum(np.zeros(1), np.array([flat]))
+
+    centres = np.log(np.add.reduceat(bins, starts) / widths)
+    # Below the first band the noise goes on rising as the lowest bands do.
+    slope = np.clip(np.polyfit(centres[:5], np.log(level[:5]), 1)[0], -2, 0) if level.size > 1 else 0.0
+    near = np.unique(np.clip(lines[:, None] + np.arange(-1, 2), 0, bins.size - 1))
+    nodes = np.union1d(np.geomspace(length / live.size / 2, length / 2, 400), bins[near])
+    logs = np.log(nodes)
+    smooth = np.exp(np.interp(logs, centres, np.log(level)) + slope * np.minimum(logs - centres[0], 0))
+    if lines.size:
+        excess = np.zeros(bins.size)
+        excess[lines] = heights
+        smooth += np.interp(nodes, bins, excess)
+    return PowerSpectrum(nodes / length, smooth)
+
+
+def _white(values: np.ndarray) -> PowerSpectrum | None:
+    steps = np.diff(values.astype(float))
+    calm = steps[np.abs(steps) <= 6 * np.quantile(np.abs(steps), 0.7)]
+    variance = float(np.mean(calm**2) / 2)
+    return PowerSpectrum(np.zeros(1), np.array([variance])) if variance > 0 else None
+
+
+def measure_noise(recording: Recording, star: str | None = None) -> MeasuredNoise:
+    """The noise spectrum of each telescope, from up to a million samples, to stand in for the noise model."""
+    frequency = np.geomspace(0.01, max(0.5 / channel.cadence for channel in recording.channels), 200)
+    rows = []
+    for channel in recording.channels:
+        step = channel.cadence
+        count = min(round((channel.span[1] - channel.span[0]) / step), 1 << 20)
+        flux = channel.regular(recording.star_index(star), Ticks(float(channel.time[0]), step, count))
+        level = baseline(flux, round(60 / step))
+        live = np.isfinite(flux) & (level > 0)
+        spectrum = estimate(flux / np.where(live, level, 1) - 1, live)
+        if spectrum is None:
+            raise OccultaError(f"{recording.name}: {channel.name} has no noise to measure")
+        rows.append(tuple((2 * step * spectrum.at(frequency * step)).tolist()))
+    return MeasuredNoise(tuple(recording.telescopes), tuple(frequency.tolist()), tuple(rows))
