@@ -59,7 +59,7 @@ class Noise:
         """The `white` or the `realistic` model, with any of its parts changed."""
         if name.lower() not in ("white", "realistic"):
             raise OccultaError(f"unknown noise model '{name}': give white or realistic")
-        realistic = cls(1.5, 15 * u.m / u.s, 100 * u.Hz, excess=1.15, dead_time=0.05, extinction=1.0)
+        realistic = cls(1.5, 15 * u.m / u.s, 10 * u.Hz, excess=1.15, dead_time=0.05, extinction=1.0)
         return replace(realistic if name.lower() == "realistic" else cls(), **changes)
 
     @property

@@ -58,7 +58,7 @@ def _radial(view: View, scene: Scene, r: Array, gradient: bool) -> Array:
     return sum(part.weight * radial.deviation(r, p.rho, d, part.light, gradient) for part, d in zip(parts, discs, strict=True))  # type: ignore[return-value]
 
 
-def _rule(view: View, scene: Scene, longest: float, farthest: float) -> tuple[Array, Array]:
+def exposure_rule(view: View, scene: Scene, longest: float, farthest: float) -> tuple[Array, Array]:
     """Nodes from −1/2 to 1/2, and weights, that average the fringes over an exposure."""
     p = scene.p
     if longest == 0:
@@ -86,7 +86,7 @@ def _evaluate(view: View, scene: Scene, samples: Samples, gradient: bool) -> Arr
     chosen = np.flatnonzero(near)
     if not chosen.size:
         return out
-    x, w = _rule(view, scene, longest, math.sqrt(square[chosen].max()))
+    x, w = exposure_rule(view, scene, longest, math.sqrt(square[chosen].max()))
     for rows in np.array_split(chosen, chosen.size * x.size // _NODES + 1):
         shift = p.rate * samples.exposure[rows] * x[:, None]
         a, b = across[rows], along[rows] - shift

@@ -10,6 +10,7 @@ from ..common.tables import Array
 from ..optics import radial
 from ..optics.compiled import compiled
 from ..optics.light import Light
+from .event import Parameters
 
 STEP = 0.02  # Fresnel scales
 
@@ -29,29 +30,40 @@ class Profiles:
         for row, (rho, star) in zip(table, pairs, strict=True):
             near = r[r < rho + star + reach]
             row[: near.size] = radial.deviation(near, rho, [(star, 1.0)], light)[0] * np.minimum(rho + star + reach - near, 1)
+        table[:, 1:-1] -= np.diff(table, 2) / 12  # makes up for the blur of linear interpolation
         return cls(table, step)
 
     def render(self, rows: np.ndarray, across: Array, along: Array, rate: Array, time: Array) -> np.ndarray:
-        """Curves shaped (trial, telescope, time). `across` and `along` are (trial, telescope), in Fresnel scales."""
-        out = np.empty((*across.shape, time.size), np.float32)
+        """Curves shaped (trial, telescope, time). `across` and `along` are (trial, telescope), in Fresnel scales.
+
+        `along` holds at time zero. The times are the same in all telescopes, or a row for each.
+        """
+        out = np.empty((*across.shape, time.shape[-1]), np.float32)
+        time = np.array(np.broadcast_to(time, out.shape[1:]), np.float32, order="C")
         scaled = [np.ascontiguousarray(x / self.step, dtype=np.float32) for x in (across, along, rate)]
-        _render(self.table, rows.astype(np.int64), scaled[0], scaled[1], scaled[2], time.astype(np.float32), out)
+        _render(self.table, rows.astype(np.int64), scaled[0], scaled[1], scaled[2], time, out)
         return out
+
+
+def tracks(positions: np.ndarray, p: Parameters) -> tuple[Array, Array]:
+    """`across` and `along` for arrays of parameters."""
+    turned = positions * (np.exp(-1j * p.angle) / p.scale)[:, None]
+    return turned.real - (p.impact / p.scale)[:, None], turned.imag + (p.rate * p.time)[:, None]
 
 
 @compiled
 def _render(table: Array, rows: np.ndarray, across: Array, along: Array, rate: Array, time: Array, out: Array) -> None:
     last = np.float32(table.shape[1] - 2)
-    places = np.empty(time.size, np.float32)
+    places = np.empty(time.shape[1], np.float32)
     for i in range(rows.size):
         profile = table[rows[i]]
         for telescope in range(across.shape[1]):
             square, start, speed = across[i, telescope] ** 2, along[i, telescope], rate[i]
-            for k in range(time.size):
-                offset = start - speed * time[k]
+            for k in range(places.size):
+                offset = start - speed * time[telescope, k]
                 places[k] = min(math.sqrt(square + offset * offset), last)
             curve = out[i, telescope]
-            for k in range(time.size):
+            for k in range(places.size):
                 cell = np.uint32(places[k])
                 low = profile[cell]
                 curve[k] = low + (places[k] - np.float32(cell)) * (profile[cell + np.uint32(1)] - low)

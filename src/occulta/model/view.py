@@ -70,10 +70,14 @@ class View:
         return self.photon_power[:, None] * flicker + self.scintillation_power(frequency)
 
     @cached_property
+    def level(self) -> Array:
+        """`power` at 20 Hz, where a Kuiper belt event lies; for white noise, at every frequency."""
+        return self.power(np.array([20.0]))[:, 0]
+
+    @cached_property
     def weights(self) -> Array:
         """Each telescope's share of a squared SNR, roughly."""
-        inverse = 1 / self.power(np.array([20.0]))[:, 0]
-        return inverse / inverse.sum()
+        return 1 / self.level / np.sum(1 / self.level)
 
 
 def _measured_rows(array: TelescopeArray, names: Sequence[str]) -> list[int]:

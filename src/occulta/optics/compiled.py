@@ -13,6 +13,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from ..common.threads import cores
+
 Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,13 +50,6 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile into each caller, which spares the call and the reference counts of its arrays. It cannot allocate."""
     return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))  # type: ignore[call-overload]
-
-
-def cores() -> int:
-    """The cores that this process may use; `OCCULTA_THREADS` overrides them."""
-    if (asked := os.environ.get("OCCULTA_THREADS", "")).isdigit():
-        return max(1, int(asked))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Measuring an event: best fits, posteriors and likelihood grids."""

@@ -1,0 +1,130 @@
+"""One call that finds an event near a rough time, chooses its model and fits it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import OccultaError, warn
+from ..common.results import Progress, quiet
+from ..common.units import Knowledge, Known, Value, known, number, quantity
+from ..model.event import fresnel_scale
+from ..model.pointing import Pointing
+from ..model.setup import Setup
+from ..model.shapes import Shape
+from ..model.simulate import generator
+from ..model.view import setup_of, view_of
+from ..recording.recording import Recording
+from . import large, small
+from .job import Job
+from .result import Fit
+from .space import Orbit
+from .stretch import locate
+
+LARGE = 4.0  # Fresnel scales in half a chord, from which the edges are fitted apart
+
+
+def _shares(recording: Recording, star: int, given: Knowledge | None) -> tuple[np.ndarray, dict[str, Known]]:
+    """The star's share in each telescope, and what is known of the factor on them."""
+    own = np.array([c.star_fraction[star] if c.star_fraction else 1.0 for c in recording.channels])
+    if given is None:
+        return own, {}
+    share = Known(1e-5, 1.0) if given == "free" else known(given, "", "the star's fraction", positive=True)
+    if share.high > 1:
+        raise OccultaError(f"the star's fraction of the baseline is at most 1; got {given}")
+    return np.ones(own.size) if share.fixed else own / own[0], {"share": share}
+
+
+def _seems_large(job: Job) -> bool | None:
+    """From what is known before any fit; None if that does not settle it."""
+    speed, distance, radius = (job.known.get(name) for name in ("speed", "distance", "radius"))
+    if distance and radius and radius.middle / fresnel_scale(distance.middle) > 2 * LARGE:
+        return True
+    if speed and distance:
+        slowest, fastest = speed.span[0] / fresnel_scale(distance.span[1]), speed.span[1] / fresnel_scale(distance.span[0])
+        if slowest * max(channel.cadence for channel in job.recording.channels) > 1:
+            return True
+        if job.dip.depth > 0.5 and slowest * job.dip.length / 2 > LARGE:
+            return True
+        if fastest * job.dip.length / 2 < LARGE:
+            return False
+    return None
+
+
+def fit(
+    recording: Recording,
+    at: Value,
+    setup: Setup | None = None,
+    *,
+    radius: Knowledge | None = None,
+    distance: Knowledge | None = None,
+    speed: Knowledge | None = None,
+    impact: Knowledge | None = None,
+    angle: Knowledge | None = None,
+    star_radius: Knowledge | None = None,
+    star_fraction: Knowledge | None = None,
+    ra: Value | None = None,
+    dec: Value | None = None,
+    date: Any = None,
+    target: str | None = None,
+    within: Value = "1s",
+    model: str = "auto",
+    shape: str | Shape = "round",
+    free: Sequence[str] = (),
+    posterior: bool = False,
+    samples: int = 2000,
+    seed: int = 0,
+    progress: Progress = quiet,
+) -> Fit:
+    """Fit the event nearest to `at`.
+
+    A parameter that is given is fixed (`"40au"`), bounded (`"30au..50au"`) or has a prior (`"40+-2au"`); the others are
+    free. `ra`, `dec` and `date` tie the speed to the distance. `model` is auto, small, chord or ring. `shape` is round,
+    ellipse, binary, compare, or a shape to start from. `free` lists further parameters of the star to fit.
+    """
+    if model not in ("auto", "small", "chord", "ring"):
+        raise OccultaError(f"unknown model '{model}': give auto, small, chord or ring")
+    if isinstance(shape, str) and shape not in ("round", "ellipse", "binary", "compare"):
+        raise OccultaError(f"unknown shape '{shape}': give round, ellipse, binary, compare or an outline's file")
+    time, (first, last) = float(quantity(at, "s", "the event's time").value), recording.span
+    if not first <= time <= last:
+        raise OccultaError(f"{time:g} s lies outside {recording.name}, which runs from {first:.3f} to {last:.3f} s")
+    reach = max(float(quantity(within, "s", "within", positive=True).value), 3 * max(c.cadence for c in recording.channels))
+    star, effective = recording.star_index(target), int(number(samples, "the number of samples", 50, 1e6)) * posterior
+    shares, knowledge = _shares(recording, star, star_fraction)
+    stated = star_fraction is not None or all(channel.star_fraction for channel in recording.channels)
+    given = {"radius": (radius, "m"), "distance": (distance, "au"), "speed": (speed, "km/s"), "impact": (impact, "m"), "angle": (angle, "deg")}
+    knowledge |= {name: known(v, unit, name, positive=name not in ("impact", "angle")) for name, (v, unit) in given.items() if v is not None}
+    if star_radius is not None:
+        knowledge["star"] = known(star_radius, "uas", "star radius", signed=False)
+    setup, pointing = setup or setup_of(recording), Pointing.of(ra, dec, date, recording, time)
+    view = view_of(recording, pointing.aim(setup) if pointing else setup)
+    orbit = Orbit.of(pointing, setup.array) if pointing else None
+    typical = knowledge["share"].middle if "share" in knowledge else 1.0
+    dip, others = locate(recording, star, time, reach, shares * typical)
+    job = Job(recording, star, view, shares, stated, knowledge, orbit, dip, others, reach, generator(seed)).recorded()
+    edges = replace(job, shares=job.shares * typical)
+
+    big = model in ("chord", "ring") if model != "auto" else False if shape != "round" or free else _seems_large(edges)
+    solution = None
+    if big is None and dip.depth > (0.6 if stated else 0.25):
+        solution = large.solve(edges)
+        big = True if solution.half_chord > LARGE and (dip.snr > 15 or not stated) else None
+    if not big:
+        start = small.round_body(job)
+        p = start[0].space.parameters(start[1][0].x)
+        big = big is None and np.sqrt(max(p.radius**2 - p.impact**2, 0)) / p.scale > 1.5 * LARGE
+    if big:
+        result = large.fit_large(edges, solution or large.solve(edges, model == "ring"))
+        if posterior:
+            warn("a chord's intervals come from its likelihood, so no posterior is sampled; --model small samples one")
+    else:
+        result = small.fit_small(job, start, shape, [free] if isinstance(free, str) else free, effective, progress)
+    if result.quality["snr"] < 7:
+        result.notes.insert(0, "the event is too weak to tell from noise, so the parameters may mean nothing")
+    if result.quality["chi2"] > result.quality["degrees_of_freedom"] * 1.05 and result.quality["p_value"] < 1e-3:
+        result.notes.insert(0, "the model does not fit the data well, so the errors are too small")
+    if recording.date:
+        result.details["time_utc"] = recording.utc(result.parameters["time_s"]["value"] or dip.middle)
+    return result

@@ -1,0 +1,83 @@
+"""The likelihood's separate peaks, and its long ridge in distance."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..common.tables import Array
+from .descent import Point
+from .likelihood import Likelihood
+from .space import ANGLE, DISTANCE, RADIUS, SPEED
+
+RIVAL = 9.0  # a solution within this χ² of the best is reported
+
+
+def covariance(likelihood: Likelihood, point: Point, held: int | None = None) -> Array:
+    """Of the coordinates. A direction that the data leave open is given the width of its natural scale or so."""
+    free, scale = likelihood.space.free.copy(), likelihood.space.scale(point.x)
+    if held is not None:
+        free[held] = False
+    result, block = np.zeros((free.size, free.size)), np.ix_(free, free)
+    result[block] = np.linalg.inv((point.curvature * scale * scale[:, None])[block] + 0.2 * np.eye(free.sum()))
+    return result * scale * scale[:, None]
+
+
+def mirrors(likelihood: Likelihood, x: Array) -> list[Array]:
+    """The tracks that a compact or a straight array hardly tells from this one."""
+    space, view = likelihood.space, likelihood.window.view
+    p, centre = space.parameters(x), view.positions @ view.weights
+    axis = np.angle((view.positions - centre) ** 2 @ view.weights) / 2
+    here = centre * np.exp(-1j * p.angle)
+    found = []
+    for angle, side in (p.angle, -1), (2 * axis + np.pi - p.angle, -1), (p.angle + np.pi, 1), (p.angle + np.pi, -1):
+        there = centre * np.exp(-1j * angle)
+        moved = p._replace(angle=angle, impact=there.real + side * (p.impact - here.real), time=p.time + (here - there).imag / p.speed)
+        found.append(space.coordinates(moved, np.exp(x[7]), x[8:]))
+    return found
+
+
+def peaks(likelihood: Likelihood, starts: Iterable[Array], margin: float = 25.0) -> list[Point]:
+    """The distinct minima of χ² below these starting points, best first, within `margin` of the best."""
+    rough = sorted(filter(None, (likelihood.best(start, steps=6) for start in starts)), key=lambda point: point.chi2)
+    signal = float(np.sum(likelihood.window.whitened**2)) - rough[0].chi2 if rough else 0.0
+    found: list[Point] = []
+    for point in rough:
+        if point.chi2 < rough[0].chi2 + margin + 0.15 * signal and not any(_same(likelihood, p, point) for p in found):
+            found.append(likelihood.best(point.x) or point)
+    found.sort(key=lambda point: point.chi2)
+    distinct: list[Point] = []
+    for point in found:
+        if point.chi2 < found[0].chi2 + margin and not any(_same(likelihood, other, point) for other in distinct):
+            distinct.append(point)
+    return distinct
+
+
+def _same(likelihood: Likelihood, peak: Point, other: Point) -> bool:
+    """Whether the peak's own curvature accounts for the other point."""
+    apart = other.x - peak.x
+    apart[ANGLE] = (apart[ANGLE] + np.pi) % (2 * np.pi) - np.pi
+    return bool(apart @ peak.curvature @ apart < 1 + 1.5 * abs(other.chi2 - peak.chi2))
+
+
+def ridge(likelihood: Likelihood, peak: Point) -> list[Point]:
+    """Best fits at fixed distances on both sides of a peak, nearest distance first; none if the peak is narrow."""
+    (low, high), spread = likelihood.space.bounds, covariance(likelihood, peak)
+    width = np.sqrt(spread[DISTANCE, DISTANCE])
+    if width < 0.12:
+        return []
+    found = [peak]
+    for side in -1, 1:
+        here, step = peak, min(0.55 * width, 0.7)
+        for _ in range(14):
+            # Along the ridge the pattern in Fresnel scales stays the same, so speed and radius go with the scale.
+            room = min(side * ((high if side > 0 else low)[i] - here.x[i]) * (1 if i == DISTANCE else 2)
+                       for i in (SPEED, RADIUS, DISTANCE) if i == DISTANCE or low[i] < high[i])  # fmt: skip
+            if room < 1e-3 or here.chi2 > peak.chi2 + 20:
+                break
+            x = here.x.copy()
+            x[[SPEED, RADIUS, DISTANCE]] += side * min(step, room) * np.array([0.5, 0.5, 1])
+            if (there := likelihood.best(x, DISTANCE, 12, 0.02)) is None:
+                break
+            step *= 1.6 if abs(there.chi2 - here.chi2) < 0.3 or there.chi2 > peak.chi2 + 4 and side > 0 else 1
+            found.append(here := there)
+    return sorted(found, key=lambda point: point.x[DISTANCE])

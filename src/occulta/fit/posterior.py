@@ -1,0 +1,128 @@
+"""The posterior, by adaptive multiple importance sampling (Cornuet et al. 2012) from a mixture of Student's t.
+
+The samples are independent, so separate peaks get their true weights, and thousands take seconds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..common.errors import OccultaError
+from ..common.results import Progress
+from ..common.tables import Array
+from ..common.threads import each
+from .descent import Point
+from .likelihood import Likelihood
+from .modes import covariance
+from .space import ANGLE
+
+_FREEDOM, _BATCH = 8.0, 50
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: Array
+    means: Array
+    roots: Array  # Cholesky factors
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        which = np.sort(rng.choice(self.weights.size, count, p=self.weights))
+        steps = rng.standard_normal((count, self.means.shape[1])) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+        return self.means[which] + np.einsum("nij,nj->ni", self.roots[which], steps)
+
+    def terms(self, z: Array) -> Array:
+        """The log density of each component at each point, up to a constant."""
+        square = np.sum(((z - self.means[:, None]) @ np.linalg.inv(self.roots).transpose(0, 2, 1)) ** 2, axis=2)
+        height = np.log(self.weights) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        return height[:, None] - (_FREEDOM + z.shape[1]) / 2 * np.log1p(square / _FREEDOM)
+
+    def refitted(self, z: Array, weight: Array) -> "Mixture":
+        """One step of expectation-maximisation, held back where a component has few samples."""
+        terms = self.terms(z)
+        member = np.exp(terms - logsumexp(terms, axis=0)) * weight
+        mass = member.sum(axis=1) + 1e-30
+        count = mass**2 / (np.sum(member**2, axis=1) + 1e-100) * (mass > 1e-20)
+        trust = np.minimum(count / (count + 3 * z.shape[1]), 0.98)[:, None]
+        means = trust * (member @ z / mass[:, None]) + (1 - trust) * self.means
+        apart = z - means[:, None]
+        spread = (apart * (member / mass[:, None])[..., None]).transpose(0, 2, 1) @ apart
+        spread = trust[..., None] * 0.9 * spread + (1 - trust[..., None]) * self.roots @ self.roots.transpose(0, 2, 1)
+        weights = 0.9 * mass / mass.sum() + 0.1 / mass.size
+        return Mixture(weights, means, np.linalg.cholesky(spread))
+
+
+@dataclass(frozen=True)
+class Samples:
+    x: Array
+    weight: Array  # they add up to one
+
+    @property
+    def effective(self) -> float:
+        return float(1 / np.sum(self.weight**2))
+
+    def quantiles(self, values: Array, levels: Sequence[float], part: slice = slice(None)) -> Array:
+        order = np.argsort(values[part])
+        weight = self.weight[part][order]
+        return np.interp(levels, (np.cumsum(weight) - weight / 2) / weight.sum(), values[part][order])
+
+    def disagreement(self) -> float:
+        """How far apart the two halves of the samples put any end of a 68 % interval, as a share of its width."""
+        halves = slice(0, None, 2), slice(1, None, 2)
+        ends = np.array([[self.quantiles(column, [0.16, 0.84], half) for half in halves] for column in self.x.T if np.ptp(column)])
+        return float(np.max(np.abs(ends[:, 0] - ends[:, 1]) / np.diff(ends).mean(axis=1)))
+
+
+def sample(likelihood: Likelihood, seeds: Sequence[Point], effective: int, rng: np.random.Generator, progress: Progress) -> Samples:
+    """Samples worth `effective` independent ones. `seeds` are the best fit, then other peaks and points on ridges."""
+    space, origin = likelihood.space, seeds[0].x
+    free, scale = space.free, space.scale(origin)
+    if not free.any():
+        raise OccultaError("every parameter is fixed, so there is no posterior to sample")
+    low, high = (bound.copy() for bound in space.bounds)
+    turns = np.where(np.isinf(high), np.where(np.arange(high.size) == ANGLE, 2 * np.pi, 360.0), np.inf)
+    low, high = np.maximum(low, origin - turns / 2), np.minimum(high, origin + turns / 2)
+
+    means, spreads, heights = [], [], []
+    for point in seeds:
+        apart = point.x - origin
+        apart = np.where(np.isfinite(turns), apart - np.round(apart / turns) * np.nan_to_num(turns, posinf=0), apart)
+        precision = np.linalg.inv((covariance(likelihood, point) / scale / scale[:, None])[np.ix_(free, free)])
+        spread = np.linalg.inv(precision + np.diag((3 * scale[free] / (high - low)[free]) ** 2))
+        height = (seeds[0].chi2 - point.chi2 + np.linalg.slogdet(spread)[1]) / 2
+        for _ in range(1 if len(seeds) > 4 else 3):  # a few components to each peak let it bend
+            means.append((apart / scale)[free] + (len(seeds) <= 4) * np.linalg.cholesky(spread) @ rng.normal(0, 0.3, free.sum()))
+            spreads.append(spread)
+            heights.append(height)
+    weights = np.exp((np.array(heights) - max(heights)) / 2)
+    mixtures = [Mixture(weights / weights.sum(), np.array(means), np.linalg.cholesky(spreads))]
+
+    z, log_target, log_proposal, counts = np.empty((0, free.sum())), np.empty(0), np.empty(0), []
+    count = int(np.clip(effective, 400, 800))
+    while True:
+        new = mixtures[-1].draw(count, rng)
+        counts.append(count)
+        x = np.tile(origin, (count, 1))
+        x[:, free] += new * scale[free]
+        inside = ((x >= low) & (x <= high)).all(axis=1)
+        new, x = new[inside], x[inside]
+        chi2 = np.concatenate(list(each(likelihood.chi2, np.array_split(x, len(x) // _BATCH + 1))))
+        # Each sample is weighted as if it came from all proposals so far together.
+        past = logsumexp([logsumexp(m.terms(new), axis=0) + np.log(n) for m, n in zip(mixtures, counts, strict=True)], axis=0)
+        log_proposal = np.r_[np.logaddexp(log_proposal, logsumexp(mixtures[-1].terms(z), axis=0) + np.log(count)), past]
+        z, log_target = np.vstack([z, new]), np.r_[log_target, space.log_volume(x) - chi2 / 2]
+        weight = np.exp(log_target - log_proposal - logsumexp(log_target - log_proposal))
+        worth = 1 / np.sum(weight**2)
+        progress(min(int(worth), effective), effective)
+        if (worth >= effective and len(counts) > 2) or sum(counts) > 25 * effective + 5000:
+            break
+        tempered = np.minimum(weight, np.sort(weight)[-int(np.sqrt(weight.size) / 2) - 1])
+        mixture = mixtures[-1]
+        for _ in range(3):
+            mixture = mixture.refitted(z, tempered / tempered.sum())
+        mixtures.append(mixture)
+        count = int(np.clip(0.6 * (effective - worth) * sum(counts) / worth, 300, 0.6 * sum(counts) + 300))
+    x = np.tile(origin, (len(z), 1))
+    x[:, free] += z * scale[free]
+    return Samples(x, weight)

@@ -1,0 +1,98 @@
+"""Starting points for a fit: thousands of tabulated shadows, bred for a few generations in each direction of travel."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..common.tables import Array
+from ..model.event import Parameters, fresnel_scale
+from ..model.profiles import Profiles, tracks
+from ..optics.light import Light
+from .likelihood import Likelihood
+from .space import ANGLE, DISTANCE, RADIUS, SHARE, SPEED
+from .stretch import Dip
+
+_RHOS = np.array([0.25, 0.42, 0.55, 0.7, 0.85, 1.0, 1.2, 1.4, 1.65, 1.9, 2.2, 2.6, 3.0, 3.5, 4.2])
+_STARS = np.array([0.08, 0.2, 0.35, 0.55, 0.85, 1.3, 2.0, 3.2, 5.0])
+_SECTORS, _KEPT = 6, 20
+
+
+@lru_cache(maxsize=8)
+def _library(light: Light) -> Profiles:
+    return Profiles.tabulate(light, [(rho, star) for rho in _RHOS for star in _STARS], 6.0)
+
+
+def _nearest(nodes: Array, values: Array) -> np.ndarray:
+    return np.searchsorted(np.sqrt(nodes[1:] * nodes[:-1]), values)
+
+
+def _score(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
+    """The fall in χ² for each point, and the points with their depths tuned."""
+    window, space, middle = likelihood.window, likelihood.space, float(likelihood.window.time.mean())
+    p = space.parameters(x)
+    size = _nearest(_RHOS, p.rho)
+    rows, (across, along) = size * _STARS.size + _nearest(_STARS, p.rho_star), tracks(window.view.positions, p._replace(time=p.time - middle))
+    match, norm, data = np.empty(len(x)), np.empty(len(x)), window.whitened.astype(np.float32)
+    for part in np.array_split(np.arange(len(x)), len(x) * window.time.size // 400_000 + 1):
+        trial = _library(window.view.light).render(rows[part], across[part], along[part], p.rate[part], window.time - middle)
+        trial = window.whiten(trial * likelihood.shares[:, None].astype(np.float32))
+        match[part], norm[part] = np.einsum("rtn,tn->r", trial, data), np.einsum("rtn,rtn->r", trial, trial) + 1e-20
+    # The depth goes as the area for the smallest bodies, and changes little within a row for the others.
+    x, (low, high), small = x.copy(), space.bounds, size == 0
+    least, most = np.where(small, 1e-4, 0.7), np.where(small, 1.8, 1.4)
+    if not space.free[RADIUS]:
+        least, most = (np.where(small, (p.rho / _RHOS[0]) ** 2, 1) * factor for factor in (0.7, 1.4))
+    x[:, SHARE] = np.clip(np.log(np.maximum(match / norm, 1e-9)), low[SHARE], high[SHARE])
+    share = np.exp(x[:, SHARE])
+    depth = np.clip(match / norm / share, least, most)
+    x[small, RADIUS] = np.clip(np.log(p.scale * _RHOS[0] * np.sqrt(depth)), low[RADIUS], high[RADIUS])[small]
+    gain = depth * share * (2 * match - depth * share * norm) - np.sum(space.penalties(x) ** 2, axis=0)
+    return np.where(likelihood.feasible(p), gain, -np.inf), x
+
+
+def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Generator, count: int = 3000) -> list[Array]:
+    """The best point for each direction of travel, best first. The event's time may lie `slack` from the dip's."""
+    space, view = likelihood.space, likelihood.window.view
+    (low, high), centre = space.bounds, view.positions @ view.weights
+
+    def placed(offset: Array, rate: Array, angle: Array, time: Array, rho: Array, scale: Array, star: Array, at: np.ndarray) -> Array:
+        """From the observer's parameters, with the offset and the time taken at the place `at`."""
+        scale = np.clip(scale, *fresnel_scale(np.exp([low[DISTANCE], high[DISTANCE]])))
+        speed, angle = np.clip(rate * scale, *np.exp([low[SPEED], high[SPEED]])), np.clip(angle, low[ANGLE], high[ANGLE])
+        turned = at * np.exp(-1j * angle)
+        return space.coordinates(
+            Parameters.from_observer(offset * scale + turned.real, speed / scale, angle, time - turned.imag / speed, rho, scale, star)
+        )
+
+    def spread(least: float, most: float) -> Array:
+        return np.exp(rng.uniform(np.log(least), np.log(most), count))
+
+    rho, star = spread(0.1, 4), spread(0.08, 5)
+    rate = spread(0.25, 2.5) * (1.5 + 1.4 * np.maximum(rho, star)) / dip.length
+    scale = spread(*np.exp([low[SPEED], high[SPEED]]) if "speed" in space.known else (2e3, 6e4)) / rate
+    if "distance" in space.known:
+        scale = fresnel_scale(spread(*np.exp([low[DISTANCE], high[DISTANCE]])))
+    angle = rng.uniform(*np.nan_to_num([low[ANGLE], high[ANGLE]], neginf=-np.pi, posinf=np.pi), count)
+    time = dip.middle + rng.normal(0, dip.length / 3, count) + rng.uniform(-slack, slack, count) * (rng.random(count) < 0.7)
+    offset = rng.uniform(-1, 1, count) * (rho + star + 1.5)
+    anchor = np.where(rng.random(count) < 0.5, centre, rng.choice(view.positions, count, p=view.weights))
+    gain, x = _score(likelihood, placed(offset, rate, angle, time, rho, scale, star, anchor))
+
+    for generation in range(7):
+        sector = (x[:, ANGLE] % (2 * np.pi) * _SECTORS / (2 * np.pi)).astype(int)
+        order = np.argsort(-gain)
+        leaders = [order[sector[order] == n][:_KEPT] for n in np.unique(sector)]
+        if generation == 6:
+            break
+        kept = np.concatenate(leaders)
+        p = space.parameters(x[rng.choice(kept, count // 4)])
+        step = rng.standard_normal((7, count // 4)) * np.exp(rng.uniform(np.log(0.04), np.log(0.6), (7, count // 4)))
+        turned, width = centre * np.exp(-1j * p.angle), np.maximum(p.rho_star, 1)
+        children = placed(
+            (p.impact - turned.real) / p.scale + step[0] * width, p.rate * np.exp(step[1] / 2), p.angle + step[2],
+            p.time + turned.imag / p.speed + step[3] * width / p.rate / 2, p.rho * np.exp(step[4] / 2),
+            p.scale * np.exp(step[5]), (p.rho_star + 0.02) * np.exp(step[6]), centre,
+        )  # fmt: skip
+        new_gain, children = _score(likelihood, children)
+        gain, x = np.r_[gain[kept], new_gain], np.vstack([x[kept], children])
+    return [x[best] for best in sorted((group[0] for group in leaders), key=lambda best: -gain[best])]

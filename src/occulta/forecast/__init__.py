@@ -1,0 +1,1 @@
+"""What a setup can detect and measure, and how often."""

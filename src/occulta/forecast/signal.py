@@ -1,0 +1,63 @@
+"""An event's light curves, weighted by the noise so that plain sums give its SNR and Fisher information."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from ..common.errors import warn
+from ..common.tables import Array
+from ..model.curves import Samples, curves, derivatives, extent
+from ..model.scene import Scene
+from ..model.view import View
+
+
+def weights(view: View, count: int, step: float) -> Array:
+    """For the bins of a real FFT of `count` samples: what each squared amplitude adds to a squared SNR."""
+    frequency = fft.rfftfreq(count, step)
+    # The noise can change within a bin, above all in the first ones.
+    inside = np.abs(frequency[:, None] + (np.arange(4) - 1.5) / (4 * count * step))
+    result = 4 * step / count * (1 / view.power(inside.ravel())).reshape(len(view), -1, 4).mean(axis=2)
+    result[:, 0] /= 2
+    return result
+
+
+def whiten(view: View, rows: Array, step: float) -> Array:
+    """Rows of flat samples, one telescope after another, scaled so that the noise is white with unit variance."""
+    shaped = rows.reshape(len(rows), len(view), -1)
+    if view.setup.noise.white:
+        return (shaped * np.sqrt(2 * step / view.level[:, None])).reshape(len(rows), -1)
+    count = fft.next_fast_len(3 * shaped.shape[-1], True)
+    return (fft.rfft(shaped, count) * np.sqrt(weights(view, count, step))).view(float).reshape(len(rows), -1)
+
+
+def sampling(view: View, scene: Scene, tolerance: float, exposure: float = 0.0) -> tuple[Samples, float]:
+    """Times about each telescope's own closest approach that follow all fringes above `tolerance`, and their step."""
+    p = scene.p
+    half = extent(view, scene, tolerance, exposure)
+    fringes = half - scene.body_extent - scene.star_extent + min(scene.body_extent, 6)
+    step = exposure or 1 / ((view.light.k_low + view.light.k_high) / 2 * (fringes + 3) * p.rate)
+    most = max(8192, 500_000 // len(view))
+    if half / p.rate > most * step:
+        step = exposure = half / p.rate / most
+        warn("the shadow is so large that its edges are averaged over exposures; the errors are upper bounds")
+    count = math.ceil(half / p.rate / step)
+    offsets = step * (np.arange(-count, count) + 0.5)
+    passing = p.time + (view.positions * np.exp(-1j * p.angle)).imag / p.speed
+    time = (passing[:, None] + offsets).ravel()
+    return Samples(np.repeat(view.positions, offsets.size), time, np.full(time.size, exposure)), step
+
+
+def signal_to_noise(view: View, scene: Scene, exposure: float = 0.0) -> float:
+    offset = np.abs((view.positions * np.exp(-1j * scene.p.angle)).real - scene.p.impact).min() / scene.p.scale
+    grazing = offset > scene.body_extent + scene.star_extent + 1
+    samples, step = sampling(view, scene, 3e-5 if grazing else 1e-3, exposure)
+    return float(np.linalg.norm(whiten(view, curves(view, scene, samples)[None], step)))
+
+
+def information(view: View, scene: Scene, extras: Sequence[str] = (), exposure: float = 0.0, tolerance: float = 3e-4) -> Array:
+    """Products of the light curves (first row) and their derivatives: the squared SNR, and the Fisher matrix."""
+    samples, step = sampling(view, scene, tolerance if scene.radial else max(tolerance, 2e-3), exposure)
+    rows = whiten(view, derivatives(view, scene, samples, extras), step)
+    return rows @ rows.T

@@ -1,0 +1,84 @@
+"""Everything that is forecast for one event."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import astropy.units as u
+
+from ..common.results import Result, Row, plain
+from ..common.units import Value, quantity
+from ..instrument.noise import Noise
+from ..model.event import Event
+from ..model.scene import Scene
+from ..model.setup import Setup
+from ..model.view import observe
+from . import detection
+from .fisher import Errors, errors
+from .signal import information
+from .widths import cross_section
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast(Result):
+    setup: Setup
+    event: Event
+    snr: float
+    threshold: float
+    values: dict[str, float]
+    errors: Errors
+    details: Row
+
+    @property
+    def detectable(self) -> bool:
+        return self.snr >= self.threshold
+
+    @property
+    def sigma(self) -> dict[str, float | None]:
+        """Fisher errors; None for what this setup cannot measure."""
+        return plain(self.errors.sigma)
+
+    def rows(self) -> list[Row]:
+        notes = {None: "unconstrained", 0.0: "fixed"}
+        return [{"parameter": k, "value": self.values[k], "sigma": s, "note": notes.get(s, "")} for k, s in self.sigma.items()]
+
+    def to_dict(self) -> Row:
+        head = {"setup": repr(self.setup), "snr": self.snr, "threshold_snr": self.threshold, "detectable": self.detectable}
+        return plain(head | self.details | {"values": self.values, "sigma": self.sigma})
+
+
+def forecast(
+    setup: Setup | None = None,
+    event: Event | None = None,
+    *,
+    known_star: bool = False,
+    fixed: Iterable[str] = (),
+    priors: Mapping[str, float] | None = None,
+    false_alarm: float | None = None,
+    exposure: Value = "0s",
+) -> Forecast:
+    """The SNR, reach, cross-section and Fisher errors of an event.
+
+    `fixed` lists parameter keys that are known, and `priors` gives standard deviations for others, in their units.
+    """
+    setup, event = setup or Setup(), event or Event()
+    view, limit = observe(setup), detection.threshold(false_alarm)
+    scene, seconds = Scene.of(view, event), float(quantity(exposure, "s", "exposure", signed=False).value)
+    products = information(view, scene, scene.extras, seconds)
+    snr = math.sqrt(products[0, 0])
+    held = [*([fixed] if isinstance(fixed, str) else fixed), *["star_radius_uas"] * known_star]
+    spread = errors(products[1:, 1:], scene, scene.extras, held, priors)
+    details: Row = {f"snr_{name}": detection.snr(setup.replace(noise=Noise.named(name)), event, exposure) for name in ("white", "realistic")}
+    radius = detection.smallest_radius(setup, event, false_alarm=false_alarm)
+    distance = detection.farthest_distance(setup, event, false_alarm=false_alarm)
+    details |= {
+        "detectable_nihei": detection.nihei_margin(view, scene) >= 1,
+        "fresnel_scale_m": scene.p.scale,
+        "cross_section_m": cross_section(view, scene, snr, limit),
+        "nihei_width_m": detection.nihei_width(scene.p),
+        "smallest_radius_m": None if radius is None else radius.to_value(u.m),
+        "farthest_distance_au": None if distance is None else distance.to_value(u.au),
+        "faintest_vmag": detection.faintest_star(setup, event, false_alarm=false_alarm),
+    }
+    values = scene.p.reported() | {key: scene.get(key) for key in scene.extras}
+    return Forecast(setup, event, snr, limit, values, spread, details)

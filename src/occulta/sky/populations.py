@@ -1,0 +1,133 @@
+"""Populations of small bodies: how many, how large, how far, and where on the sky."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import astropy.units as u
+import numpy as np
+
+from ..common.errors import OccultaError
+from ..common.tables import Array
+from ..common.units import known, number, quantity, settle
+from . import ephemeris
+
+SQUARE_DEGREE = math.radians(1) ** 2
+SWARM_DEG = 1.0  # the radius of a planet's swarm of irregular satellites
+REGIONS = ("all", "ecliptic", "uranus-trojans", "neptune-trojans", "uranus", "neptune")
+
+
+@dataclass(frozen=True)
+class Population:
+    """`per_deg2` bodies larger than `radius`, with dN/dR ∝ R^−`slope`, and dN/dD ∝ D^−`distance_slope`.
+
+    `breaks` holds pairs of a radius and the slope below it. `region` is `all`; `ecliptic`, a band that reaches
+    to `latitude`; `uranus` or `neptune`, a swarm of satellites; or `uranus-trojans` or `neptune-trojans`.
+    """
+
+    name: str
+    per_deg2: float
+    radius: u.Quantity
+    slope: float
+    distance: u.Quantity  # a value or a range
+    distance_slope: float = 0.0
+    breaks: tuple = ()
+    region: str = "all"
+    latitude: u.Quantity = 20 * u.deg
+
+    def __post_init__(self) -> None:
+        if self.region not in REGIONS:
+            raise OccultaError(f"unknown region '{self.region}': give one of {', '.join(REGIONS)}")
+        span = known(self.distance, "au", "the population's distance", positive=True).span
+        breaks = [(quantity(r, "m", "a break's radius", positive=True), number(q, "a slope", 0, 12)) for r, q in self.breaks]
+        breaks.sort(key=lambda pair: -pair[0].value)
+        settle(
+            self,
+            per_deg2=number(self.per_deg2, "the density per square degree", 1e-300),
+            radius=quantity(self.radius, "m", "the population's radius", positive=True),
+            slope=number(self.slope, "the slope of the largest bodies", 1.001, 12),
+            distance=(span * u.m).to(u.au),
+            distance_slope=number(self.distance_slope, "the distance slope", -10, 10),
+            breaks=tuple(breaks),
+            latitude=quantity(self.latitude, "deg", "the band's latitude", positive=True),
+        )
+
+    @classmethod
+    def named(cls, name: "str | Population") -> "Population":
+        if isinstance(name, Population):
+            return name
+        for key in name.lower(), f"{name.lower()}-q3.5":
+            if key in presets():
+                return presets()[key]
+        raise OccultaError(f"unknown population '{name}': give one of {', '.join(presets())}")
+
+    def _count(self, radius: Array) -> Array:
+        total, height, top, slope = np.zeros(np.shape(radius)), 1.0, math.inf, self.slope
+        for edge, below in [*((r.value, q) for r, q in self.breaks), (0.0, 0.0)]:
+            low, power = np.clip(radius, edge, top), (1 - slope) or 1e-7
+            total += height * (top**power - low**power) / power
+            height, top, slope = height * (edge ** (below - slope) if edge else 0.0), edge, below
+        return total
+
+    def larger_than(self, radius: Array) -> Array:
+        """Bodies per square degree, for radii in metres."""
+        return self.per_deg2 * self._count(radius) / self._count(self.radius.value)
+
+    def distances(self) -> tuple[Array, Array]:
+        """Quadrature nodes in au, and the share of the bodies at each."""
+        low, high = np.log(self.distance.value)
+        x, w = np.polynomial.legendre.leggauss(1 + int(2.5 * (high - low)))
+        nodes = np.exp((low + high) / 2 + x * (high - low) / 2)
+        weight = w * nodes ** (1 - self.distance_slope)
+        return nodes, weight / weight.sum()
+
+    @property
+    def swarm(self) -> bool:
+        return self.region in ("uranus", "neptune")
+
+    def covers(self, toward: Array, jd: Array) -> np.ndarray:
+        """Whether lines of sight from the Earth pass through the population. Both arguments broadcast."""
+        within = np.abs(toward @ ephemeris.POLE) <= math.sin(math.radians(min(self.latitude.value, 90)))
+        if self.region in ("all", "ecliptic"):
+            return (within | (self.region == "all")) & np.isfinite(jd)
+        here, planet = ephemeris.earth(jd)[0], ephemeris.planet(self.region.split("-")[0], jd)
+        if self.swarm:
+            return np.sum(ephemeris.unit(planet - here) * toward, axis=-1) >= math.cos(math.radians(SWARM_DEG))
+        body = here + toward * ephemeris.along_sight(here, toward, np.linalg.norm(planet, axis=-1))[..., None]
+        flat = body - (body @ ephemeris.POLE)[..., None] * ephemeris.POLE
+        apart = np.degrees(np.arccos(np.sum(ephemeris.unit(flat) * ephemeris.unit(planet), axis=-1).clip(-1, 1)))
+        return within & (np.abs(apart - 60) <= 15)
+
+
+@cache
+def presets() -> dict[str, Population]:
+    """The 18 rows of Lacki's (2014) table of rates, with the figures of his section 5."""
+    swarm = math.pi * SWARM_DEG**2
+    centaurs = Population("centaurs", 150, "1km", 3.5, "10au..30au", 1.3, (), "ecliptic", "30deg")
+    steep = replace(centaurs, per_deg2=600, slope=4.0)
+    captured = 0.004 * 2 * math.pi / SQUARE_DEGREE / 3000  # from half of the sky into two clouds of 1500 deg²
+    trojans = {"name": "uranus-trojans", "region": "uranus-trojans", "distance": "19.2au", "latitude": "25deg"}
+    uranus = Population("uranus-satellites", 9 / swarm, "7km", 3.5, "19.2au", region="uranus")
+    neptune = Population("neptune-satellites", 6 / swarm, "20km", 3.5, "30.1au", region="neptune")
+
+    def both(shallow: Population, steeper: Population | None = None) -> list[Population]:
+        pair = shallow, steeper or replace(shallow, slope=4.0)
+        return [replace(p, name=f"{p.name}-q{p.slope:g}") for p in pair]
+
+    def broken(population: Population) -> Population:
+        return replace(population, name=f"{population.name}-s06", slope=2.0, breaks=(("5km", 3.5),))
+
+    rows = [
+        Population("kbo", 4.4e6, "250m", 3.5, "42au..45au", region="ecliptic"),
+        *both(centaurs, steep),
+        Population("scattered-disc", 4800 * SQUARE_DEGREE, "50km", 3.5, "50au..100au"),
+        *both(Population("oort-core", 880 * SQUARE_DEGREE, "20km", 3.5, "200au..1000au")),
+        *both(Population("hills", 8e10 * SQUARE_DEGREE, "1km", 3.5, "3500au..50000au", 3.5)),
+        *both(*(replace(p, per_deg2=p.per_deg2 * captured, **trojans) for p in (centaurs, steep))),  # type: ignore[arg-type]
+        *both(Population("neptune-trojans", 0.13, "50km", 3.5, "30.1au", 0, (), "neptune-trojans", "25deg")),
+        broken(uranus),
+        *both(uranus),
+        broken(neptune),
+        *both(neptune),
+    ]
+    return {row.name: row for row in rows}
