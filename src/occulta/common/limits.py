@@ -7,7 +7,7 @@ LIMITS = {
     "columns": 20_000,
     "bytes in a table that is not a light curve": 500_000_000,
     "telescopes": 1_000,
-    "templates in a bank": 100_000,
+    "templates in a bank": 1_000_000,
     "values in a bank": 500_000_000,
     "points in a likelihood grid": 5_000_000_000,
     "values in a likelihood grid's tables": 200_000_000,

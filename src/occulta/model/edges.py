@@ -25,7 +25,8 @@ class Edge:
 
     def mean(self, low: Array, high: Array) -> Array:
         """The mean flux between two distances."""
-        low, high = np.minimum(low, high) - _STEP / 2, np.maximum(low, high) + _STEP / 2
+        middle, half = (low + high) / 2, np.maximum(np.abs(high - low), _STEP) / 2
+        low, high = middle - half, middle + half
         ends = [np.interp(x, self.x, self.total) + np.maximum(x - self.x[-1], 0) for x in (low, high)]
         return (ends[1] - ends[0]) / (high - low)
 

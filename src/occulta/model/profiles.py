@@ -10,7 +10,10 @@ from ..common.tables import Array
 from ..optics import radial
 from ..optics.compiled import compiled
 from ..optics.light import Light
+from .curves import pattern
 from .event import Parameters
+from .scene import Scene
+from .view import View
 
 STEP = 0.02  # Fresnel scales
 
@@ -43,6 +46,43 @@ class Profiles:
         scaled = [np.ascontiguousarray(x / self.step, dtype=np.float32) for x in (across, along, rate)]
         _render(self.table, rows.astype(np.int64), scaled[0], scaled[1], scaled[2], time, out)
         return out
+
+
+@dataclass(frozen=True)
+class Images:
+    """The same for patterns that are not round: square tables about the shadow's centre."""
+
+    table: np.ndarray
+    step: float
+
+    @classmethod
+    def tabulate(cls, view: View, scenes: Sequence[Scene], reach: float) -> "Images":
+        """Each scene must be symmetric about both axes."""
+        half = max(scene.body_extent + scene.star_extent for scene in scenes) + reach
+        x = np.linspace(0, half, 140)
+        z = x[:, None] + 1j * x
+        return cls(np.array([pattern(view, scene, z) * np.clip(half - np.abs(z), 0, 1) for scene in scenes], np.float32), x[1])
+
+    def render(self, rows: np.ndarray, turn: Array, across: Array, along: Array, rate: Array, time: Array) -> np.ndarray:
+        out = np.empty((*across.shape, time.size), np.float32)
+        scaled = [np.ascontiguousarray(x / self.step) for x in (across, along, rate)]
+        _render_image(self.table, rows.astype(np.int64), np.ascontiguousarray(turn), scaled[0], scaled[1], scaled[2], time, out)
+        return out
+
+
+@compiled
+def _render_image(table: Array, rows: np.ndarray, turn: Array, across: Array, along: Array, rate: Array, time: Array, out: Array) -> None:
+    last = table.shape[1] - 1.001
+    for i in range(rows.size):
+        image, cosine, sine = table[rows[i]], math.cos(turn[i]), math.sin(turn[i])
+        for n in range(across.shape[1]):
+            for k in range(time.size):
+                a, b = across[i, n], along[i, n] - rate[i] * time[k]
+                x, y = min(abs(a * cosine + b * sine), last), min(abs(b * cosine - a * sine), last)
+                row, column = int(x), int(y)
+                low = image[row, column] + (y - column) * (image[row, column + 1] - image[row, column])
+                high = image[row + 1, column] + (y - column) * (image[row + 1, column + 1] - image[row + 1, column])
+                out[i, n, k] = low + (x - row) * (high - low)
 
 
 def tracks(positions: np.ndarray, p: Parameters) -> tuple[Array, Array]:

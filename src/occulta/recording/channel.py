@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..common.errors import OccultaError
 from ..common.tables import Array
@@ -111,21 +112,18 @@ class Channel:
                 low, high = max(first, 0), min(first + cells.size, len(self))
                 if low < high:
                     cells[low - first : high - first] = self.flux[star, low:high]
-                return cells if per == 1 else cells.reshape(-1, per).mean(axis=1, dtype=float)
+                return cells if per == 1 else cells.reshape(-1, per) @ np.full(per, 1 / per, cells.dtype)
         rows = self.between(start - self.cadence, start + step * grid.count + self.cadence)
         time, flux = self.time[rows], np.asarray(self.flux[star, rows], dtype=float)
         good = np.isfinite(flux)
         if not good.any():
             return np.full(grid.count, np.nan)
         time, flux = time[good], flux[good]
-        level = flux[0]
-        # Each sample lasts until halfway to its neighbour, or for half a cadence beside a gap.
-        steps = np.diff(time, prepend=-np.inf, append=np.inf)
-        half = np.where(steps < 1.6 * self.cadence, steps, self.cadence) / 2
-        knots = np.c_[time - half[:-1], time + half[1:]].ravel()
-        edges = start + step * np.arange(grid.count + 1)
-        lived, total = (
-            np.diff(np.interp(edges, knots, np.repeat(np.r_[0, np.cumsum(values * (half[:-1] + half[1:]))], 2)[1:-1]))
-            for values in (1.0, flux - level)
-        )
-        return np.where(lived >= step / 2, level + total / np.maximum(lived, step / 2), np.nan)
+        # Samples are never split between cells: that would smooth the noise by an amount that drifts with the clocks.
+        place = (time - start) / step
+        if step < 1.5 * self.cadence:  # take out the timestamps' jitter, which would leave cells empty
+            even = np.arange(time.size) * self.cadence / step
+            place = even + ndimage.median_filter(place - even, 15, mode="nearest")
+        inside = (place >= 0) & (place < grid.count)
+        counts, totals = (np.bincount(place[inside].astype(int), values, grid.count) for values in (None, flux[inside]))
+        return np.where(counts >= step / self.cadence / 2, totals / np.maximum(counts, 1), np.nan)

@@ -1,0 +1,1 @@
+"""Blind searches: whitening, templates, vetoes, backgrounds, injections and limits."""

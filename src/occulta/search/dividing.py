@@ -1,0 +1,145 @@
+"""A recording, cut into chunks, with the injections that go into each."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ..common.errors import OccultaError
+from ..common.tables import Array
+from ..model.event import Parameters, fresnel_scale
+from ..model.pointing import Pointing
+from ..model.scene import Scene
+from ..model.setup import Setup
+from ..model.shapes import Shape
+from ..model.view import View, setup_of, view_of
+from ..recording.channel import Ticks
+from ..recording.recording import Recording
+from .bank import COLOUR_HZ, PER_FEATURE, Recipe, bank
+from .chunk import Chunk
+from .conditioning import condition, faults
+from .region import Region
+
+_BACKGROUND_WORK = 2.5e8  # passes over a sample that the time slides of a short search may take
+_BACKGROUND_S = 900.0  # the least background, whatever it costs
+
+
+@dataclass(frozen=True)
+class Settings:
+    setup: Setup | None
+    region: Region
+    speed_given: bool = False
+    sky: tuple[Any, Any, Any] = (None, None, None)  # right ascension, declination and date
+    star_fraction: float | None = None
+    longest: float = 30.0
+    threshold: float | None = None
+    slides: int | None = None
+    injections: int = 0  # for each recording
+    injected_shape: Shape | None = None
+    seed: int = 0
+
+
+def half_width(view: View, p: Parameters) -> Array:
+    """Injections pass within this distance of the array's origin."""
+    return p.scale * (p.rho + p.rho_star + 3) + np.abs(view.positions).max()
+
+
+class Division:
+    def __init__(self, recording: Recording, settings: Settings, number: int = 0, siblings: int = 1) -> None:
+        self.recording, self.settings, self.number, self.siblings = recording, settings, number, siblings
+        setup, self.region, (start, end) = settings.setup or setup_of(recording), settings.region, recording.span
+        pointings = [p for time in np.linspace(start, end, 5) if (p := Pointing.of(*settings.sky, recording, time))]
+        if pointings:
+            setup, self.region = pointings[2].aim(setup), self.region.following(pointings, setup.array, settings.speed_given)
+        self.view = view_of(recording, setup)
+        slow, fast = self.region.tempo(self.view.star_radius)
+        self.grid = recording.grid(1 / (1.5 * PER_FEATURE * fast))
+        step, count = self.grid.step, self.grid.count
+        if count < 32:
+            raise OccultaError(f"{recording.name} is too short to search: {count} samples")
+        self.longest = max(2, min(round(settings.longest / step), count // 3))
+        # Chunks are multiples of the slowest templates' sample, and padded with their length.
+        self.unit = 2 << max(0, math.floor(-math.log2(PER_FEATURE * slow * step)))
+        self.pad = self.unit * math.ceil(max(1.5 * self.longest, 30 / slow / step, 16) / self.unit)
+        if self.pad * len(self.view) > 3e7:
+            raise OccultaError("the slowest events are too slow for the fastest; narrow --speed or --distance, or lower --longest")
+        wanted = max(min(400 / step, 8e6 / len(self.view)), 4 * self.pad, 4096)
+        self.parts = max(1, round(count / wanted))
+        self.length = self.unit * math.ceil(count / self.parts / self.unit)
+        self.targets = len(recording.stars) - recording.comparisons
+
+    def __len__(self) -> int:
+        return self.parts * len(self.recording.stars)
+
+    def _shares(self, star: int) -> tuple[Array, Array | None]:
+        channels, given = self.recording.channels, self.settings.star_fraction
+        shares = np.array([given or (c.star_fraction[star] if c.star_fraction else 1.0) for c in channels])
+        return shares, None if given or all(c.star_fraction for c in channels) else self.view.star_fraction
+
+    def _data(self, star: int, part: int) -> tuple[Ticks, np.ndarray, slice]:
+        first, whole = part * self.length, self.grid
+        core = min(self.length, whole.count - first)
+        before = min(self.pad, first)
+        # Beyond the recording's ends, a short hole keeps the two apart in the FFT.
+        size = before + core + min(self.pad, whole.count - first - core)
+        size += max(min(self.pad, size // 4), 30 * self.unit * PER_FEATURE // 2) if first == 0 or part == self.parts - 1 else 0
+        grid = Ticks(whole.start + (first - before) * whole.step, whole.step, self.unit * fft.next_fast_len(math.ceil(size / self.unit), True))
+        flux = np.array([channel.regular(star, grid) for channel in self.recording.channels])
+        return grid, flux.astype(np.float32, copy=False), slice(before, before + core)
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        """From the first chunk that has noise, rounded so that like recordings share a bank."""
+        step, frequency = self.grid.step, COLOUR_HZ * self.grid.step
+        for star, part in np.ndindex(len(self.recording.stars), self.parts):
+            flux, shares = self._data(star, part)[1], self._shares(star)[0]
+            noises = [condition(*own, 3 * self.longest).noise for own in zip(flux, faults(flux, shares), shares, strict=True)]
+            if any(noises):
+                inverse = np.array([1 / noise.at(frequency) if noise else 0 * frequency for noise in noises])
+                weights, colour = (2 ** np.round(np.log2(x / x.max() + 1e-3)) for x in (inverse[:, 7], np.maximum.accumulate(inverse.sum(axis=0))))
+                exposure = max(c.exposure or c.cadence for c in self.recording.channels)
+                binned = step > 1.5 * max(c.cadence for c in self.recording.channels)
+                return Recipe(self.view.setup, self.region, step, step if binned else exposure, tuple(weights), tuple(colour))
+        raise OccultaError(f"{self.recording.name} has no noise to measure, or no positive baseline")
+
+    @cached_property
+    def slides(self) -> int:
+        if self.settings.slides is not None:
+            return self.settings.slides
+        work = (bank(self.recipe).cost * self.grid.count + 5e5) * self.targets * self.siblings
+        searched = self.grid.count * self.grid.step * self.targets * self.siblings
+        return int(np.clip(max(_BACKGROUND_WORK / work, _BACKGROUND_S / searched), 3, 400))
+
+    @cached_property
+    def _injected(self) -> tuple[Parameters, np.ndarray]:
+        """Log-uniform in radius and distance, and uniform in the rest; and the star that each one dims."""
+        rng, region, count = np.random.default_rng([self.settings.seed, self.number]), self.region, self.settings.injections
+        # One radius from each of `count` equal steps makes the efficiency curve smoother.
+        radius = region.radius[0] * (region.radius[1] / region.radius[0]) ** ((rng.permutation(count) + rng.random(count)) / max(count, 1))
+        distance, start = np.exp(rng.uniform(*np.log(region.distance), count)), self.grid.start - self.grid.step / 2
+        time = start + rng.random(count) * self.grid.count * self.grid.step
+        star = rng.uniform(*(region.star or [self.view.star_radius] * 2), count)
+        p = Parameters(0, rng.uniform(*region.speed, count), rng.uniform(*region.angle, count), time, radius, distance, star)
+        if self.settings.injected_shape and count and region.radius[1] > 4 * fresnel_scale(region.distance[0]):
+            raise OccultaError("shapes are injected up to four Fresnel scales; lower the top of --radius")
+        return p._replace(impact=rng.uniform(-1, 1, count) * half_width(self.view, p)), rng.integers(self.targets, size=count)
+
+    def chunks(self, done: set[tuple[int, int]]) -> Iterator[tuple[tuple[int, int], Chunk]]:
+        settings, (p, stars), shape = self.settings, self._injected, self.settings.injected_shape
+        parts = ((p.time - self.grid.start) / self.grid.step + 0.5) // self.length
+        for star, part in np.ndindex(len(self.recording.stars), self.parts):
+            if (star, part) not in done:
+                rng = np.random.default_rng([settings.seed, self.number, star, part])
+                injections = tuple(
+                    Scene(Parameters(*(float(x[n]) for x in p)), shape and replace(shape, angle=f"{rng.uniform(0, 360)}deg"), self.view.setup.star.surface)
+                    for n in np.flatnonzero((stars == star) & (parts == part))
+                )
+                slides = self.slides if star < self.targets else 0
+                yield (star, part), Chunk(
+                    self.recipe, *self._data(star, part), *self._shares(star), self.longest, settings.threshold, slides,
+                    (settings.seed, self.number, star, part), injections,
+                )  # fmt: skip

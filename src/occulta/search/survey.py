@@ -1,0 +1,164 @@
+"""A search of one recording, or of many."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..common.errors import OccultaError, warn
+from ..common.files import PathLike, protect
+from ..common.limits import within
+from ..common.provenance import checksums, provenance
+from ..common.results import Progress, Row, plain, quiet
+from ..common.units import AU, Knowledge, Value, number, quantity
+from ..model.setup import Setup
+from ..model.shapes import Shape
+from ..recording.files import group, merge, read_one
+from ..recording.options import ReadOptions
+from ..recording.recording import Recording
+from . import workers
+from .conditioning import LIVE
+from .dividing import Division, Settings
+from .region import Region
+from .result import Search
+from .tally import Tally, lost
+
+Source = Recording | PathLike
+
+
+def _outline(recording: Recording) -> Recording:
+    """Just enough of a recording to tell which others it belongs with."""
+    (channel,) = recording.channels
+    ends = [float(channel.time[0]), float(channel.time[0]) + channel.cadence, float(channel.time[len(channel) - 1]) + channel.cadence / 4]
+    stub = replace(channel, time=ends, flux=np.zeros((len(recording.stars), 3)), error=None)
+    vars(stub)["cadence"] = channel.cadence
+    return replace(recording, channels=(stub,))
+
+
+def _recordings(sources: Sequence[Source], options: ReadOptions, fail: Callable[[str, OccultaError], None]) -> Iterator[Recording]:
+    """One at a time. Files of one telescope each are read twice, so that they need not all be held."""
+    singles = []
+    for source in sources:
+        try:
+            recording = source if isinstance(source, Recording) else read_one(source, options)
+            if len(recording.channels) > 1 or len(sources) == 1 or recording is source:
+                yield recording
+            else:
+                singles.append(_outline(recording))
+        except OccultaError as error:
+            fail(str(source), error)
+    for outline in group(singles, options.separate):
+        try:
+            yield merge([read_one(path, options) for path in outline.sources])
+        except OccultaError as error:
+            fail(outline.name, error)
+
+
+def _digest(division: Division, options: ReadOptions) -> str:
+    recording, digest = division.recording, hashlib.sha256()
+    settings = replace(division.settings, setup=None)
+    digest.update(json.dumps([__version__, repr(settings), repr(options), division.view.setup.to_dict(), division.number, division.siblings]).encode())
+    files = checksums(recording.sources)
+    digest.update(repr([list(files.values()), recording.span, recording.stars, recording.telescopes]).encode())
+    for channel in () if files else recording.channels:
+        for block in channel.blocks():
+            digest.update(np.ascontiguousarray(channel.flux[:, block]).tobytes())
+    return digest.hexdigest()
+
+
+def search(
+    sources: Source | Sequence[Source],
+    setup: Setup | None = None,
+    *,
+    distance: Knowledge = "20au..100au",
+    speed: Knowledge | None = None,
+    radius: Knowledge = "30m..1km",
+    star_radius: Knowledge | None = None,
+    star_fraction: float | None = None,
+    ra: Value | None = None,
+    dec: Value | None = None,
+    date: Any = None,
+    minimal_match: float = 0.97,
+    shapes: bool = False,
+    longest: Value = "30s",
+    threshold: float | None = None,
+    slides: int | None = None,
+    injections: int = 0,
+    injected_shape: Shape | None = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+    journal: PathLike | None = None,
+    progress: Progress = quiet,
+    **reading: Any,
+) -> Search:
+    """Search recordings, or files, for occultations.
+
+    `distance`, `speed` and `radius` set the templates and the `injections`; larger bodies are found as plain dips, up to
+    `longest`. The speed is 5km/s..35km/s unless it is given or follows from `ra`, `dec` and `date`. `journal` is a
+    file from which a search that was cut short resumes. `reading` holds the options of `read`.
+    """
+    given = {key: value for key, value in locals().items() if key not in ("sources", "reading")} | reading
+    sources = [sources] if isinstance(sources, Recording | str | os.PathLike) else list(sources)
+    if not sources:
+        raise OccultaError("name a file to search")
+    within("time slides", slides or 0, "take fewer")
+    within("injections", injections, "take fewer")
+    options, region = ReadOptions(**reading), Region.of(distance, speed, radius, star_radius, minimal_match, shapes)
+    settings = Settings(
+        setup, region, speed is not None, (ra, dec, date),
+        None if star_fraction is None else number(star_fraction, "the star's fraction", 1e-9, 1),
+        float(quantity(longest, "s", "the longest dip", positive=True).value),
+        None if threshold is None else number(threshold, "the threshold in SNR", 4, 1e6),
+        None if slides is None else int(number(slides, "the number of time slides", 0)),
+        -(-int(number(injections, "the number of injections", 0)) // len(sources)), injected_shape, int(number(seed, "the seed", 0)),
+    )  # fmt: skip
+    files = [name for source in sources for name in (source.sources if isinstance(source, Recording) else [source])]
+    protect(files, journal)
+    tally, failed, report = Tally(), list[Row](), partial(_report, progress, len(sources))
+
+    def fail(name: str, error: OccultaError) -> None:
+        if len(sources) == 1:
+            raise error
+        warn(f"skipping {name}: {error}")
+        failed.append({"recording": name, "error": str(error)})
+
+    with workers.journal(journal) as kept, workers.runner(scheduler) as run:
+        finished = 0
+        for index, recording in enumerate(_recordings(sources, options, fail)):
+            count = max(len(recording.sources), 1)
+            try:
+                division = Division(recording, replace(settings, injections=settings.injections * count), index, -(-len(sources) // count))
+                digest = _digest(division, options) if kept else ""
+                results = kept.recall(digest) if kept else {}
+                for key, result in run(division.chunks(set(results))):
+                    results[key] = result
+                    if kept:
+                        kept.keep(digest, key, result)
+                    report(finished + count * len(results) / len(division))
+                tally.add(division, results)
+            except OccultaError as error:
+                fail(recording.name, error)
+            finished += count
+    if not tally.recordings:
+        raise OccultaError(f"none of the files could be searched; the first: {failed[0]['error']}")
+    events = sorted(tally.rated(tally.events), key=lambda row: -row["snr"])
+    strongest = np.sort(tally.background)[::-1]
+    ranks = np.unique(np.geomspace(1, strongest.size, 200).astype(int)) if strongest.size else np.zeros(0, int)
+    return Search(
+        plain([{key: value for key, value in row.items() if key != "reason"} for row in events if not row["reason"]]),
+        plain([row for row in events if row["reason"]]),
+        plain({"method": " and ".join(sorted(tally.methods)), "hours": tally.background_s / 3600, "snr": strongest[ranks - 1], "count": ranks}),
+        {"total_s": float(tally.seconds.sum()), "live_s": float(tally.seconds[LIVE]), "lost_s": lost(tally.seconds)},
+        {"distance_au": [d / AU for d in region.distance], "radius_m": list(region.radius), "minimal_match": region.minimal_match},
+        plain(tally.recordings), failed, plain(tally.rated(tally.injections)), provenance(given, files), tally.curves,
+    )  # fmt: skip
+
+
+def _report(progress: Progress, sources: int, done: float) -> None:
+    progress(round(1000 * done / sources), 1000)

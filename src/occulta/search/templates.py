@@ -1,0 +1,93 @@
+"""Trial shadows: drawn at random from a region, and rendered as light curves."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..common.tables import Array
+from ..model.event import Parameters, fresnel_scale
+from ..model.profiles import Images, Profiles
+from ..model.scene import Scene
+from ..model.shapes import Binary, Ellipse
+from ..model.view import View
+from .region import Range, Region, blur
+
+# A template is a row of these. Its offset and time are taken at the array's centre; `lag` is in samples.
+FIELDS = ("rate", "scale", "angle", "offset", "rho", "rho_star", "row", "shape", "turn", "lag")
+RATE, SCALE, ANGLE, OFFSET, RHO, STAR, ROW, SHAPE, TURN, LAG = range(len(FIELDS))
+SHAPES = {"round": None, "ellipse": Ellipse(2.0), "binary": Binary(1.0, 1.0)}
+POINT_LIKE = 0.2  # smaller bodies all cast the same pattern, only fainter
+_LARGEST, _REACH, _SHAPED = 2.0, 4.5, np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
+
+
+@dataclass(frozen=True, eq=False)
+class Templates:
+    view: View
+    region: Region
+    weights: Array  # of the telescopes
+
+    @cached_property
+    def centred(self) -> np.ndarray:
+        return self.view.positions - self.view.positions @ self.weights
+
+    @cached_property
+    def _nodes(self) -> tuple[Array, Array]:
+        scales = fresnel_scale(np.array(self.region.distance))
+        small, large = np.clip(np.array(self.region.radius) / scales[::-1], POINT_LIKE, _LARGEST)
+        stars = np.array(self.region.star or [self.view.star_radius] * 2) * np.array(self.region.distance) / scales
+        low, high = np.log(np.minimum(stars, 300) + 0.3)
+        return np.linspace(small, large, 1 + math.ceil((large - small) / 0.06)), np.exp(np.linspace(low, high, 1 + math.ceil((high - low) / 0.12))).clip(0.3) - 0.3
+
+    @cached_property
+    def _profiles(self) -> Profiles:
+        return Profiles.tabulate(self.view.light, [(rho, star) for rho in self._nodes[0] for star in self._nodes[1]], _REACH)
+
+    @cached_property
+    def _shaped(self) -> tuple[Array, Images]:
+        """The stars for which shapes are tabulated, and the tables. A wide star blurs any shape away."""
+        stars = np.unique(self._nodes[1][1::3].clip(max=1.0) if self._nodes[1].size > 1 else self._nodes[1].clip(max=1.0))
+        scenes = [
+            Scene(Parameters.from_observer(0, 1, 0, 0, rho, 1e3, star), shape)
+            for shape in list(SHAPES.values())[1:] for rho in _SHAPED for star in stars
+        ]  # fmt: skip
+        return stars, Images.tabulate(self.view, scenes, _REACH)
+
+    def draw(self, count: int, tempo: Range, undersampled: bool, rng: np.random.Generator) -> Array:
+        """Sizes are drawn as bodies are found: mostly small."""
+        region, (rhos, stars), t = self.region, self._nodes, np.zeros((count, len(FIELDS)))
+        distance = np.exp(rng.uniform(*np.log(region.distance), count))
+        t[:, SCALE] = fresnel_scale(distance)
+        star = rng.uniform(*(region.star or [self.view.star_radius] * 2), count) * distance / t[:, SCALE]
+        size = rng.choice(rhos.size, count, p=rhos**-2.5 / np.sum(rhos**-2.5))
+        blurred = np.abs(stars - star[:, None]).argmin(axis=1)
+        t[:, RHO], t[:, STAR], t[:, ROW] = rhos[size], stars[blurred], size * stars.size + blurred
+        t[:, RATE] = np.exp(rng.uniform(*np.log(tempo), count)) * blur(t[:, STAR])
+        t[:, ANGLE], t[:, LAG] = rng.uniform(*region.angle, count), rng.uniform(-0.5, 0.5, count) * undersampled
+        anchor = rng.choice(self.centred, count, p=self.weights) * np.exp(-1j * t[:, ANGLE]) / t[:, SCALE]
+        t[:, OFFSET] = anchor.real + rng.uniform(-1, 1, count) * (t[:, RHO] + t[:, STAR] + 1)
+        if region.shapes:
+            odd = (rng.random(count) < 0.6) & (t[:, RHO] > 0.27) & (t[:, RHO] < 0.85) & (t[:, STAR] < 1.2)
+            shape, own = rng.integers(1, len(SHAPES), odd.sum()), self._shaped[0]
+            size, blurred = (np.abs(nodes - t[odd, column, None]).argmin(axis=1) for nodes, column in ((_SHAPED, RHO), (own, STAR)))
+            t[odd, SHAPE], t[odd, ROW] = shape, ((shape - 1) * _SHAPED.size + size) * own.size + blurred
+            t[odd, RHO], t[odd, TURN] = _SHAPED[size], rng.uniform(0, np.pi, odd.sum())
+        return t
+
+    def half_length(self, t: Array) -> float:
+        """Seconds from the middle that hold nearly all of these templates."""
+        radius = math.sqrt(np.abs(self.centred) ** 2 @ self.weights)
+        return float(np.quantile((t[:, RHO] + t[:, STAR] + _REACH - 0.5 + 1.3 * radius / t[:, SCALE]) / t[:, RATE], 0.97))
+
+    def render(self, t: Array, step: float, length: int, exposure: float) -> np.ndarray:
+        """Curves shaped (template, telescope, sample), whose middle sample is the event's time."""
+        turned = self.centred * (np.exp(-1j * t[:, ANGLE]) / t[:, SCALE])[:, None]
+        across, along = turned.real - t[:, OFFSET, None], turned.imag + (t[:, RATE] * t[:, LAG] * step)[:, None]
+        parts = min(math.ceil(6 * exposure * np.max(t[:, RATE] / blur(t[:, STAR]))), 100)
+        time = ((np.arange(length) - length // 2)[:, None] * step + ((np.arange(parts) + 0.5) / parts - 0.5) * exposure).ravel()
+        odd = t[:, SHAPE] > 0
+        curves = self._profiles.render(np.where(odd, 0, t[:, ROW]), across, along, t[:, RATE], time)
+        if odd.any():
+            curves[odd] = self._shaped[1].render(t[odd, ROW], t[odd, TURN], across[odd], along[odd], t[odd, RATE], time)
+        return curves if parts == 1 else curves.reshape(*across.shape, length, parts).mean(axis=3)

@@ -1,0 +1,107 @@
+"""All telescopes' data, divided by their noise spectra, at each sample rate that the bank needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ..common.tables import Array
+from ..recording.dips import box_norms
+from .bank import Bank, Octave
+from .conditioning import LIVE, NOISY, Stream, inpainted, trust
+
+_NOISIEST = 10.0  # times the usual variance
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """What the filters need of the noise spectra. It is shared by all passes over one stretch."""
+
+    bank: Bank
+    inverse: np.ndarray  # shaped (telescope, frequency)
+    _scouts: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return 2 * (self.inverse.shape[1] - 1)
+
+    def scouts(self, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
+        """The factors that turn the scouts' outputs into SNRs, and the lags of the inverse covariance at their sample rate."""
+        if octave not in self._scouts:
+            size = self.size >> octave.level
+            lags = np.ascontiguousarray(fft.irfft(self.inverse[:, : size // 2 + 1], size)[:, : octave.length] * 2**octave.level)
+            self._scouts[octave] = 1 / np.sqrt(np.maximum(octave.scout_filters[1] @ lags.ravel(), 1e-30)), lags
+        return self._scouts[octave]
+
+    @cached_property
+    def boxes(self) -> Array:
+        """For all telescopes together: the squared SNR of a dip of unit depth, by its length."""
+        return np.r_[0, box_norms(self.inverse.sum(axis=0), self.size)]
+
+    def box_by_telescope(self, length: int) -> Array:
+        stride = max(1, self.size // (64 * length))
+        frequency = np.arange(0, self.inverse.shape[1], stride) / self.size
+        shares = self.inverse[:, ::stride] @ ((np.sinc(frequency * length) / np.sinc(frequency)) ** 2).astype(np.float32)
+        return shares / shares.sum() * self.boxes[length]
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    noise: Noise
+    levels: dict[int, np.ndarray]  # shaped (telescope, sample)
+    presence: np.ndarray  # the weight of each sample at the slowest level: one as a rule, zero in a hole
+
+    @cached_property
+    def sums(self) -> Array:
+        return np.r_[0, np.cumsum(self.levels[0].sum(axis=0), dtype=float)]
+
+    @property
+    def coarsest(self) -> int:
+        return max(self.levels)
+
+    def present(self, first: int, last: int) -> Array:
+        return self.presence[:, max(first, 0) >> self.coarsest : (max(last, 0) >> self.coarsest) + 1]
+
+    def slid(self, core: slice, rng: np.random.Generator) -> "Whitened":
+        """The core alone, with each telescope turned round it by another time."""
+        top, count = self.coarsest, len(self.presence)
+        first, last = core.start >> top, core.stop >> top
+        shifts = ((rng.permutation(count) + rng.uniform(0, 0.6, count)) / count * (last - first)).astype(int)
+
+        def turned(rows: np.ndarray, up: int) -> np.ndarray:
+            return np.array([np.roll(row[first << up : last << up], shift << up) for row, shift in zip(rows, shifts, strict=True)])
+
+        return Whitened(self.noise, {k: turned(rows, top - k) for k, rows in self.levels.items()}, turned(self.presence, 0))
+
+    def imitated(self, core: slice, rng: np.random.Generator) -> "Whitened":
+        """Gaussian noise with the same spectra and holes, for the core alone."""
+        spectra = fft.rfft(rng.standard_normal(self.levels[0].shape, np.float32)) * np.sqrt(self.noise.inverse)
+        top, levels = self.coarsest, _levels(spectra, list(self.levels))
+        first, last = core.start >> top, core.stop >> top
+        presence = self.presence[:, first:last]
+        cut = {k: rows[:, first << top - k : last << top - k] * np.repeat(np.sqrt(presence), 1 << top - k, axis=1) for k, rows in levels.items()}
+        return replace(self, levels=cut, presence=presence)
+
+
+def _levels(spectra: np.ndarray, levels: Sequence[int]) -> dict[int, np.ndarray]:
+    size = 2 * (spectra.shape[1] - 1)
+    return {k: fft.irfft(spectra[:, : (size >> k) // 2 + 1], size >> k) for k in levels}
+
+
+def whiten(streams: list[Stream], noise: Noise) -> Whitened:
+    """Stretches that turn out to be far noisier than the rest are marked so in `streams`."""
+    spectra = fft.rfft(np.array([inpainted(stream) for stream in streams])) * noise.inverse
+    levels = _levels(spectra, sorted({0, *(octave.level for octave in noise.bank.octaves)}))
+    per, presence = 1 << max(levels), []
+    for n, stream in enumerate(streams):
+        weight = (stream.state == LIVE).astype(np.float32)
+        if stream.noise and (gain := trust(stream, levels[0][n])) is not None:
+            gain[gain < 1 / _NOISIEST] = 0
+            stream.state[(gain == 0) & (stream.state == LIVE)] = NOISY
+            weight *= gain
+            for k, rows in levels.items():
+                rows[n] *= gain[:: 1 << k]
+        presence.append(weight.reshape(-1, per) @ np.full(per, 1 / per, np.float32))
+    return Whitened(noise, levels, np.array(presence))
