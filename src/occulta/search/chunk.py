@@ -16,6 +16,7 @@ from ..model.simulate import dimming
 from ..model.view import observe
 from ..optics.radial import reach
 from ..recording.channel import Ticks
+from ..recording.dips import ladder
 from . import conditioning as states
 from .bank import Bank, Recipe, bank
 from .conditioning import LIVE, REASONS, Stream, condition, faults, without_slow_change
@@ -87,7 +88,9 @@ class Searcher:
     def _condition(self, state: np.ndarray, findings: list[Finding]) -> None:
         chunk, self.state, aside = self.chunk, state, np.zeros(state.shape, bool)
         for finding in findings:
-            aside[slice(None) if finding.verdict.telescope is None else finding.verdict.telescope, max(finding.span[0], 0) : finding.span[1]] = True
+            (first, last), telescope = finding.span, finding.verdict.telescope
+            margin = min((last - first) // 4, round(2 / chunk.grid.step))
+            aside[slice(None) if telescope is None else telescope, max(first - margin, 0) : last + margin] = True
         self.streams = [condition(*own, 3 * chunk.longest, mask) for *own, mask in zip(chunk.flux, state, chunk.shares, aside, strict=True)]
         self.noise = Noise(self.bank, np.array([stream.inverse for stream in self.streams]))
 
@@ -120,11 +123,21 @@ class Searcher:
 
     def search(self) -> tuple[list[Finding], list[Stream], Whitened]:
         data, found = self._pass(self.streams)
-        if loud := [trigger for trigger in found if trigger.snr >= LOUD]:
-            # Loud events disturb the baseline and the spectrum, which are measured again without them.
-            loud = peaks(loud, lambda strong, weak: strong.snr > 5 * weak.snr and abs(strong.middle - weak.middle) < 5 * strong.reach)
-            self._condition(self.state, [self._judged(data, trigger) for trigger in loud])
-            return self.rounds(self.streams)
+        # Loud events disturb the baseline and the spectrum, which are measured again without them until they settle.
+        aside: list[Finding] = []
+        for _ in range(4):
+            loud = peaks(
+                [trigger for trigger in found if trigger.snr >= LOUD],
+                lambda strong, weak: strong.snr > 5 * weak.snr and abs(strong.middle - weak.middle) < 5 * strong.reach,
+            )
+            if not loud:
+                break
+            before, aside = self.noise.boxes, aside + [self._judged(data, trigger) for trigger in loud]
+            self._condition(self.state, aside)
+            data, found = self._pass(self.streams)
+            lengths = ladder(self.chunk.longest // 8 + 1, 3)
+            if (self.noise.boxes[lengths] < 1.3 * before[lengths]).all():
+                break
         return self.rounds(self.streams, (data, found))
 
     def background(self, findings: list[Finding], data: Whitened) -> list[float]:

@@ -30,6 +30,7 @@ class Trigger:
     index: int = 0  # in its table
     match: Array | None = None  # for each telescope, the product of data and template, and the template's own
     norm: Array | None = None
+    presence: float = 1.0  # the share of the norm that masks and bursts of noise leave
 
 
 def scout_snr(data: Whitened, octave: Octave, floor: float = -np.inf) -> tuple[np.ndarray, np.ndarray]:
@@ -114,7 +115,8 @@ def _weighed(trigger: Trigger, presence: Array) -> Trigger:
     """Allow for telescopes that were masked, or noisier than usual, during the event."""
     assert trigger.match is not None and trigger.norm is not None
     whole, trigger.norm = trigger.norm.sum(), trigger.norm * presence
-    trigger.snr = float(trigger.match.sum() / math.sqrt(max(trigger.norm.sum(), 0.1 * whole, 1e-30)))
+    trigger.presence = max(trigger.norm.sum() / (whole + 1e-30), 0.1)
+    trigger.snr = float(trigger.match.sum() / math.sqrt(whole * trigger.presence + 1e-30))
     return trigger
 
 
