@@ -75,6 +75,14 @@ class Result(ABC):
         """The single values of `to_dict`."""
         return {key: value for key, value in self.to_dict().items() if not isinstance(value, dict | list)}
 
+    def further(self) -> dict[str, list[Row]]:
+        """Tables beside the main one, by their titles."""
+        return {}
+
+    def remarks(self) -> list[str]:
+        """What a reader must know before trusting the figures."""
+        return []
+
     def _cells(self) -> list[list[str]]:
         rows = self.rows()
         names = list(dict.fromkeys(key for row in rows for key in row))
@@ -84,11 +92,11 @@ class Result(ABC):
         cells = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = [f"{key}: {show(value, key)}" for key, value in self.summary().items()]
-        return "\n".join(lines + ["  ".join(map(str.rjust, row, widths)) for row in cells])
+        return "\n".join(lines + ["  ".join(map(str.rjust, row, widths)) for row in cells] + self.remarks())
 
     def _repr_html_(self) -> str:
         from html import escape
 
         head = ", ".join(f"{key}: {show(value, key)}" for key, value in self.summary().items())
         body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in self._cells())
-        return f"<p>{escape(head)}</p><table>{body}</table>"
+        return f"<p>{escape(head)}</p><table>{body}</table>" + "".join(f"<p>{escape(note)}</p>" for note in self.remarks())

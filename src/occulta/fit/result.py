@@ -44,6 +44,15 @@ class Fit(Result):
     def summary(self) -> Row:
         return {"model": self.model} | {k: v for k, v in self.details.items() if not isinstance(v, dict | list)} | self.quality
 
+    def further(self) -> dict[str, list[Row]]:
+        shapes = [{"shape": name} | row for name, row in self.details.get("shapes", {}).items()]
+        single = {title: [self.details[key]] for key, title in (("double_star", "Double star"), ("posterior", "Sampling")) if self.details.get(key)}
+        priors = [{"parameter": key, "prior": words} for key, words in self.details["priors"].items()] if self.samples else []
+        return {"Telescopes": self.telescopes, "Alternatives": self.details.get("alternatives", []), "Shapes": shapes, "Priors": priors} | single
+
+    def remarks(self) -> list[str]:
+        return self.notes
+
     def to_dict(self) -> Row:
         head = {"model": self.model, "parameters": self.parameters}
         return plain(head | self.quality | self.details | {"telescopes": self.telescopes, "notes": self.notes})

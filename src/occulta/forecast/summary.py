@@ -42,6 +42,11 @@ class Forecast(Result):
         notes = {None: "unconstrained", 0.0: "fixed"}
         return [{"parameter": k, "value": self.values[k], "sigma": s, "note": notes.get(s, "")} for k, s in self.sigma.items()]
 
+    def remarks(self) -> list[str]:
+        if (self.sigma["distance_au"] or 0) > 0.3 * self.values["distance_au"]:
+            return ["The distance is so loosely measured that Fisher errors understate how far off it can be; see the likelihood grid."]
+        return []
+
     def to_dict(self) -> Row:
         head = {"setup": repr(self.setup), "snr": self.snr, "threshold_snr": self.threshold, "detectable": self.detectable}
         return plain(head | self.details | {"values": self.values, "sigma": self.sigma})

@@ -66,6 +66,14 @@ class Noise:
     def white(self) -> bool:
         return self.wind is None and not self.flicker.value and self.measured is None
 
+    def photon_power(self, star: Array, background: Array) -> Array:
+        """One-sided spectrum of the star's relative flux, from these rates of detected photons."""
+        return 2 * self.excess**2 * (star + background) / star**2 / (1 - self.dead_time)
+
+    def electronics(self, frequency: Array) -> Array:
+        """The factor by which 1/f noise raises the photons' spectrum."""
+        return 1 + self.flicker.value / np.maximum(frequency, 1e-3)
+
     def scintillation_power(self, frequency: Array, diameter: float, height: float, airmass: float) -> Array:
         """One-sided spectrum of the star's relative flux, at Young's (1967) level for slow changes."""
         area = np.pi * diameter**2 / 4

@@ -52,8 +52,7 @@ class View:
     @property
     def photon_power(self) -> Array:
         """The white part of `power`."""
-        noise = self.setup.noise
-        return 2 * noise.excess**2 * (self.star_rate + self.sky_rate) / self.star_rate**2 / (1 - noise.dead_time)
+        return self.setup.noise.photon_power(self.star_rate, self.sky_rate)
 
     def scintillation_power(self, frequency: Array) -> Array:
         setup = self.setup
@@ -66,8 +65,7 @@ class View:
         if measured := noise.measured:
             rows = [0] * len(self) if len(measured.names) == 1 else _measured_rows(self.setup.array, measured.names)
             return np.array([measured.at(row, frequency) for row in rows]) / self.star_fraction[:, None] ** 2
-        flicker = 1 + noise.flicker.value / np.maximum(frequency, 1e-3)
-        return self.photon_power[:, None] * flicker + self.scintillation_power(frequency)
+        return self.photon_power[:, None] * noise.electronics(frequency) + self.scintillation_power(frequency)
 
     @cached_property
     def level(self) -> Array:

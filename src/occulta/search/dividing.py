@@ -1,7 +1,7 @@
 """A recording, cut into chunks, with the injections that go into each."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -30,7 +30,7 @@ _BACKGROUND_S = 900.0  # the least background, whatever it costs
 
 @dataclass(frozen=True)
 class Settings:
-    setup: Setup | None
+    setup: Setup | Callable[[Recording], Setup] | None
     region: Region
     speed_given: bool = False
     sky: tuple[Any, Any, Any] = (None, None, None)  # right ascension, declination and date
@@ -51,7 +51,8 @@ def half_width(view: View, p: Parameters) -> Array:
 class Division:
     def __init__(self, recording: Recording, settings: Settings, number: int = 0, siblings: int = 1) -> None:
         self.recording, self.settings, self.number, self.siblings = recording, settings, number, siblings
-        setup, self.region, (start, end) = settings.setup or setup_of(recording), settings.region, recording.span
+        setup = settings.setup if isinstance(settings.setup, Setup) else (settings.setup or setup_of)(recording)
+        self.region, (start, end) = settings.region, recording.span
         pointings = [p for time in np.linspace(start, end, 5) if (p := Pointing.of(*settings.sky, recording, time))]
         if pointings:
             setup, self.region = pointings[2].aim(setup), self.region.following(pointings, setup.array, settings.speed_given)

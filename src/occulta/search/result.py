@@ -43,6 +43,15 @@ class Search(Result):
             "events": f"{len(self.candidates)} candidates, {len(self.vetoed)} vetoed",
         }
 
+    def further(self) -> dict[str, list[Row]]:
+        vetoed = [{key: row[key] for key in ("time_s", "duration_s", "snr", "reason")} for row in self.vetoed]
+        return {"Vetoed": vetoed, "Efficiency": self.efficiency(), "Files that failed": self.failed}
+
+    def remarks(self) -> list[str]:
+        if any(row["false_alarms_is_bound"] for row in self.candidates):
+            return ["A bound means that no background event was as strong; more --slides lower it."]
+        return []
+
     def efficiency(self, by: str = "radius_m", false_alarms_per_hour: float | None = None, bins: int = 8) -> list[Row]:
         """The share of the injections that were found, among those that pass within a Fresnel scale of the shadow's edge."""
         rows = [row for row in self.injections if abs(row["impact_m"]) < row["fresnel_scale_m"] * (1 + row["rho"] + row["rho_star"])]

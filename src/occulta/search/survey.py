@@ -74,7 +74,7 @@ def _digest(division: Division, options: ReadOptions) -> str:
 
 def search(
     sources: Source | Sequence[Source],
-    setup: Setup | None = None,
+    setup: Setup | Callable[[Recording], Setup] | None = None,
     *,
     distance: Knowledge = "20au..100au",
     speed: Knowledge | None = None,
@@ -99,7 +99,7 @@ def search(
 ) -> Search:
     """Search recordings, or files, for occultations.
 
-    `distance`, `speed` and `radius` set the templates and the `injections`; larger bodies are found as plain dips, up to
+    `setup` may be a function that gives each recording's. `distance`, `speed` and `radius` set the templates and the `injections`; larger bodies are found as plain dips, up to
     `longest`. The speed is 5km/s..35km/s unless it is given or follows from `ra`, `dec` and `date`. `journal` is a
     file from which a search that was cut short resumes. `reading` holds the options of `read`.
     """

@@ -78,7 +78,7 @@ class Star(Result):
         return float(self.kind[:-1]) if isinstance(self.kind, str) and self.kind[0].isdigit() else None
 
     @cached_property
-    def _row(self) -> int:
+    def row(self) -> int:
         """The library's entry; for a blackbody or a user's spectrum, the most similar dwarf."""
         if isinstance(self.kind, str):
             return (
@@ -93,11 +93,11 @@ class Star(Result):
 
     @property
     def name(self) -> str:
-        return self.kind if isinstance(self.kind, str) else f"own spectrum (like {library.column('name')[self._row]})"
+        return self.kind if isinstance(self.kind, str) else f"own spectrum (like {library.column('name')[self.row]})"
 
     @cached_property
     def distance(self) -> u.Quantity:
-        modulus = self.vmag - float(library.absolute_magnitude(self._row))
+        modulus = self.vmag - float(library.absolute_magnitude(self.row))
         log_distance = 1 + modulus / 5
         for _ in range(100):  # Newton's method; the function is convex, so it converges from above
             dimming = DUST_PER_PARSEC * self.dust * 10**log_distance
@@ -121,7 +121,7 @@ class Star(Result):
         clear = self.vmag - self.extinction
         if kelvin := self._blackbody:
             return (math.sqrt(10 ** (-0.4 * clear) / _in_v(np.pi * _planck(_V_BAND, kelvin))) * u.rad).to(u.uas)
-        return (float(library.angular_radius(self._row, clear)) * u.rad).to(u.uas)
+        return (float(library.angular_radius(self.row, clear)) * u.rad).to(u.uas)
 
     @property
     def blur_distance(self) -> u.Quantity:
@@ -140,7 +140,7 @@ class Star(Result):
         y = (
             _planck(x, t) / _in_v(_planck(_V_BAND, t))
             if (t := self._blackbody)
-            else library.column("photons")[self._row]
+            else library.column("photons")[self.row]
         )
         return x, y * 10 ** (-0.4 * (self.vmag + self.extinction * (dust_law(x) - 1)))
 
@@ -149,7 +149,7 @@ class Star(Result):
             "type": self.name,
             "vmag": self.vmag,
             "dust": self.dust,
-            "temperature_k": self._blackbody or library.column("temperature")[self._row],
+            "temperature_k": self._blackbody or library.column("temperature")[self.row],
             "extinction_mag": self.extinction,
             "distance_pc": self.distance.value,
             "radius_uas": self.angular_radius.value,

@@ -1,0 +1,48 @@
+"""The `occulta` command: it parses, calls the library and prints. Commands import what they need when they run."""
+
+import os
+import sys
+import warnings
+
+from ..common.errors import OccultaError, OccultaWarning
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"occulta: {kind}{''.join(c if c.isprintable() else ' ' for c in str(message))}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    from . import data, forecasts, planning, surveys  # noqa: F401 (they register their commands)
+    from .app import app
+
+    said = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _say("warning: ", message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", OccultaWarning)
+        warnings.showwarning = show
+        try:
+            return app(arguments, prog_name="occulta", standalone_mode=False) or 0
+        except OccultaError as error:
+            _say("error: ", error)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+        except OSError as error:
+            _say("error: ", f"{error.filename}: {error.strerror}" if error.filename else error)
+        except MemoryError:
+            _say("error: ", "out of memory; ask for less at a time")
+        except Exception as error:
+            if type(error).__name__ == "Abort":
+                return 130
+            if not hasattr(error, "format_message"):  # Typer's usage errors have it
+                raise
+            if type(error).__name__ == "NoArgsIsHelpError":
+                print(error.format_message())
+                return 0
+            _say("error: ", error.format_message())
+    return 2

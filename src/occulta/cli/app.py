@@ -1,0 +1,124 @@
+"""Turns a function and its tables of options into a command."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from .. import __version__
+from ..common.errors import OccultaError
+from ..common.files import protect, readable
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+
+class Option(NamedTuple):
+    name: str
+    help: str
+    kind: Any = str
+    positional: bool = False
+
+
+class Given(dict[str, Any]):
+    """The options that the user gave, on the command line or in a TOML file."""
+
+    stored = False  # whether the command has itself written to `--output`
+    scratch: str | None = None  # a file that is removed once the result is stored
+
+    def some(self, *names: str, **renamed: str) -> dict[str, Any]:
+        """Keyword arguments for the library, which keeps the defaults."""
+        return {new: self[old] for new, old in (dict(zip(names, names, strict=True)) | renamed).items() if old in self}
+
+    def of(self, options: list[Option]) -> dict[str, Any]:
+        return self.some(*(option.name for option in options))
+
+    def need(self, name: str, example: str) -> Any:
+        if name not in self:
+            raise OccultaError(f"--{name} is needed, as in --{name} {example}")
+        return self[name]
+
+    @property
+    def inputs(self) -> list[Any]:
+        values = [value for name, value in self.items() if name not in (*OUTPUTS, "journal")]
+        return [item for value in values for item in (value if isinstance(value, list) else [value]) if isinstance(item, str) and len(item) < 4000]
+
+
+OUTPUTS = ("output", "report", "plot", "save_samples")
+_EVERY = [Option("json", "Print one JSON object.", bool), Option("setup", "A TOML file of options; those on the command line win.")]
+_KNOWN: set[str] = set()
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"occulta {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)] = False) -> None:
+    """Stellar occultations with arrays of Cherenkov telescopes.
+
+    Quantities carry units (316m, 39.8au, 30km/s). LOW..HIGH is a range, and VALUE+-SIGMA a measured value.
+    """
+
+
+def _from_toml(name: str, options: list[Option]) -> dict[str, Any]:
+    """Keys are option names, at the top or in any table. Those of other commands are passed over."""
+    path = readable(name)
+    try:
+        stored = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except ValueError as error:
+        raise OccultaError(f"{path} is not TOML: {error}") from None
+    if stored.pop("format_version", 1) != 1:
+        raise OccultaError(f"{path} is for a later version of occulta")
+    flat = {k.replace("-", "_"): v for key, value in stored.items() for k, v in (value.items() if isinstance(value, dict) else [(key, value)])}
+    if unknown := set(flat) - _KNOWN:
+        raise OccultaError(f"{path}: unknown option '{min(unknown)}'")
+    given = {}
+    for option in options:
+        if (value := flat.get(option.name)) is not None and not option.positional:
+            if option.kind == list[str]:
+                value = [str(item) for item in (value if isinstance(value, list) else [value])]
+            elif option.kind is str:  # a file's name counts from the TOML file's folder
+                value = str(beside) if len(str(value)) < 200 and (beside := path.parent / str(value)).is_file() and option.name not in OUTPUTS else str(value)
+            elif not isinstance(value, (int, float) if option.kind is float else option.kind):
+                raise OccultaError(f"{path}: '{option.name}' takes {'true or false' if option.kind is bool else 'a number'}; got '{value}'")
+            given[option.name] = value
+    return given
+
+
+def _parameter(option: Option) -> inspect.Parameter:
+    if option.positional:
+        marker = typer.Argument(help=option.help, metavar=option.name.upper())
+        return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[option.kind, marker])
+    flags = ["--" + option.name.replace("_", "-"), *["-o"] * (option.name == "output")]
+    marker = typer.Option(*flags, help=option.help, show_default=False)
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[option.kind | None, marker])
+
+
+def command(*groups: Option | list[Option], name: str | None = None) -> Callable[[Callable[[Given], Any]], None]:
+    """A later option replaces an earlier one of the same name. The function returns what is to be shown."""
+    options = list({option.name: option for group in (*groups, _EVERY) for option in (group if isinstance(group, list) else [group])}.values())
+    _KNOWN.update(option.name for option in options)
+
+    def register(function: Callable[[Given], Any]) -> None:
+        def run(**values: Any) -> None:
+            from .output import check, deliver
+
+            given = Given(_from_toml(values["setup"], options) if values["setup"] else {})
+            given.update({key: value for key, value in values.items() if value is not None and value is not False and value != []})
+            outputs = [given[key] for key in OUTPUTS if key in given]
+            if len({Path(output).resolve() for output in outputs}) < len(outputs):
+                raise OccultaError("two outputs have the same name")
+            protect(given.inputs, *outputs)
+            check(given)
+            deliver(function(given), given, name or function.__name__)
+
+        run.__signature__ = inspect.Signature([_parameter(option) for option in options])  # type: ignore[attr-defined]
+        run.__annotations__ = {option.name: _parameter(option).annotation for option in options}
+        app.command(name or function.__name__, help=function.__doc__)(run)
+
+    return register

@@ -1,0 +1,161 @@
+"""The options that several commands share, and the objects that they describe."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from ..common.errors import OccultaError
+from .app import Given, Option
+
+if TYPE_CHECKING:
+    from ..model.event import Event
+    from ..model.setup import Setup
+    from ..model.shapes import Shape
+    from ..recording.recording import Recording
+
+FILES = Option("files", "Light curves: one file, or one for each telescope.", list[str], True)
+REPORT = Option("report", "Write a self-contained page, FILE.html.")
+PLOT = Option("plot", "Write the figures as FILE.png, .pdf or .svg.")
+OUTPUT = Option("output", "Write the result as FILE.json, or its table as FILE.ecsv.")
+SHOWN = [OUTPUT, REPORT, PLOT]
+SEED = Option("seed", "Seed of the random numbers.", int)
+FALSE_ALARM = Option("false_alarm", "Probability that noise passes the threshold in one trial [1e-20].", float)
+DECIMAL = Option("decimal", "comma or point, where a table leaves it unclear.")
+BRIGHTNESS = [
+    Option("vmag", "V magnitude [12].", float),
+    Option("dust", "Dust along the line of sight, the paper's ξ [1].", float),
+    Option("star_radius", "Angular radius, as in 14uas [from the type]."),
+]
+SURFACE = [
+    Option("limb_darkening", "u1, or u1,u2, or by wavelength: '400nm:0.7,0.1;600nm:0.5,0.1'."),
+    Option("flattening", "1 − the star's polar radius over its equatorial one.", float),
+    Option("star_angle", "Direction of the star's equator, from x towards y."),
+    Option("spot", "x,y,radius,contrast in stellar radii; may be repeated.", list[str]),
+    Option("companion", "A second star: separation,angle,flux ratio[,type], as in 500uas,30deg,0.2."),
+]
+NOISE = [
+    Option("scintillation", "Times Young's amplitude [1; realistic 1.5].", float),
+    Option("wind", "Speed of the turbulence, which gives scintillation its spectrum [realistic 15m/s]."),
+    Option("flicker", "Where 1/f noise equals photon noise [realistic 10Hz]."),
+    Option("excess", "Excess noise factor [1; realistic 1.15].", float),
+    Option("dead_time", "Share of each exposure that is lost [0; realistic 0.05].", float),
+    Option("extinction", "Times Kitt Peak's atmospheric extinction [0; realistic 1].", float),
+    Option("sky", "Times the dark sky's brightness [1].", float),
+]
+SETUP = [
+    Option("array", "veritas, hess, cta-e, ctao-north, ctao-south, magic-lst1, taos, mmt, vlt, hst, or a table."),
+    Option("star", "Spectral type, a temperature (6000K) or a spectrum's file [A0V]."),
+    *BRIGHTNESS,
+    Option("band", "pmt, ideal, 500nm, 550nm..850nm, or a response file [pmt]."),
+    Option("altitude", "Of the star [90deg]."),
+    Option("azimuth", "From north through east [0deg]."),
+    Option("noise", "white (the paper's) or realistic [white]."),
+    *NOISE,
+    Option("noise_from", "A recording whose measured spectrum stands in for the noise model."),
+    *SURFACE,
+    DECIMAL,
+]
+TRACK = [
+    Option("radius", "Of the body [316m]."),
+    Option("distance", "Of the body [39.8au]."),
+    Option("speed", "Of the shadow [30km/s]."),
+    Option("impact", "Closest approach to the array's origin [0m]."),
+    Option("angle", "Direction of the closest approach, from x towards y [0deg]."),
+]
+SHAPE = [
+    Option("shape", "round, ellipse, binary, or a table of an outline's x and y [round]."),
+    Option("axis_ratio", "Of an ellipse [2].", float),
+    Option("size_ratio", "Of a binary's second body to its first [1].", float),
+    Option("separation", "Of a binary's centres, over the sum of its radii [1: contact].", float),
+    Option("shape_angle", "Of the long axis, from x towards y [0deg]."),
+]
+EVENT = TRACK + SHAPE
+READING = [
+    Option("time_column", "Name, or number from 1."),
+    Option("flux_column", "Names or numbers, separated by commas."),
+    Option("error_column", "Names or numbers, separated by commas."),
+    Option("time_format", "s, ms, us, ns, min, h, d, jd, mjd, unix, unix-ms, unix-us or unix-ns."),
+    Option("flux_format", "flux, negative or magnitude."),
+    Option("timestamp", "middle, start or end of the exposure [middle]."),
+    Option("exposure", "Length of an exposure [the cadence]."),
+    DECIMAL,
+]
+STAR_FRACTION = Option("star_fraction", "The star's share of the baseline [the file's own, or 1].", float)
+SKY = [
+    Option("ra", "Right ascension, as in 90deg or 6h00m00s."),
+    Option("dec", "Declination."),
+    Option("date", "UTC, as in 2027-01-05 or 2027-01-05T04:30."),
+]
+
+
+def _parts(text: str, name: str, least: int, most: int, example: str) -> list[str]:
+    parts = [part.strip() for part in text.split(",")]
+    if not least <= len(parts) <= most:
+        raise OccultaError(f"write --{name} as in {example}; got '{text}'")
+    return parts
+
+
+def _surface(given: Given) -> dict[str, Any]:
+    from ..common.units import number, quantity
+    from ..sky.surface import Companion, Spot
+
+    changes = given.some("flattening", angle="star_angle")
+    if "limb_darkening" in given:
+        rows = [row.rpartition(":") for row in given["limb_darkening"].split(";")]
+        changes["limb"] = tuple(
+            (quantity(colour or "545nm", "nm", "a wavelength").value, *_parts(law, "limb-darkening", 1, 2, "0.4,0.2"), 0)[:3] for colour, _, law in rows
+        )
+    if "spot" in given:
+        changes["spots"] = tuple(Spot(*(number(x, "a spot") for x in _parts(spot, "spot", 3, 4, "0.3,0,0.2,0.7"))) for spot in given["spot"])
+    if "companion" in given:
+        changes["companion"] = Companion(*_parts(given["companion"], "companion", 3, 4, "500uas,30deg,0.2"))  # type: ignore[arg-type]
+    return changes
+
+
+def setup(given: Given, recording: "Recording | None" = None, exact_star: bool = True) -> "Setup":
+    """The default setup, or the recording's, with what the user changed."""
+    from ..instrument.array import TelescopeArray
+    from ..instrument.band import Band
+    from ..instrument.noise import Noise
+    from ..model.setup import Setup
+    from ..model.view import setup_of
+    from ..recording.files import read
+    from ..recording.spectrum import measure_noise
+
+    base = setup_of(recording) if recording and (recording.setup or "array" not in given) else Setup()
+    changes = given.some("altitude", "azimuth")
+    for name, load in ("array", TelescopeArray.load), ("band", Band.load):
+        if name in given:
+            changes[name] = load(given[name], given.get("decimal"))
+    star = given.some("vmag", "dust", kind="star", **({"radius": "star_radius"} if exact_star else {}))
+    noise = replace(Noise.named(given["noise"]) if "noise" in given else base.noise, **given.of(NOISE))
+    if "noise_from" in given:
+        noise = replace(noise, measured=measure_noise(read(given["noise_from"], **given.some("decimal"))))
+    return base.replace(star=replace(base.star, surface=replace(base.star.surface, **_surface(given)), **star), noise=noise, **changes)
+
+
+def shape(given: Given) -> "Shape | None":
+    from pathlib import Path
+
+    from ..model.shapes import Binary, Ellipse, Polygon
+
+    elliptic, double, turned = given.some("axis_ratio"), given.some("size_ratio", "separation"), given.some(angle="shape_angle")
+    name = given.get("shape", "ellipse" if elliptic else "binary" if double else "round")
+    if (elliptic and name != "ellipse") or (double and name != "binary"):
+        raise OccultaError("--axis-ratio is for an ellipse, and --size-ratio and --separation are for a binary")
+    if name in ("round", "ellipse", "binary"):
+        return None if name == "round" else Ellipse(**elliptic, **turned) if name == "ellipse" else Binary(**double, **turned)
+    if not Path(name).is_file():
+        raise OccultaError(f"unknown shape '{name}': give round, ellipse, binary or an outline's file")
+    return Polygon.load(name, **turned)
+
+
+def event(given: Given) -> "Event":
+    from ..model.event import Event
+
+    return Event(**given.of(TRACK), shape=shape(given))
+
+
+def recording(given: Given) -> "Recording":
+    from ..recording.files import read
+
+    return read(*given["files"], **given.of(READING))

@@ -1,0 +1,58 @@
+"""Commands that search recordings and set limits."""
+
+from pathlib import Path
+from typing import Any
+
+import occulta
+
+from ..common.errors import OccultaError
+from . import options as shared
+from .app import Given, Option, command
+from .options import READING, SEED, SETUP, SHAPE, SHOWN, SKY, STAR_FRACTION
+
+_SEARCH = [
+    Option("distance", "A value or a range [20au..100au]."),
+    Option("speed", "A value or a range [5km/s..35km/s, or from --ra, --dec and --date]."),
+    Option("radius", "The range of templates and injections; larger bodies are found as plain dips [30m..1km]."),
+    Option("star_radius", "The star's angular radius, or a range [from the type]."),
+    STAR_FRACTION,
+    Option("minimal_match", "Of the bank [0.97].", float),
+    Option("shapes", "Add 2:1 ellipses and contact binaries to the bank.", bool),
+    Option("longest", "The longest dip [30s]."),
+    Option("threshold", "The lowest SNR that is listed [about 5].", float),
+    Option("slides", "Time slides for the background [3 to 400, more for less data].", int),
+    Option("injections", "Events to inject into the data, for efficiencies and limits [0].", int),
+    Option("scheduler", "The address of a Dask scheduler [the local cores]."),
+    Option("journal", "A file that keeps results as they come, and from which a search resumes [with -o, OUTPUT.journal]."),
+]
+
+
+@command(
+    Option("files", "Light curves. Files of one telescope each that overlap in time are one recording.", list[str], True), SETUP, _SEARCH, SKY,
+    [Option(option.name, f"For the injections: {option.help[0].lower()}{option.help[1:]}", option.kind) for option in SHAPE],
+    READING, Option("separate", "Never join files into one recording.", bool), SEED, SHOWN,
+)  # fmt: skip
+def search(given: Given) -> Any:
+    """Search one recording, or a survey of many, for occultations."""
+    from .output import progress
+
+    if Path(given.get("output", "x.json")).suffix.lower() not in (".json", ".ecsv"):
+        raise OccultaError(f"cannot tell the format from the name {given['output']}: end it in .json or .ecsv")
+    shared.setup(given, exact_star=False)  # a wrong option is no fault of any one file
+    options = given.of(_SEARCH + SKY + READING) | given.some("separate") | {"seed": given.setdefault("seed", 0)}
+    if "output" in given and "journal" not in given:
+        options["journal"] = given.scratch = given["output"] + ".journal"
+    with progress("searching") as bar:
+        return occulta.search(
+            given["files"], lambda recording: shared.setup(given, recording, exact_star=False), injected_shape=shared.shape(given), progress=bar, **options
+        )
+
+
+@command(
+    Option("searches", "Results of occulta search --injections N -o FILE.json.", list[str], True), Option("confidence", "Of each bound [0.95].", float),
+    Option("slope", "q in dN/dR ∝ R^-q [3.5].", float),
+    Option("false_alarms_per_hour", "Count candidates within this rate [those above all the background].", float), SHOWN,
+)  # fmt: skip
+def limits(given: Given) -> Any:
+    """The surface density of bodies against radius, or its upper limit."""
+    return occulta.limits(given["searches"], **given.some("confidence", "slope", "false_alarms_per_hour"))

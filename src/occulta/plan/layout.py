@@ -1,0 +1,86 @@
+"""Where further telescopes most improve the measurement of distance."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.errors import OccultaError
+from ..common.results import Result, Row, plain
+from ..common.tables import Array
+from ..common.units import Value, number, quantity
+from ..forecast.fisher import natural_scales
+from ..forecast.signal import sampling, whiten
+from ..instrument.array import TelescopeArray
+from ..model.curves import derivatives
+from ..model.event import Event
+from ..model.scene import Scene
+from ..model.setup import Setup
+from ..model.view import observe
+
+TYPICAL = {"kbo": Event(), "oort": Event("2km", "3000au")}
+
+
+@dataclass(frozen=True, repr=False)
+class Extension(Result):
+    """Errors are relative ones of the distance: the geometric mean over tracks in all directions."""
+
+    array: TelescopeArray  # with the new telescopes
+    added: list[Row]
+    error_before: float
+    sites: Array  # east + i north, shaped (distance, bearing)
+    errors: Array  # with one telescope at each site
+
+    def rows(self) -> list[Row]:
+        return self.added
+
+    def to_dict(self) -> Row:
+        return plain({"array": self.array.name, "distance_error_before": self.error_before, "added": self.added})
+
+
+def extend_array(
+    setup: Setup | None = None, event: Event | str = "kbo", *, diameter: Value = "12m", count: int = 1, within: Value | None = None
+) -> Extension:
+    """Add `count` telescopes, no farther than `within` (by default three Fresnel scales) from the array's centre.
+
+    `event` may be `kbo` or `oort`. The new telescopes have the pixel of the array's first.
+    """
+    if isinstance(event, str) and event not in TYPICAL:
+        raise OccultaError(f"unknown target '{event}': give kbo or oort")
+    setup, event, count = setup or Setup(), TYPICAL[event] if isinstance(event, str) else event, int(number(count, "the number of telescopes", 1, 20))
+    array, size = setup.array, quantity(diameter, "m", "diameter", positive=True).value
+    reach = quantity(3 * event.fresnel_scale if within is None else within, "m", "the greatest distance", positive=True).value
+    centre = complex(array.column("east_m").mean(), array.column("north_m").mean())
+    sites = centre + np.outer(np.linspace(1 / 14, 1, 14) * reach, np.exp(2j * np.pi * np.arange(24) / 24))
+    model = replace(array.telescopes[0], diameter_m=size, up_m=float(array.column("up_m").mean()))
+    trials = [replace(model, name=f"site {n}", east_m=z.real, north_m=z.imag) for n, z in enumerate(sites.ravel())]
+    view = observe(setup.replace(array=replace(array, telescopes=(*array.telescopes, *trials))))
+    base, matrices = Scene.of(view, event), []
+    width = base.p.scale * (1 + base.p.rho + base.p.rho_star)
+    for angle, offset in itertools.product(np.arange(24) * np.pi / 12 + 0.05, (0.15, 0.45, 0.75)):
+        scene = base.at(angle=angle, impact=(centre * np.exp(-1j * angle)).real + offset * width)
+        samples, step = sampling(view, scene, 5e-3)
+        rows = (whiten(view, derivatives(view, scene, samples)[1:], step) * natural_scales(scene)[:, None]).reshape(7, len(view), -1)
+        matrices.append(rows.transpose(1, 0, 2) @ rows.transpose(1, 2, 0))
+    own, extra = np.array(matrices)[:, : len(array)].sum(axis=1) + 1e-4 * np.eye(7), np.array(matrices)[:, len(array) :]
+
+    def errors(chosen: list[int]) -> Array:
+        """With the chosen sites and each other one."""
+        return np.exp(np.log(np.linalg.inv((own + extra[:, chosen].sum(axis=1))[:, None] + extra)[..., 5, 5]).mean(axis=0) / 2)
+
+    def best(others: list[int]) -> int:
+        return int(np.argmin(np.where(np.isin(np.arange(sites.size), others), np.inf, errors(others))))
+
+    chosen: list[int] = []
+    for _ in range(count):
+        chosen.append(best(chosen))
+    for n in [*range(count)] * 2:  # the best pair need not hold the best single site
+        chosen[n] = best(chosen[:n] + chosen[n + 1 :])
+    new = [replace(trials[site], name=f"new{n + 1}") for n, site in enumerate(chosen)]
+    added = [
+        {"name": t.name, "east_m": t.east_m, "north_m": t.north_m, "diameter_m": size}
+        | {"from_centre_m": abs(sites.flat[chosen[n]] - centre), "distance_error": errors(chosen[:n])[chosen[n]]}
+        for n, t in enumerate(new)
+    ]
+    before = float(np.exp(np.log(np.linalg.inv(own)[:, 5, 5]).mean() / 2))
+    return Extension(replace(array, telescopes=(*array.telescopes, *new)), added, before if before < 30 else np.inf, sites, errors([]).reshape(sites.shape))

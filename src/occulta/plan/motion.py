@@ -1,0 +1,46 @@
+"""How fast, and which way, a shadow crosses the Earth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..common.errors import OccultaError
+from ..common.results import Result, Row, plain
+from ..common.tables import Array
+from ..common.units import Value, quantity
+from ..model.pointing import coordinates
+from ..sky import ephemeris
+
+
+def velocity(toward: Array, earth: tuple[Array, Array], from_sun: float) -> Array:
+    """In m/s, for a body on a circular orbit of radius `from_sun` au."""
+    return ephemeris.shadow_velocity(*earth, toward, ephemeris.along_sight(earth[0], toward, from_sun))
+
+
+@dataclass(frozen=True, repr=False)
+class Motion(Result):
+    speed: u.Quantity
+    direction: u.Quantity  # on the sky, from north through east
+    elongation: u.Quantity  # of the star from the Sun
+
+    def to_dict(self) -> Row:
+        return plain({"shadow_speed_km_s": self.speed.value, "shadow_direction_deg": self.direction.value, "elongation_deg": self.elongation.value})
+
+    def rows(self) -> list[Row]:
+        return [self.to_dict()]
+
+    def summary(self) -> Row:
+        return {}
+
+
+def shadow_motion(ra: Value, dec: Value, date: Any, distance: Value = "43au") -> Motion:
+    """The shadow of a body on the least inclined circular orbit at `distance` from the Sun."""
+    toward, earth = coordinates(ra, dec), ephemeris.earth(ephemeris.julian_date(date))
+    if (from_sun := quantity(distance, "au", "distance").value) < 1.1:
+        raise OccultaError(f"the body's orbit must lie beyond the Earth's; got {distance}")
+    moving, east = velocity(toward, earth, from_sun), ephemeris.unit(np.cross([0, 0, 1.0], toward))
+    direction = np.arctan2(moving @ east, moving @ np.cross(toward, east)) % (2 * np.pi)
+    elongation = np.arccos(-ephemeris.unit(earth[0]) @ toward)
+    return Motion(np.linalg.norm(moving) / 1e3 * u.km / u.s, np.degrees(direction) * u.deg, np.degrees(elongation) * u.deg)

@@ -1,0 +1,93 @@
+"""The event rates of thousands of stars at once.
+
+A star's rate depends on its angular size, and on its SNR relative to a reference star's. Rates are tabulated in those two.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..common.errors import OccultaError
+from ..common.tables import Array
+from ..common.threads import each
+from ..common.units import AU, MICROARCSECOND
+from ..forecast.rates import Sweep
+from ..model.event import Parameters
+from ..model.setup import Setup, airmass
+from ..model.view import observe
+from ..sky.populations import Population
+from .targets import Kinds, Targets
+
+_GAINS = np.geomspace(1e3, 1e-3, 241)
+_STARS = np.array([4, 10, 22, 50, 130, 400]) * MICROARCSECOND
+_BANDS = np.array([0.06, 0.2, 0.42, 0.7, 1.05, 1.6])  # cycles per Fresnel scale, each standing for a sixth of a signal
+
+
+class Yields:
+    """`setup` has the reference star. With `exact`, the tables are for that star's size alone, and finer."""
+
+    def __init__(
+        self, setup: Setup, populations: Sequence[Population], radii: tuple[float, float], threshold: float,
+        speed: float, nearer: float, exact: bool = False,
+    ) -> None:  # fmt: skip
+        if setup.noise.measured:
+            raise OccultaError("a measured noise spectrum belongs to one star; plan a field with --noise white or realistic")
+        self.setup, self.view, self.populations, self.speed = setup, observe(setup), populations, speed
+        self.stars = np.array([self.view.star_radius]) if exact else _STARS
+        self.view.light.tables  # noqa: B018 (made once, before the threads need it)
+
+        def tabulate(star: float) -> list[Array]:
+            sweep = Sweep(self.view, speed, radii, star, coarse=not exact)
+            return [sweep.per_hour(population, threshold / _GAINS, nearer) for population in populations]
+
+        self._tables = np.array(list(each(tabulate, self.stars)))[..., ::-1]
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        return Kinds.of(self.setup.array)
+
+    def _sensitivity(self, star: Array, crowding: Array, seen: Array, altitude: float, frequency: Array) -> Array:
+        """One over the noise at a signal's frequencies, summed over telescopes; `star` is in photons per s and m²."""
+        array, noise, kinds = self.setup.array, self.setup.noise, self.kinds
+        total = np.zeros(star.size)
+        for n, first in enumerate(kinds.first):
+            diameter = array.telescopes[first].diameter_m
+            rate = star * np.pi / 4 * diameter**2
+            photons = noise.photon_power(rate, self.view.sky_rate[first] + rate * crowding[:, n])
+            twinkle = noise.scintillation_power(frequency, diameter, array.height_m, airmass(altitude))
+            power = photons[:, None] * noise.electronics(frequency) + (1 + crowding[:, n, None] ** 2) * twinkle
+            total += kinds.count[n] * seen[:, n] * np.mean(1 / power, axis=1)
+        return total
+
+    def per_hour(self, index: int, targets: Targets, photons: Array, altitude: float, speed: float) -> Array:
+        """For one star of each row, which sends `photons`, and the population at `index`."""
+        distances, shares = self.populations[index].distances()
+        p = Parameters(0, 1.0, 0, 0, 0, float(distances @ (shares * distances**-2.4) / (shares @ distances**-2.4)) * AU, 1.0)
+        first, seen, none = self.kinds.first[0], targets.offset[:, None] <= self.kinds.field + 1e-12, np.zeros((1, self.kinds.count.size))
+        own = np.array([self.view.star_rate[first] / (np.pi / 4 * self.setup.array.telescopes[first].diameter_m ** 2)])
+
+        def blur(star: Array) -> Array:
+            return np.sqrt(1 + (star * p.rho_star / 0.7) ** 2)
+
+        # Between two tabulated sizes, each is first scaled to the star's as a blurred pattern's SNR and width would be.
+        place = np.interp(np.log(targets.angular_radius + 1e-20), np.log(self.stars), np.arange(self.stars.size))
+        total = np.zeros(photons.size)
+        for node, star in enumerate(self.stars):
+            near = np.flatnonzero(np.abs(place - node) < 1)
+            frequency = _BANDS * p.rate / blur(star)
+            gain = self._sensitivity(photons[near], targets.crowding[near], seen[near], altitude, frequency * speed) / speed
+            gain /= self._sensitivity(own, none, none + 1, self.setup.altitude.value, frequency * self.speed) / self.speed
+            wider = blur(targets.angular_radius[near]) / blur(star)
+            rate = np.interp(np.log(gain / wider**3 + 1e-60) / 2, np.log(_GAINS[::-1]), self._tables[node, index], left=0)
+            total[near] += (1 - np.abs(place[near] - node)) * rate * wider**0.5
+        return total * speed / self.speed
+
+
+def binned(altitude: Array, speed: Array) -> tuple[np.ndarray, list[tuple[float, float]]]:
+    """Moments grouped by like airmass and speed: each one's group, and the groups' mean altitudes and speeds."""
+    keys = np.floor(np.log(np.sin(np.radians(altitude))) / 0.2) + 1j * np.floor(np.log(speed) / math.log(1.4))
+    which = np.unique(keys, return_inverse=True)[1]
+    counts = np.bincount(which)
+    return which, list(zip(np.bincount(which, altitude) / counts, np.bincount(which, speed) / counts, strict=True))

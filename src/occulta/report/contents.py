@@ -1,0 +1,58 @@
+"""What is shown of each kind of result."""
+
+from collections.abc import Iterator
+
+from matplotlib.figure import Figure
+
+from ..common.results import Result
+from ..fit.grid import LikelihoodGrid
+from ..fit.result import Fit
+from ..forecast.maps import ForecastMap
+from ..forecast.summary import Forecast
+from ..model.event import THEORIST
+from ..model.scene import Scene
+from ..model.view import observe
+from ..plan.field import Plan
+from ..plan.fields import Fields
+from ..plan.layout import Extension
+from ..recording.recording import Recording
+from ..search.limits import Limits
+from ..search.result import Search
+from . import charts, corners, shadows
+
+
+def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
+    """Each with a short name and a caption."""
+    match result:
+        case Forecast():
+            view = observe(result.setup)
+            yield "shadow", "The shadow with each telescope's track, and the light curves", shadows.shadow(view, Scene.of(view, result.event))
+            if len(keys := [key for key in (*THEORIST, *list(result.sigma)[11:]) if result.sigma[key]]) > 1:
+                yield "errors", "Error ellipses", corners.ellipses({"Fisher": (result.errors, result.values)}, keys)
+        case Fit():
+            yield "curves", "Data, model and whitened residuals", shadows.fitted_curves(result)
+            if result.scene:
+                yield "shadow", "The fitted shadow's track over the array", shadows.shadow(result.window.view, result.scene)
+            elif result.parameters["immersion_s"]["value"] and result.parameters["emersion_s"]["value"]:
+                yield "edges", "The two edges", shadows.edges(result)
+            if result.samples:
+                yield "corner", "The posterior", corners.posterior(result)
+        case Search():
+            yield "background", "Candidates against the background", charts.background(result)
+            yield "noise", f"Noise spectra of {result.recordings[0]['recording']}", charts.spectra(result)
+            if result.efficiency():
+                yield "efficiency", "Injections that pass within a Fresnel scale of the shadow", charts.efficiency(result)
+        case Recording():
+            yield "recording", "Light curves and noise spectra", shadows.recorded(result)
+        case ForecastMap():
+            yield "map", "SNR and Fisher errors", charts.forecast_map(result)
+        case LikelihoodGrid():
+            yield "grid", "Marginal likelihoods", corners.grid(result)
+        case Limits():
+            yield "limits", "Surface density against radius, beside the populations of Lacki (2014)", charts.limits(result)
+        case Plan():
+            yield "field", "The field's stars and nights", charts.field(result)
+        case Fields():
+            yield "sky", "Expected events over the sky", charts.sky(result)
+        case Extension():
+            yield "layout", "Where one more telescope helps", charts.layout(result)

@@ -1,0 +1,82 @@
+"""The look that all figures share, and how they are saved."""
+
+import base64
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ..common.errors import OccultaError
+from ..common.files import PathLike, atomic
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#8c6d31")  # Okabe and Ito's, mostly
+LABELS = {
+    "impact_m": "impact (m)", "speed_km_s": "speed (km/s)", "angle_deg": "angle (°)", "time_s": "time (s)", "radius_m": "radius (m)",
+    "distance_au": "distance (au)", "star_radius_uas": "star's radius (µas)", "fresnel_scale_m": "Fresnel scale (m)",
+    "crossing_rate_hz": "crossing rate (Hz)", "rho": "ρ", "rho_star": "ρ★", "array_scale": "factor on the spacings",
+}  # fmt: skip
+
+
+def label(key: str) -> str:
+    return LABELS.get(key, key.replace("_deg", " (°)").replace("_", " "))
+
+
+def literal(name: str) -> str:
+    """A user's name, which Matplotlib must not take for mathematics or hide."""
+    return "".join(c if c.isprintable() else "?" for c in name).replace("$", r"\$").lstrip("_")[:60]
+
+
+def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2), **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, **options)
+    for one in figure.axes:
+        dress(one)
+    return figure, axes
+
+
+def dress(axes: Any) -> Any:
+    axes.set_prop_cycle(color=COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.ticklabel_format(useOffset=False)
+    return axes
+
+
+def logarithmic(*sides: Any) -> None:
+    """Give these axes (`axes.xaxis`, `axes.yaxis`) a log scale with plain numbers."""
+    for side in sides:
+        side.axes.set(**{f"{side.axis_name}scale": "log"})
+        low, high = sorted(side.get_data_interval())
+        if 0 < low and high < 300 * low:
+            side.set_major_locator(LogLocator(subs=(1, 3) if high > 12 * low else (1, 2, 5)))
+        if 1e-4 < low and high < 2e5:
+            side.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        side.set_minor_formatter(NullFormatter())
+
+
+def key(axes: Any, entries: Iterable[tuple[str, dict[str, Any]]], **options: Any) -> None:
+    """A legend of line styles that need not be those of any one line."""
+    from matplotlib.lines import Line2D
+
+    lines = [Line2D([], [], label=name, **({"color": "#444444"} | style)) for name, style in entries]
+    axes.legend(handles=lines, **({"frameon": False, "fontsize": 9} | options))
+
+
+def save(figure: Figure, path: PathLike) -> Path:
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise OccultaError(f"cannot tell the format from the name {path}: end it in .png, .pdf or .svg")
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi=140)
+    return Path(path)
+
+
+def embedded(figure: Figure | Path) -> str:
+    """As the address of an image that a page holds within itself."""
+    if isinstance(figure, Path):
+        data = figure.read_bytes()
+    else:
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        data = buffer.getvalue()
+    return "data:image/png;base64," + base64.b64encode(data).decode()

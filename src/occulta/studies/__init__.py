@@ -1,0 +1,1 @@
+"""Whole pieces of work that one command makes."""
