@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import OccultaError
-from ..common.files import atomic, write_text
+from ..common.files import write_text
 from ..common.provenance import provenance
-from ..common.results import Progress, Result, Row, plain, quiet, show
+from ..common.results import Progress, Result, Row, plain, quiet, show, write_table
 from .app import Given
 
 _ROWS, _FURTHER_ROWS = 40, 10
@@ -80,10 +80,7 @@ def _store(result: Result, whole: Row, path: str) -> None:
     if suffix == ".json":
         write_text(path, json.dumps(whole, allow_nan=False))
     elif suffix == ".ecsv":
-        table = result.to_table()
-        table.meta["provenance"] = whole["provenance"]
-        with atomic(path) as scratch:
-            table.write(scratch, format="ascii.ecsv")
+        write_table(path, result.rows(), whole["provenance"])
     else:
         raise OccultaError(f"cannot tell the format from the name {path}: end it in .json or .ecsv")
 

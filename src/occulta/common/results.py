@@ -3,9 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from .files import PathLike, atomic
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -42,6 +45,15 @@ def table(rows: list[Row]) -> "Table":
         column = [filler if value is None else value for value in values]
         result[name] = MaskedColumn(column, mask=[value is None for value in values]) if None in values else column
     return result
+
+
+def write_table(path: PathLike, rows: list[Row], provenance: Row) -> Path:
+    """As ECSV."""
+    result = table(plain(rows))
+    result.meta["provenance"] = plain(provenance)
+    with atomic(path) as scratch:
+        result.write(scratch, format="ascii.ecsv")
+    return Path(path)
 
 
 def show(value: Any, key: str = "") -> str:

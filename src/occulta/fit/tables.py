@@ -5,7 +5,6 @@ coefficients. Its terms depend on the other five parameters only through each te
 which they are tabulated. What is left for each point is one short dot product.
 """
 
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -19,7 +18,8 @@ from ..model.curves import curves, extent, pattern
 from ..model.event import Parameters
 from ..model.scene import Scene
 from ..model.view import View
-from ..optics.compiled import compiled, inlined
+from ..optics.boundary import cubic
+from ..optics.compiled import compiled
 
 _TOLERANCE = 1e-4
 
@@ -84,13 +84,6 @@ class Tables:
                 yield i, j, (terms.reshape(-1, len(self.form)) @ self.form).reshape(*terms.shape[:2], -1, axes["rho_star"].size)
 
 
-@inlined
-def _cubic(x: float) -> tuple[int, tuple[float, float, float, float]]:
-    cell = math.floor(x)
-    t = x - cell
-    return cell - 1, (-t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6)
-
-
 @compiled
 def _gather(cross: Array, norms: Array, chord: Array, delay: Array, terms: Array) -> None:
     rank = cross.shape[3]
@@ -98,12 +91,12 @@ def _gather(cross: Array, norms: Array, chord: Array, delay: Array, terms: Array
     for b in range(chord.shape[1]):
         square[:] = 0
         for n in range(cross.shape[0]):
-            row, across = _cubic(chord[n, b])
+            row, across = cubic(chord[n, b])
             for i in range(4):
                 for k in range(square.size):
                     square[k] += across[i] * norms[n, row + i, k]
             for t in range(delay.shape[1]):
-                column, along = _cubic(delay[n, t])
+                column, along = cubic(delay[n, t])
                 for i in range(4):
                     for j in range(4):
                         share = across[i] * along[j]

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from ..common.errors import OccultaError
 from . import panels
-from .boundary import STENCIL, area_loop, deposit, interpolate, wave_loop
+from .boundary import STENCIL, area_loop, cubic, deposit, interpolate, wave_loop
 from .coherence import FADE
-from .compiled import Array, spread
+from .compiled import Array, compiled, spread
 from .light import Light
 from .outline import Outline, Polygon
 from .radial import deviation, last_phase, reach
@@ -23,7 +23,6 @@ from .source import Source
 
 MAX_WORK = 1e11  # terms in one call: a few minutes
 _SPECK = 1e-5
-_BATCH = 2_000_000
 
 
 def _points(x: ArrayLike, y: ArrayLike) -> np.ndarray:
@@ -74,13 +73,25 @@ def _behind_disc(z: np.ndarray, rho: float, source: Source) -> Array:
     rate = fringe_rate(source, rho, np.abs(z).max())
     if source.round:
         return deviation(np.abs(z + source.offset), rho, source.discs(rate), source.light)[0]
-    _afford(10 * z.size * (rate * source.extent) ** 2)
-    places, weights = source.points(rate)
-    batches = np.array_split(z, min(z.size, z.size * places.size // _BATCH + 1))
-    point = [(0.0, 1.0)]
-    return np.concatenate(
-        [deviation(np.abs(b[:, None] + places), rho, point, source.light)[0] @ weights for b in batches]
-    )
+    _afford(z.size * (rate * source.extent) ** 2)
+    (places, weights), step = source.points(rate), 0.1 / rate
+    first = max(np.abs(z).min() - source.extent, 0) - 2 * step
+    count = int((np.abs(z).max() + source.extent - first) / step) + 4
+    _afford(1e4 * count)
+    table, out = deviation(np.abs(first + step * np.arange(count)), rho, [(0.0, 1.0)], source.light)[0], np.empty(z.size)
+    spread(_sum_loop, z.size, 0.004 * places.size, z / step, places / step, weights, table, first / step, out)
+    return out
+
+
+@compiled
+def _sum_loop(start: int, stride: int, z: np.ndarray, places: np.ndarray, weights: Array, table: Array, first: float, out: Array) -> None:
+    for i in range(start, z.size, stride):
+        total = 0.0
+        for j in range(places.size):
+            w = z[i] + places[j]
+            cell, shares = cubic(math.sqrt(w.real * w.real + w.imag * w.imag) - first)
+            total += weights[j] * (shares[0] * table[cell] + shares[1] * table[cell + 1] + shares[2] * table[cell + 2] + shares[3] * table[cell + 3])
+        out[i] = total
 
 
 def _linear_term(z: np.ndarray, outline: Outline, source: Source) -> Array:

@@ -1,6 +1,7 @@
 """One star over a few minutes: the unit of work of a search."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -153,12 +154,12 @@ class Searcher:
             found += [t.snr for t in triggers(other, self.threshold, chunk.longest) if self._judged(other, t).verdict.reason is None]
         return found
 
-    def inject(self) -> list[Row]:
+    def inject(self, scenes: Sequence[Scene]) -> list[Row]:
         """Each injection's fate. They go in a few at a time, well apart; the noise spectra are those without them."""
         chunk, view, size = self.chunk, observe(self.chunk.recipe.setup), self.chunk.grid.count
         rows: list[Row] = []
         batches: list[list[tuple[slice, Array, Row]]] = []
-        for scene in sorted(chunk.injections, key=lambda scene: scene.p.time):
+        for scene in sorted(scenes, key=lambda scene: scene.p.time):
             where, change = dimming(view, scene, chunk.grid, chunk.recipe.exposure, 1e-3)
             count = fft.next_fast_len(4 * change.shape[1] + 64, True)
             frequency = fft.rfftfreq(count)
@@ -221,7 +222,7 @@ def search_chunk(chunk: Chunk) -> Row:
         "events": [searcher.described(f) for f in findings if core.start - margin <= f.trigger.middle < core.stop + margin],
         "background": searcher.background(findings, data),
         "background_s": chunk.slides * overall[LIVE],
-        "injections": searcher.inject(),
+        "injections": searcher.inject(chunk.injections),
         "seconds": overall,
         "telescope_seconds": by_telescope,
         "spectra": [frequency, *(2 * step * s.noise.at(frequency * step) if s.noise else frequency * math.nan for s in streams)],

@@ -29,7 +29,7 @@ class Verdict:
 def _bumps(noise: Noise, longest: int, steps: int) -> list[tuple[int, np.ndarray, Array]]:
     """For each width of Gaussian: the places of the steps that stand in for it, and their heights, scaled to give an SNR."""
     found = []
-    for width in ladder(min(longest // 2, noise.size // 16), 1.35):
+    for width in ladder(min(longest // 2, noise.size // 18), 1.35):
         edges = np.unique(np.round(np.linspace(-4.2, 4.2, steps) * width).astype(int))
         jumps = np.diff(np.exp(-0.5 * ((edges[1:] + edges[:-1]) / 2 / width) ** 2), prepend=0, append=0)
         found.append((width, edges, -jumps / math.sqrt(max(-jumps @ noise.boxes[np.abs(edges[:, None] - edges)] @ jumps / 2, 1e-30))))

@@ -115,7 +115,9 @@ def presets() -> dict[str, Population]:
         return [replace(p, name=f"{p.name}-q{p.slope:g}") for p in pair]
 
     def broken(population: Population) -> Population:
-        return replace(population, name=f"{population.name}-s06", slope=2.0, breaks=(("5km", 3.5),))
+        """Carried down to 5 km with a slope of 2, and normalised there, as in the paper."""
+        at_break = population.per_deg2 * population.radius.value / 5e3
+        return replace(population, name=f"{population.name}-s06", per_deg2=at_break, radius=5 * u.km)
 
     rows = [
         Population("kbo", 4.4e6, "250m", 3.5, "42au..45au", region="ecliptic"),

@@ -1,0 +1,1 @@
+"""The cases of Lacki (2014), and how our values stand against the printed ones."""
