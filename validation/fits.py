@@ -42,30 +42,56 @@ def _drawn_fit(array, noise, seed):
     recording = occulta.simulate(setup, event, duration="30s", seed=rng)
     ranges = {name: (low * unit, high * unit) for name, (low, high, unit) in PRIOR.items()}
     at, truth = (15 + rng.uniform(-0.2, 0.2)) * u.s, recording.truth[0]
-    fit = occulta.fit(recording, at, **ranges, impact="-1200m..1200m", star_radius="5uas..25uas", posterior=True, samples=400)
+    fit = occulta.fit(
+        recording, at, **ranges, impact="-1200m..1200m", star_radius="5uas..25uas", posterior=True, samples=400
+    )
     ends = np.array([_offsets(fit, truth, field) for field in ("low_95", "low", "high", "high_95")])
     pulls = np.abs(_offsets(fit, truth, "value")) / (ends[3] - ends[0]) * 3.92
     lost = np.nanmax(pulls) > 6 and not fit.details["alternatives"] and not any("not" in note for note in fit.notes)
-    return (ends[1] <= 0) & (ends[2] >= 0), (ends[0] <= 0) & (ends[3] >= 0), fit.quality["snr"], lost, fit.details["posterior"]["converged"], seed
+    return (
+        (ends[1] <= 0) & (ends[2] >= 0),
+        (ends[0] <= 0) & (ends[3] >= 0),
+        fit.quality["snr"],
+        lost,
+        fit.details["posterior"]["converged"],
+        seed,
+    )
 
 
 def coverage():
     for array in "veritas", "ctao-south":
         for noise in "white", "realistic":
-            narrow, wide, snr, lost, converged, seeds = map(np.array, zip(*many(_drawn_fit, ((array, noise, n) for n in range(200))), strict=True))
+            narrow, wide, snr, lost, converged, seeds = map(
+                np.array, zip(*many(_drawn_fit, ((array, noise, n) for n in range(200))), strict=True)
+            )
             case = f"{array}, {noise}"
-            yield f"{case}, SNR", f"{snr.min():.0f} to {snr.max():.0f}, median {np.median(snr):.0f}; {converged.sum()} of 200 converged", None
+            yield (
+                f"{case}, SNR",
+                f"{snr.min():.0f} to {snr.max():.0f}, median {np.median(snr):.0f}; {converged.sum()} of 200 converged",
+                None,
+            )
             for held, level in (narrow, 0.6827), (wide, 0.95):
                 shares = held.mean(axis=0)
                 measured = f"{shares.mean():.3f} (from {shares.min():.3f} to {shares.max():.3f} by parameter)"
-                yield f"{case}, share within the {level:.0%} interval", measured, all(binomial(s, level, 200) for s in shares)
+                yield (
+                    f"{case}, share within the {level:.0%} interval",
+                    measured,
+                    all(binomial(s, level, 200) for s in shares),
+                )
             wrong = seeds[lost & (snr > 15)]
             yield f"{case}, silent wrong modes above SNR 15", wrong.tolist() or 0, not wrong.size
 
 
 def _asteroid(seed):
     rng = np.random.default_rng(seed)
-    event = Event("30km", "2.5au", "15km/s", rng.uniform(-24, 24) * u.km, rng.uniform(-180, 180) * u.deg, rng.uniform(14, 16) * u.s)
+    event = Event(
+        "30km",
+        "2.5au",
+        "15km/s",
+        rng.uniform(-24, 24) * u.km,
+        rng.uniform(-180, 180) * u.deg,
+        rng.uniform(14, 16) * u.s,
+    )
     setup = Setup(star=Star(vmag=10, radius="62.5uas"), noise="realistic" if seed % 2 else "white")
     recording = occulta.simulate(setup, event, duration="30s", rate="300Hz", seed=rng)
     fit = occulta.fit(recording, "15s", distance="2.5au", speed="15km/s")
@@ -77,8 +103,16 @@ def diameter():
     results = np.array(many(_asteroid, zip(range(400))))
     for noise, (value, sigma, double) in ("white", results[::2].T), ("realistic", results[1::2].T):
         pulls, error = (value - 0.125) / sigma, value.std() / np.sqrt(value.size)
-        yield f"{noise}, mean of 200 diameters of 0.125 mas", f"{value.mean():.5f} ± {error:.5f}", abs(value.mean() - 0.125) < 3 * error
-        yield f"{noise}, scatter over the quoted error ({sigma.mean():.4f} mas)", f"{pulls.std():.2f}", abs(pulls.std() - 1) < 0.15
+        yield (
+            f"{noise}, mean of 200 diameters of 0.125 mas",
+            f"{value.mean():.5f} ± {error:.5f}",
+            abs(value.mean() - 0.125) < 3 * error,
+        )
+        yield (
+            f"{noise}, scatter over the quoted error ({sigma.mean():.4f} mas)",
+            f"{pulls.std():.2f}",
+            abs(pulls.std() - 1) < 0.15,
+        )
         yield f"{noise}, taken for double stars", int(double.sum()), double.sum() <= 2
 
 

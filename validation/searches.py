@@ -28,11 +28,18 @@ def unit_scatter():
             data, own = whiten(searcher.streams, searcher.noise), []
             for octave in searcher.bank.octaves:
                 core = slice(chunk.core.start >> octave.level, chunk.core.stop >> octave.level)
-                own += [scout_snr(data, octave.scouting(row[None]))[0][core].var() for row in octave.table[: octave.scouts : 3]]
+                own += [
+                    scout_snr(data, octave.scouting(row[None]))[0][core].var()
+                    for row in octave.table[: octave.scouts : 3]
+                ]
             sums = data.sums[chunk.core]
             variances.append(own + [np.var(sums[n:] - sums[:-n]) / searcher.noise.boxes[n] for n in (30, 150, 500)])
         scatter = np.sqrt(np.mean(variances, axis=0))
-        yield f"{name}, scatter of {scatter.size} templates' SNRs", f"{scatter.min():.3f} to {scatter.max():.3f}", np.abs(scatter - 1).max() < 0.05
+        yield (
+            f"{name}, scatter of {scatter.size} templates' SNRs",
+            f"{scatter.min():.3f} to {scatter.max():.3f}",
+            np.abs(scatter - 1).max() < 0.05,
+        )
 
 
 def false_alarms():
@@ -43,7 +50,9 @@ def false_alarms():
         hours += found.time["live_s"] / 3600
     for rate in 0.1, 0.3, 1, 3, 10, 30:
         count, expected = int(np.sum(np.array(rates) <= rate * 1.0001)), rate * hours
-        holds = abs(count - expected) < 3 * np.sqrt(expected * 4 / 3)  # the background, three times as long, is counted too
+        holds = abs(count - expected) < 3 * np.sqrt(
+            expected * 4 / 3
+        )  # the background, three times as long, is counted too
         yield f"candidates under {rate} an hour in {hours:.0f} star-hours", f"{count}, against {expected:.0f}", holds
 
 
@@ -54,15 +63,28 @@ def recovered_snr():
         rows = occulta.search(recording, radius="150m..1km", injections=2600, slides=0).injections
         ratios = np.array([(row["snr"] or 0) / row["optimal_snr"] for row in rows if row["optimal_snr"] > 8])
         holds = np.median(ratios) >= 0.95 and ratios.size >= 1000
-        yield f"{array}, {ratios.size} injections above SNR 8, recovered over optimal", f"median {np.median(ratios):.3f}, tenth percentile {np.quantile(ratios, 0.1):.3f}", holds
+        yield (
+            f"{array}, {ratios.size} injections above SNR 8, recovered over optimal",
+            f"median {np.median(ratios):.3f}, tenth percentile {np.quantile(ratios, 0.1):.3f}",
+            holds,
+        )
 
         division = Division(recording, Settings(None, Region.of("20au..100au", None, "150m..1km", None, 0.97, False)))
         times = np.arange(1, division.parts) * division.length * division.grid.step
         events = [Event(angle=n * u.rad, time=time * u.s) for n, time in enumerate(times)]
-        found = occulta.search(occulta.simulate(setup, events, duration=duration, rate="500Hz", seed=2), radius="150m..1km", slides=0)
-        hits = [[row["snr"] / occulta.snr(setup, e) for row in found.candidates if abs(row["time_s"] - e.time.value) < 1] for e in events]
+        found = occulta.search(
+            occulta.simulate(setup, events, duration=duration, rate="500Hz", seed=2), radius="150m..1km", slides=0
+        )
+        hits = [
+            [row["snr"] / occulta.snr(setup, e) for row in found.candidates if abs(row["time_s"] - e.time.value) < 1]
+            for e in events
+        ]
         ratio = np.median([max(own, default=0) for own in hits])
-        yield f"{array}, {len(events)} events on chunk boundaries", f"median {ratio:.3f}", ratio >= 0.95 and all(len(own) == 1 for own in hits)
+        yield (
+            f"{array}, {len(events)} events on chunk boundaries",
+            f"median {ratio:.3f}",
+            ratio >= 0.95 and all(len(own) == 1 for own in hits),
+        )
 
 
 def _messy_hour(seed):
@@ -74,18 +96,36 @@ def _messy_hour(seed):
     recording = occulta.simulate(setup, events, duration="1h", seed=rng, mimics="all", mimic_interval="120s")
     found = occulta.search(recording)
     real = [e for e in events if occulta.snr(setup, e) > 10]
-    lost = [e.time.value for e in real if not any(abs(row["time_s"] - e.time.value) < 0.3 and row["snr"] > 7 for row in found.candidates)]
+    lost = [
+        e.time.value
+        for e in real
+        if not any(abs(row["time_s"] - e.time.value) < 0.3 and row["snr"] > 7 for row in found.candidates)
+    ]
     fakes = [row for row in recording.truth if row["kind"] not in ("event", "hum")]
     # Noise alone gives an SNR of 7 once in some hundred hours.
-    false = [row for row in found.candidates if row["snr"] > 7 and all(abs(row["time_s"] - e.time.value) > 0.5 for e in events)]
-    blamed = [min(fakes, key=lambda fake: abs(fake["time_s"] - row["time_s"]) - 3 * fake["width_s"] * (fake["kind"] == "cloud"))["kind"] for row in false]
+    false = [
+        row
+        for row in found.candidates
+        if row["snr"] > 7 and all(abs(row["time_s"] - e.time.value) > 0.5 for e in events)
+    ]
+    blamed = [
+        min(
+            fakes,
+            key=lambda fake: abs(fake["time_s"] - row["time_s"]) - 3 * fake["width_s"] * (fake["kind"] == "cloud"),
+        )["kind"]
+        for row in false
+    ]
     return len(real), len(lost), len(fakes), blamed, 1 - found.time["live_s"] / 3600
 
 
 def mimics():
     real, lost, fakes, blamed, dead = zip(*many(_messy_hour, zip(range(12))), strict=True)
     passed = Counter(kind for kinds in blamed for kind in kinds)
-    yield f"of {sum(fakes)} mimics, those that stand above the noise", f"{passed.total()} {dict(passed)}", passed.total() <= 0.01 * sum(fakes)
+    yield (
+        f"of {sum(fakes)} mimics, those that stand above the noise",
+        f"{passed.total()} {dict(passed)}",
+        passed.total() <= 0.01 * sum(fakes),
+    )
     yield f"of {sum(real)} events above SNR 10, those lost", sum(lost), sum(lost) <= 0.02 * sum(real)
     yield "share of the time that was cut", f"{np.mean(dead):.3f}", None
 
@@ -95,12 +135,34 @@ def _survey(seed, per_deg2):
     rng, half = np.random.default_rng(seed), 12e3
     count = rng.poisson(per_deg2 * np.degrees(1) ** 2 * 2 * half * 25e3 * 600 / (40 * u.au).si.value ** 2)
     radii = np.minimum(80 * rng.random(count) ** (-1 / 2.5), 3000)
-    events = [Event(r * u.m, "40au", "25km/s", rng.uniform(-half, half) * u.m, rng.uniform(0, 360) * u.deg, rng.uniform(0, 600) * u.s) for r in radii]
+    events = [
+        Event(
+            r * u.m,
+            "40au",
+            "25km/s",
+            rng.uniform(-half, half) * u.m,
+            rng.uniform(0, 360) * u.deg,
+            rng.uniform(0, 600) * u.s,
+        )
+        for r in radii
+    ]
     recording = occulta.simulate(RED, events, duration="600s", rate="500Hz", seed=rng)
-    result = occulta.limits(occulta.search(recording, distance="40au", speed="25km/s", radius="80m..1km", injections=400, slides=10, seed=seed))
+    result = occulta.limits(
+        occulta.search(
+            recording, distance="40au", speed="25km/s", radius="80m..1km", injections=400, slides=10, seed=seed
+        )
+    )
     truth = [per_deg2 * (row["radius_m"] / 80) ** -2.5 for row in result.radii]
-    row, free = result.radii[0], all((r["upper_limit_per_deg2"] or np.inf) >= t for r, t in zip(result.radii, truth, strict=True))
-    return row["power_law_high_per_deg2"] >= truth[0], (row["power_law_low_per_deg2"] or 0) <= truth[0], free, result.conditions["events"]
+    row, free = (
+        result.radii[0],
+        all((r["upper_limit_per_deg2"] or np.inf) >= t for r, t in zip(result.radii, truth, strict=True)),
+    )
+    return (
+        row["power_law_high_per_deg2"] >= truth[0],
+        (row["power_law_low_per_deg2"] or 0) <= truth[0],
+        free,
+        result.conditions["events"],
+    )
 
 
 def limit_coverage():
@@ -108,7 +170,17 @@ def limit_coverage():
         above, below, free, events = np.array(many(_survey, ((seed, per_deg2) for seed in range(100)))).mean(axis=0)
         least = 0.95 - 2 * np.sqrt(0.95 * 0.05 / 100)
         measured = f"upper {above:.2f}, lower {below:.2f}, upper for any sizes {free:.2f}"
-        yield f"100 surveys of {events:.1f} events each, 95 % bounds that hold", measured, min(above, below, free) >= least
+        yield (
+            f"100 surveys of {events:.1f} events each, 95 % bounds that hold",
+            measured,
+            min(above, below, free) >= least,
+        )
 
 
-CHECKS = {"unit-scatter": unit_scatter, "mimics": mimics, "limits": limit_coverage, "recovered-snr": recovered_snr, "false-alarms": false_alarms}
+CHECKS = {
+    "unit-scatter": unit_scatter,
+    "mimics": mimics,
+    "limits": limit_coverage,
+    "recovered-snr": recovered_snr,
+    "false-alarms": false_alarms,
+}

@@ -12,7 +12,12 @@ from .. import __version__
 from ..common.errors import OccultaError
 from ..common.files import protect, readable
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 
 class Option(NamedTuple):
@@ -43,11 +48,19 @@ class Given(dict[str, Any]):
     @property
     def inputs(self) -> list[Any]:
         values = [value for name, value in self.items() if name not in (*OUTPUTS, "journal")]
-        return [item for value in values for item in (value if isinstance(value, list) else [value]) if isinstance(item, str) and len(item) < 4000]
+        return [
+            item
+            for value in values
+            for item in (value if isinstance(value, list) else [value])
+            if isinstance(item, str) and len(item) < 4000
+        ]
 
 
 OUTPUTS = ("output", "report", "plot", "save_samples")
-_EVERY = [Option("json", "Print one JSON object.", bool), Option("setup", "A TOML file of options; those on the command line win.")]
+_EVERY = [
+    Option("json", "Print one JSON object.", bool),
+    Option("setup", "A TOML file of options; those on the command line win."),
+]
 _KNOWN: set[str] = set()
 
 
@@ -58,7 +71,11 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)] = False) -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
     """Stellar occultations with arrays of Cherenkov telescopes.
 
     Quantities carry units (316m, 39.8au, 30km/s). LOW..HIGH is a range, and VALUE+-SIGMA a measured value.
@@ -74,7 +91,11 @@ def _from_toml(name: str, options: list[Option]) -> dict[str, Any]:
         raise OccultaError(f"{path} is not TOML: {error}") from None
     if stored.pop("format_version", 1) != 1:
         raise OccultaError(f"{path} is for a later version of occulta")
-    flat = {k.replace("-", "_"): v for key, value in stored.items() for k, v in (value.items() if isinstance(value, dict) else [(key, value)])}
+    flat = {
+        k.replace("-", "_"): v
+        for key, value in stored.items()
+        for k, v in (value.items() if isinstance(value, dict) else [(key, value)])
+    }
     if unknown := set(flat) - _KNOWN:
         raise OccultaError(f"{path}: unknown option '{min(unknown)}'")
     given = {}
@@ -83,9 +104,17 @@ def _from_toml(name: str, options: list[Option]) -> dict[str, Any]:
             if option.kind == list[str]:
                 value = [str(item) for item in (value if isinstance(value, list) else [value])]
             elif option.kind is str:  # a file's name counts from the TOML file's folder
-                value = str(beside) if len(str(value)) < 200 and (beside := path.parent / str(value)).is_file() and option.name not in OUTPUTS else str(value)
+                value = (
+                    str(beside)
+                    if len(str(value)) < 200
+                    and (beside := path.parent / str(value)).is_file()
+                    and option.name not in OUTPUTS
+                    else str(value)
+                )
             elif not isinstance(value, (int, float) if option.kind is float else option.kind):
-                raise OccultaError(f"{path}: '{option.name}' takes {'true or false' if option.kind is bool else 'a number'}; got '{value}'")
+                raise OccultaError(
+                    f"{path}: '{option.name}' takes {'true or false' if option.kind is bool else 'a number'}; got '{value}'"
+                )
             given[option.name] = value
     return given
 
@@ -96,12 +125,20 @@ def _parameter(option: Option) -> inspect.Parameter:
         return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[option.kind, marker])
     flags = ["--" + option.name.replace("_", "-"), *["-o"] * (option.name == "output")]
     marker = typer.Option(*flags, help=option.help, show_default=False)
-    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[option.kind | None, marker])
+    return inspect.Parameter(
+        option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[option.kind | None, marker]
+    )
 
 
 def command(*groups: Option | list[Option], name: str | None = None) -> Callable[[Callable[[Given], Any]], None]:
     """A later option replaces an earlier one of the same name. The function returns what is to be shown."""
-    options = list({option.name: option for group in (*groups, _EVERY) for option in (group if isinstance(group, list) else [group])}.values())
+    options = list(
+        {
+            option.name: option
+            for group in (*groups, _EVERY)
+            for option in (group if isinstance(group, list) else [group])
+        }.values()
+    )
     _KNOWN.update(option.name for option in options)
 
     def register(function: Callable[[Given], Any]) -> None:
@@ -109,7 +146,13 @@ def command(*groups: Option | list[Option], name: str | None = None) -> Callable
             from .output import check, deliver
 
             given = Given(_from_toml(values["setup"], options) if values["setup"] else {})
-            given.update({key: value for key, value in values.items() if value is not None and value is not False and value != []})
+            given.update(
+                {
+                    key: value
+                    for key, value in values.items()
+                    if value is not None and value is not False and value != []
+                }
+            )
             outputs = [given[key] for key in OUTPUTS if key in given]
             if len({Path(output).resolve() for output in outputs}) < len(outputs):
                 raise OccultaError("two outputs have the same name")

@@ -28,14 +28,22 @@ def simulate(given: Given) -> Any:
     from .output import Written
 
     path, event, setup = given.need("output", "run.h5"), shared.event(given), shared.setup(given)
-    times = [] if given.get("no_event") else given.get("at", [quantity(given.get("duration", "60s"), "s", "duration") / 2])
+    times = (
+        [] if given.get("no_event") else given.get("at", [quantity(given.get("duration", "60s"), "s", "duration") / 2])
+    )
     given.setdefault("seed", secrets.randbits(32))
     options = given.some("duration", "rate", "exposure", "seed", "stars", "mimics", "mimic_interval")
     recording = occulta.simulate(setup, [event.replace(time=time) for time in times], **options)
     made = provenance({key: value for key, value in given.items() if key not in ("output", "json")}, given.inputs)
     replace(recording, setup=recording.setup | {"provenance": made}).write(path)
     given.stored = True
-    return Written(path=path, telescopes=len(recording.channels), samples=len(recording.channels[0]), seed=given["seed"], truth=recording.truth)
+    return Written(
+        path=path,
+        telescopes=len(recording.channels),
+        samples=len(recording.channels[0]),
+        seed=given["seed"],
+        truth=recording.truth,
+    )
 
 
 @command(FILES, READING, STAR_FRACTION, REPORT, PLOT)
@@ -47,7 +55,11 @@ def inspect(given: Given) -> Any:
 def _with_fraction(recording: Any, given: Given) -> Any:
     from ..common.units import number
 
-    return recording.with_star_fraction(number(given["star_fraction"], "the star's fraction", 1e-9, 1)) if "star_fraction" in given else recording
+    return (
+        recording.with_star_fraction(number(given["star_fraction"], "the star's fraction", 1e-9, 1))
+        if "star_fraction" in given
+        else recording
+    )
 
 
 @command(FILES, READING, STAR_FRACTION, SETUP, RECORDING)
@@ -61,7 +73,9 @@ def convert(given: Given) -> Any:
         recording = replace(recording, setup=view_of(recording, shared.setup(given, recording)).setup.to_dict())
     recording.write(path)
     given.stored = True
-    return Written(path=path, telescopes=len(recording.channels), samples=len(recording.channels[0]), stars=len(recording.stars))
+    return Written(
+        path=path, telescopes=len(recording.channels), samples=len(recording.channels[0]), stars=len(recording.stars)
+    )
 
 
 @command(
@@ -81,7 +95,9 @@ def fit(given: Given) -> Any:
 
     at, recording = given.need("at", "30s"), shared.recording(given)
     named = given.get("shape") in ("round", "ellipse", "binary", "compare") and len(given.of(SHAPE)) == 1
-    options = given.of(TRACK + SKY) | given.some("star_radius", "star_fraction", "within", "target", "model", "free", "samples")
+    options = given.of(TRACK + SKY) | given.some(
+        "star_radius", "star_fraction", "within", "target", "model", "free", "samples"
+    )
     with progress("fitting") as bar:
         result = occulta.fit(
             recording, at, shared.setup(given, recording, exact_star=False), shape=given["shape"] if named else shared.shape(given) or "round",

@@ -10,7 +10,14 @@ from . import options as shared
 from .app import Given, Option, command
 from .options import BRIGHTNESS, EVENT, FALSE_ALARM, OUTPUT, REPORT, SETUP, SHOWN, TRACK
 
-_KEYS = {"radius": "radius_m", "distance": "distance_au", "speed": "speed_km_s", "impact": "impact_m", "angle": "angle_deg", "star_radius": "star_radius_uas"}
+_KEYS = {
+    "radius": "radius_m",
+    "distance": "distance_au",
+    "speed": "speed_km_s",
+    "impact": "impact_m",
+    "angle": "angle_deg",
+    "star_radius": "star_radius_uas",
+}
 _UNITS = {"radius": "m", "distance": "au", "speed": "km/s", "impact": "m", "angle": "deg", "star_radius": "uas"}
 KNOWN_STAR = Option("known_star", "Take the star's angular radius as known.", bool)
 FOLDER = Option("output", "The folder to write to.")
@@ -30,11 +37,16 @@ POPULATION = [
 def population(given: Given) -> Any:
     if "density" not in given:
         if stray := given.some("above", "size_break", "distance_slope", "region"):
-            raise OccultaError(f"--{next(iter(stray)).replace('_', '-')} describes your own population, which needs --density")
+            raise OccultaError(
+                f"--{next(iter(stray)).replace('_', '-')} describes your own population, which needs --density"
+            )
         return given.get("population")
     breaks = [tuple((text + ":").split(":")[:2]) for text in given.get("size_break", [])]
     own = given["density"], given.need("above", "250m"), given.get("slope", 3.5), given.need("distance", "42au..45au")
-    return [occulta.Population("own", *own, breaks=breaks, **given.some("distance_slope", "region")), *given.get("population", [])]
+    return [
+        occulta.Population("own", *own, breaks=breaks, **given.some("distance_slope", "region")),
+        *given.get("population", []),
+    ]
 
 
 def _steps(text: str, unit: str, name: str, count: int, logarithmic: bool) -> Any:
@@ -48,7 +60,9 @@ def _steps(text: str, unit: str, name: str, count: int, logarithmic: bool) -> An
     span, _, own = text.partition(":")
     ends, count = known(span, unit, name), int(number(own or count, "the number of steps", 1))
     within("points in a map", count, "take fewer steps")
-    values = (np.geomspace if logarithmic and ends.low > 0 else np.linspace)(*ends.span if ends.sigma else (ends.low, ends.high), 1 if ends.fixed else count)
+    values = (np.geomspace if logarithmic and ends.low > 0 else np.linspace)(
+        *ends.span if ends.sigma else (ends.low, ends.high), 1 if ends.fixed else count
+    )
     return values / (1 * u.Unit(unit)).si.value * u.Unit(unit)
 
 
@@ -82,7 +96,12 @@ def forecast(given: Given) -> Any:
         if re.search(r"\+/?-|±", given.get(name, "")):
             value = known(given[name], _UNITS[name], name)
             exact[name], priors[key] = f"{value.low / THEORIST[key]!r}{_UNITS[name]}", value.sigma / THEORIST[key]
-    return occulta.forecast(shared.setup(exact), shared.event(exact), priors=priors, **given.some("known_star", "false_alarm", "exposure", fixed="fix"))
+    return occulta.forecast(
+        shared.setup(exact),
+        shared.event(exact),
+        priors=priors,
+        **given.some("known_star", "false_alarm", "exposure", fixed="fix"),
+    )
 
 
 @command(
@@ -93,12 +112,21 @@ def forecast_map(given: Given) -> Any:
     """The SNR and Fisher errors over ranges of --radius, --distance, --impact, --speed or --scale."""
     from .output import progress
 
-    ranges = {name: given[name] for name in ("distance", "radius", "impact", "speed", "scale") if ".." in given.get(name, "") or (name == "scale" and name in given)}
+    ranges = {
+        name: given[name]
+        for name in ("distance", "radius", "impact", "speed", "scale")
+        if ".." in given.get(name, "") or (name == "scale" and name in given)
+    }
     ranges = ranges or {"distance": "10au..10000au", "radius": "30m..3km"}
-    axes = {name: _steps(text, _UNITS.get(name, ""), name, given.get("steps", 30), name != "impact") for name, text in ranges.items()}
+    axes = {
+        name: _steps(text, _UNITS.get(name, ""), name, given.get("steps", 30), name != "impact")
+        for name, text in ranges.items()
+    }
     event = shared.event(Given({key: value for key, value in given.items() if key not in ranges}))
     with progress("mapping") as bar:
-        return occulta.forecast_map(shared.setup(given), event, progress=bar, **given.some("known_star", "nihei", "false_alarm"), **axes)
+        return occulta.forecast_map(
+            shared.setup(given), event, progress=bar, **given.some("known_star", "nihei", "false_alarm"), **axes
+        )
 
 
 @command(
@@ -116,7 +144,9 @@ def grid(given: Given) -> Any:
             raise OccultaError(f"unknown axis '{name}': write one of {', '.join(AXES)} as in rho=0.2..0.3:21")
         axes[name] = _steps(text, AXES[name], name, 11, name == "fresnel_scale")
     with progress("summing") as bar:
-        return occulta.likelihood_grid(shared.setup(given), shared.event(given), progress=bar, **given.some("preset"), **axes)
+        return occulta.likelihood_grid(
+            shared.setup(given), shared.event(given), progress=bar, **given.some("preset"), **axes
+        )
 
 
 @command(
@@ -125,7 +155,9 @@ def grid(given: Given) -> Any:
 )  # fmt: skip
 def rates(given: Given) -> Any:
     """Hours per event of each population, for one star and for a field."""
-    return occulta.rates(shared.setup(given), population(given), **given.some("speed", "field", "stars_per_deg2", "radii", "false_alarm"))
+    return occulta.rates(
+        shared.setup(given), population(given), **given.some("speed", "field", "stars_per_deg2", "radii", "false_alarm")
+    )
 
 
 @command(FOLDER)

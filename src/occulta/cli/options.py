@@ -102,10 +102,17 @@ def _surface(given: Given) -> dict[str, Any]:
     if "limb_darkening" in given:
         rows = [row.rpartition(":") for row in given["limb_darkening"].split(";")]
         changes["limb"] = tuple(
-            (quantity(colour or "545nm", "nm", "a wavelength").value, *_parts(law, "limb-darkening", 1, 2, "0.4,0.2"), 0)[:3] for colour, _, law in rows
+            (
+                quantity(colour or "545nm", "nm", "a wavelength").value,
+                *_parts(law, "limb-darkening", 1, 2, "0.4,0.2"),
+                0,
+            )[:3]
+            for colour, _, law in rows
         )
     if "spot" in given:
-        changes["spots"] = tuple(Spot(*(number(x, "a spot") for x in _parts(spot, "spot", 3, 4, "0.3,0,0.2,0.7"))) for spot in given["spot"])
+        changes["spots"] = tuple(
+            Spot(*(number(x, "a spot") for x in _parts(spot, "spot", 3, 4, "0.3,0,0.2,0.7"))) for spot in given["spot"]
+        )
     if "companion" in given:
         changes["companion"] = Companion(*_parts(given["companion"], "companion", 3, 4, "500uas,30deg,0.2"))  # type: ignore[arg-type]
     return changes
@@ -130,7 +137,9 @@ def setup(given: Given, recording: "Recording | None" = None, exact_star: bool =
     noise = replace(Noise.named(given["noise"]) if "noise" in given else base.noise, **given.of(NOISE))
     if "noise_from" in given:
         noise = replace(noise, measured=measure_noise(read(given["noise_from"], **given.some("decimal"))))
-    return base.replace(star=replace(base.star, surface=replace(base.star.surface, **_surface(given)), **star), noise=noise, **changes)
+    return base.replace(
+        star=replace(base.star, surface=replace(base.star.surface, **_surface(given)), **star), noise=noise, **changes
+    )
 
 
 def shape(given: Given) -> "Shape | None":
@@ -138,12 +147,22 @@ def shape(given: Given) -> "Shape | None":
 
     from ..model.shapes import Binary, Ellipse, Polygon
 
-    elliptic, double, turned = given.some("axis_ratio"), given.some("size_ratio", "separation"), given.some(angle="shape_angle")
+    elliptic, double, turned = (
+        given.some("axis_ratio"),
+        given.some("size_ratio", "separation"),
+        given.some(angle="shape_angle"),
+    )
     name = given.get("shape", "ellipse" if elliptic else "binary" if double else "round")
     if (elliptic and name != "ellipse") or (double and name != "binary"):
         raise OccultaError("--axis-ratio is for an ellipse, and --size-ratio and --separation are for a binary")
     if name in ("round", "ellipse", "binary"):
-        return None if name == "round" else Ellipse(**elliptic, **turned) if name == "ellipse" else Binary(**double, **turned)
+        return (
+            None
+            if name == "round"
+            else Ellipse(**elliptic, **turned)
+            if name == "ellipse"
+            else Binary(**double, **turned)
+        )
     if not Path(name).is_file():
         raise OccultaError(f"unknown shape '{name}': give round, ellipse, binary or an outline's file")
     return Polygon.load(name, **turned)

@@ -21,7 +21,9 @@ def check(given: Given) -> None:
     """Refuse a wrong name before the work is done, not after."""
     for key, endings in _ENDINGS.items():
         if key in given and Path(given[key]).suffix.lower() not in endings:
-            raise OccultaError(f"--{key.replace('_', '-')} takes a name that ends in {' or '.join(endings)}; got '{given[key]}'")
+            raise OccultaError(
+                f"--{key.replace('_', '-')} takes a name that ends in {' or '.join(endings)}; got '{given[key]}'"
+            )
 
 
 @contextmanager
@@ -48,12 +50,19 @@ def progress(what: str) -> Iterator[Progress]:
 
 
 def _print_table(rows: list[Row], most: int) -> None:
-    names = [name for name in dict.fromkeys(key for row in rows for key in row) if any(row.get(name) != "" for row in rows)]
+    names = [
+        name for name in dict.fromkeys(key for row in rows for key in row) if any(row.get(name) != "" for row in rows)
+    ]
     cells = [names] + [[show(row.get(name), str(row.get("parameter", name))) for name in names] for row in rows[:most]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     words = [any(isinstance(row.get(name), str) for row in rows) for name in names]
     for line in cells[0], ["─" * width for width in widths], *cells[1:]:
-        print("  ".join((cell.ljust if left else cell.rjust)(width) for cell, width, left in zip(line, widths, words, strict=True)).rstrip())
+        print(
+            "  ".join(
+                (cell.ljust if left else cell.rjust)(width)
+                for cell, width, left in zip(line, widths, words, strict=True)
+            ).rstrip()
+        )
     if len(rows) > most:
         print(f"… and {len(rows) - most} more; --json gives all")
 
@@ -61,7 +70,11 @@ def _print_table(rows: list[Row], most: int) -> None:
 def _print(result: Result) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    facts = {key: value for key, value in result.summary().items() if value is not None or key.endswith(("_m", "_au", "vmag"))}
+    facts = {
+        key: value
+        for key, value in result.summary().items()
+        if value is not None or key.endswith(("_m", "_au", "vmag"))
+    }
     for key, value in facts.items():
         print(f"{key:<{max(map(len, facts))}}  {show(value, key)}")
     if rows := result.rows():

@@ -31,11 +31,22 @@ def plan(given: Given) -> Any:
     """What a field yields in these nights; without --ra and --dec, the best fields."""
     from .output import progress
 
-    setup, chosen, options = shared.setup(given), population(given), given.of(_NIGHTS) | {"date": given.need("date", "2027-01-05")}
+    setup, chosen, options = (
+        shared.setup(given),
+        population(given),
+        given.of(_NIGHTS) | {"date": given.need("date", "2027-01-05")},
+    )
     if "ra" in given or "dec" in given:
         if "catalogue" in given:
             options["catalogue"] = occulta.Catalogue.load(given["catalogue"], given.get("decimal"))
-        return occulta.plan(setup, ra=given.need("ra", "90deg"), dec=given.need("dec", "23deg"), population=chosen, **options, **given.some("gaia", "simple"))
+        return occulta.plan(
+            setup,
+            ra=given.need("ra", "90deg"),
+            dec=given.need("dec", "23deg"),
+            population=chosen,
+            **options,
+            **given.some("gaia", "simple"),
+        )
     if stray := given.some("catalogue", "gaia", "simple"):
         raise OccultaError(f"--{next(iter(stray))} is for one field, which needs --ra and --dec")
     if chosen and len(chosen) > 1:

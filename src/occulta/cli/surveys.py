@@ -23,7 +23,9 @@ _SEARCH = [
     Option("slides", "Time slides for the background [3 to 400, more for less data].", int),
     Option("injections", "Events to inject into the data, for efficiencies and limits [0].", int),
     Option("scheduler", "The address of a Dask scheduler [the local cores]."),
-    Option("journal", "A file that keeps results as they come, and from which a search resumes [with -o, OUTPUT.journal]."),
+    Option(
+        "journal", "A file that keeps results as they come, and from which a search resumes [with -o, OUTPUT.journal]."
+    ),
 ]
 
 
@@ -44,7 +46,11 @@ def search(given: Given) -> Any:
         options["journal"] = given.scratch = given["output"] + ".journal"
     with progress("searching") as bar:
         return occulta.search(
-            given["files"], lambda recording: shared.setup(given, recording, exact_star=False), injected_shape=shared.shape(given), progress=bar, **options
+            given["files"],
+            lambda recording: shared.setup(given, recording, exact_star=False),
+            injected_shape=shared.shape(given),
+            progress=bar,
+            **options,
         )
 
 

@@ -29,4 +29,6 @@ def checksums(paths: Iterable[Any]) -> dict[str, str]:
 
 def provenance(options: Mapping[str, Any], inputs: Iterable[Any] = ()) -> Row:
     given = {name: value for name, value in options.items() if value is not None and not callable(value)}
-    return plain({"version": __version__, "options": given, "seed": options.get("seed"), "input_sha256": checksums(inputs)})
+    return plain(
+        {"version": __version__, "options": given, "seed": options.get("seed"), "input_sha256": checksums(inputs)}
+    )

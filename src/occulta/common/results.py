@@ -111,4 +111,6 @@ class Result(ABC):
 
         head = ", ".join(f"{key}: {show(value, key)}" for key, value in self.summary().items())
         body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in self._cells())
-        return f"<p>{escape(head)}</p><table>{body}</table>" + "".join(f"<p>{escape(note)}</p>" for note in self.remarks())
+        return f"<p>{escape(head)}</p><table>{body}</table>" + "".join(
+            f"<p>{escape(note)}</p>" for note in self.remarks()
+        )

@@ -33,7 +33,9 @@ class Chord:
         dark, slit = -1.0, -1.0
         for seconds, log_rate in (immersion + delays[0] - time, x[RATE_IN]), (time - emersion - delays[1], x[RATE_OUT]):
             rate = math.exp(log_rate)
-            low, high = (outside(seconds + side, rate, self.along or rate, (emersion - immersion) / 2) for side in (-half, half))
+            low, high = (
+                outside(seconds + side, rate, self.along or rate, (emersion - immersion) / 2) for side in (-half, half)
+            )
             dark = dark + table.mean(low, high)
             if self.ring_shares is not None:
                 slit = slit + table.mean(-low, -high)
@@ -52,7 +54,16 @@ class Chord:
         count = len(self.window.view)
         tick = max(math.exp(-x[RATE_IN]) * max(1, math.sqrt(x[STAR])), self.window.exposure.max())
         depth = np.abs(x[2 * count : 3 * count]).mean() + 1e-6
-        return np.r_[np.full(2 * count, tick / 2), np.full(count, depth / 2), 0.2, 0.2, max(x[STAR], 0.2), 0.2, tick / 2, tick / 2]
+        return np.r_[
+            np.full(2 * count, tick / 2),
+            np.full(count, depth / 2),
+            0.2,
+            0.2,
+            max(x[STAR], 0.2),
+            0.2,
+            tick / 2,
+            tick / 2,
+        ]
 
     def slopes(self, x: Array, free: np.ndarray) -> tuple[Array, Array]:
         """The whitened residuals, and the whitened model's derivatives as rows."""
@@ -82,7 +93,10 @@ class Chord:
         if self.star_prior:
             star, pull = math.sqrt(max(x[STAR], 1e-8)), np.zeros((x.size, 1))
             pull[STAR] = 0.5 / star / self.star_prior[1]
-            residual, slopes = np.r_[residual, (self.star_prior[0] - star) / self.star_prior[1]], np.hstack([slopes, pull])
+            residual, slopes = (
+                np.r_[residual, (self.star_prior[0] - star) / self.star_prior[1]],
+                np.hstack([slopes, pull]),
+            )
         return Point.of(x, residual, slopes)
 
     def swept(self, x: Array, which: int, offsets: Array) -> Array:

@@ -24,7 +24,13 @@ class Point:
 
 
 def descend(
-    evaluate: Callable[[Array], Point | None], start: Array, low: Array, high: Array, scale: Array, steps: int = 60, enough: float = 0.003
+    evaluate: Callable[[Array], Point | None],
+    start: Array,
+    low: Array,
+    high: Array,
+    scale: Array,
+    steps: int = 60,
+    enough: float = 0.003,
 ) -> Point | None:
     """The nearest minimum. No step is much longer than `scale`; `evaluate` gives None outside the model's range."""
     here, damping = evaluate(np.clip(start, low, high)), 1.0

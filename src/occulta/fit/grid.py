@@ -37,7 +37,9 @@ def _preset(name: str, truth: Row) -> dict[str, Array]:
     for key, span in zip(OBSERVER, spans[name], strict=True):
         steps = np.linspace(-span, span, 21 if key.startswith("rho") else 11)
         axes[key] = truth[key] + steps if key in ("impact_m", "angle_deg", "time_s") else truth[key] * (1 + steps)
-    return axes | ({"fresnel_scale_m": truth["fresnel_scale_m"] * np.logspace(-0.7, 2, 28)} if name == "veritas" else {})
+    return axes | (
+        {"fresnel_scale_m": truth["fresnel_scale_m"] * np.logspace(-0.7, 2, 28)} if name == "veritas" else {}
+    )
 
 
 def _around(key: str, value: float, sigma: float) -> Array:
@@ -85,7 +87,11 @@ class LikelihoodGrid(Result):
     def rows(self) -> list[Row]:
         return [
             {"parameter": key, "truth": self.truth[key], "steps": nodes.size, "fisher_sigma": self.errors.sigma[key]}
-            | {f"{end}_{n}sigma": x for n in (1, 2, 3) for end, x in zip(("low", "high"), self.interval(key, n), strict=True)}
+            | {
+                f"{end}_{n}sigma": x
+                for n in (1, 2, 3)
+                for end, x in zip(("low", "high"), self.interval(key, n), strict=True)
+            }
             | dict(zip(("sigmas_at_first", "sigmas_at_last"), self.sigmas(key)[[0, -1]].tolist(), strict=True))
             for key, nodes in self.axes.items()
         ]
@@ -106,14 +112,24 @@ def grid_axes(truth: Row, spread: Errors, preset: str | None, given: Mapping[str
     for key, (name, unit) in zip(OBSERVER, AXES.items(), strict=True):
         if name in given:
             signed = name in ("impact", "angle", "time")
-            axes[key] = np.unique([quantity(v, unit, name, positive=not signed and name != "rho_star", signed=signed).value for v in given[name]])
+            axes[key] = np.unique(
+                [
+                    quantity(v, unit, name, positive=not signed and name != "rho_star", signed=signed).value
+                    for v in given[name]
+                ]
+            )
             if not axes[key].size:
                 raise OccultaError(f"the axis {name} has no value")
     return axes
 
 
 def likelihood_grid(
-    setup: Setup | None = None, event: Event | None = None, *, preset: str | None = None, progress: Progress = quiet, **axes: Any
+    setup: Setup | None = None,
+    event: Event | None = None,
+    *,
+    preset: str | None = None,
+    progress: Progress = quiet,
+    **axes: Any,
 ) -> LikelihoodGrid:
     """The likelihood that a recording of `event` without noise gives to every point of a grid.
 
@@ -123,7 +139,9 @@ def likelihood_grid(
     view = observe(setup or Setup())
     scene = Scene.of(view, event or Event())
     if not scene.radial:
-        raise OccultaError("the likelihood grid is for a round body and a round star; a fit's posterior covers the others")
+        raise OccultaError(
+            "the likelihood grid is for a round body and a round star; a fit's posterior covers the others"
+        )
     truth, spread = scene.p.reported(), errors(information(view, scene)[1:, 1:], scene)
     nodes = grid_axes(truth, spread, preset, axes)
     tables = Tables(view, scene, {key: values * UNITS[key] for key, values in nodes.items()})
@@ -136,8 +154,18 @@ def likelihood_grid(
         for scale, angle, chi2 in tables.blocks(rate):
             block = np.exp(np.multiply(np.minimum(chi2, 1200, out=chi2), -0.5, out=chi2), out=chi2)
             flat = block.reshape(-1, *shape[5:])
-            by_rho, by_star = (flat @ np.ones(shape[6])).reshape(*shape[3:6]), (np.ones(shape[5]) @ flat).reshape(*shape[3:5], -1)
-            inner = {(3, 4): by_rho.sum(2), (3, 5): by_rho.sum(1), (4, 5): by_rho.sum(0), (3, 6): by_star.sum(1), (4, 6): by_star.sum(0), (5, 6): flat.sum(0)}
+            by_rho, by_star = (
+                (flat @ np.ones(shape[6])).reshape(*shape[3:6]),
+                (np.ones(shape[5]) @ flat).reshape(*shape[3:5], -1),
+            )
+            inner = {
+                (3, 4): by_rho.sum(2),
+                (3, 5): by_rho.sum(1),
+                (4, 5): by_rho.sum(0),
+                (3, 6): by_star.sum(1),
+                (4, 6): by_star.sum(0),
+                (5, 6): flat.sum(0),
+            }
             single = {3: inner[3, 4].sum(1), 4: inner[3, 4].sum(0), 5: inner[5, 6].sum(1), 6: inner[5, 6].sum(0)}
             place, total = (rate, scale, angle), single[3].sum()
             for (i, j), target in own.items():
@@ -155,4 +183,6 @@ def likelihood_grid(
         progress(done, shape[0])
     if (total := pairs[0, 1].sum()) < 1e-200:
         raise OccultaError("no point of the grid comes near the event; centre the grid on it, or take finer steps")
-    return LikelihoodGrid(nodes, {(order[i], order[j]): values / total for (i, j), values in pairs.items()}, truth, spread)
+    return LikelihoodGrid(
+        nodes, {(order[i], order[j]): values / total for (i, j), values in pairs.items()}, truth, spread
+    )

@@ -42,7 +42,9 @@ def _linear(likelihood: Likelihood, x: Array, edges: bool) -> tuple[list[str], A
 def fisher(likelihood: Likelihood, best: Point, edges: bool) -> Errors:
     keys, _, gradient = _linear(likelihood, best.x, edges)
     free, scale = likelihood.space.free, likelihood.space.scale(best.x)
-    return Errors(keys, propagate((best.curvature * scale * scale[:, None])[np.ix_(free, free)], (gradient * scale)[:, free]))
+    return Errors(
+        keys, propagate((best.curvature * scale * scale[:, None])[np.ix_(free, free)], (gradient * scale)[:, free])
+    )
 
 
 def _ends(keys: list[str], values: Array, sigma: Array, reach: float) -> Array:
@@ -60,7 +62,9 @@ def _open_ends(likelihood: Likelihood, best: Point, ridge: Sequence[Point]) -> t
     return ridge[0].chi2 - best.chi2, ridge[-1].chi2 - best.chi2
 
 
-def _entries(keys: list[str], values: Array, sigma: Array, ends: Array, rises: tuple[float, float], needed: Sequence[float]) -> dict[str, Row]:
+def _entries(
+    keys: list[str], values: Array, sigma: Array, ends: Array, rises: tuple[float, float], needed: Sequence[float]
+) -> dict[str, Row]:
     """`needed` is the rise in χ², at the end of the ridge, that closes the 95 % and the 68 % interval."""
     rows = {}
     for key, value, error, own in zip(keys, values, sigma, ends.T.copy(), strict=True):
@@ -80,7 +84,9 @@ def _entries(keys: list[str], values: Array, sigma: Array, ends: Array, rises: t
     return rows
 
 
-def from_profile(likelihood: Likelihood, best: Point, ridge: Sequence[Point], errors: Errors, edges: bool) -> dict[str, Row]:
+def from_profile(
+    likelihood: Likelihood, best: Point, ridge: Sequence[Point], errors: Errors, edges: bool
+) -> dict[str, Row]:
     """Intervals in which χ² rises by 1 and 3.84: exactly along the ridge, and as a parabola across it."""
     keys, values, _ = _linear(likelihood, best.x, edges)
     sigma = np.sqrt(np.diag(errors.covariance))
@@ -90,26 +96,44 @@ def from_profile(likelihood: Likelihood, best: Point, ridge: Sequence[Point], er
         for point in ridge:
             _, own, gradient = _linear(likelihood, point.x, edges)
             centres.append(own)
-            widths.append(np.sqrt(np.sum(gradient @ covariance(likelihood, point, DISTANCE) * gradient, axis=1).clip(0)))
+            widths.append(
+                np.sqrt(np.sum(gradient @ covariance(likelihood, point, DISTANCE) * gradient, axis=1).clip(0))
+            )
         nodes = np.arange(len(ridge))
         fine = np.linspace(0, nodes[-1], 30 * nodes[-1] + 1)
         top = int(np.argmin([point.chi2 for point in ridge]))
-        rise = np.interp(fine, nodes, [np.sqrt(p.chi2 - ridge[top].chi2) * np.sign(n - top) for n, p in enumerate(ridge)]) ** 2
-        centre, width = (np.array([np.interp(fine, nodes, column) for column in np.transpose(table)]).T for table in (centres, widths))
+        rise = (
+            np.interp(fine, nodes, [np.sqrt(p.chi2 - ridge[top].chi2) * np.sign(n - top) for n, p in enumerate(ridge)])
+            ** 2
+        )
+        centre, width = (
+            np.array([np.interp(fine, nodes, column) for column in np.transpose(table)]).T
+            for table in (centres, widths)
+        )
         for row, reach in enumerate((-1.96, -1, 1, 1.96)):
             inside = rise <= reach**2
-            reached = _ends(keys, centre[inside], width[inside], np.sign(reach) * np.sqrt(reach**2 - rise[inside, None]))
+            reached = _ends(
+                keys, centre[inside], width[inside], np.sign(reach) * np.sqrt(reach**2 - rise[inside, None])
+            )
             ends[row] = reached.min(axis=0) if reach < 0 else reached.max(axis=0)
     return _entries(keys, values, sigma, ends, _open_ends(likelihood, best, ridge), (3.84, 1.0))
 
 
-def from_posterior(likelihood: Likelihood, best: Point, ridge: Sequence[Point], samples: Samples, errors: Errors, edges: bool) -> dict[str, Row]:
+def from_posterior(
+    likelihood: Likelihood, best: Point, ridge: Sequence[Point], samples: Samples, errors: Errors, edges: bool
+) -> dict[str, Row]:
     """Medians and central intervals. An end that only the prior's range sets is left open."""
     table = reported(likelihood, samples.x, edges)
     found = np.array([samples.quantiles(column, [0.5, *LEVELS]) for column in table.values()]).T
     rises = np.array(_open_ends(likelihood, best, ridge))
     if np.isfinite(rises).all():
-        counts, _ = np.histogram(samples.x[:, DISTANCE], np.linspace(ridge[0].x[DISTANCE], ridge[-1].x[DISTANCE] + 1e-9, 9), weights=samples.weight)
+        counts, _ = np.histogram(
+            samples.x[:, DISTANCE],
+            np.linspace(ridge[0].x[DISTANCE], ridge[-1].x[DISTANCE] + 1e-9, 9),
+            weights=samples.weight,
+        )
         rises = np.minimum(rises, np.where(rises < 20, -2 * np.log(counts[[0, -1]] / counts.max() + 1e-30), np.inf))
-    sigma = np.where(np.isnan(np.diag(errors.covariance)) & (len(likelihood.window.view) == 1), np.nan, (found[3] - found[2]) / 2)
+    sigma = np.where(
+        np.isnan(np.diag(errors.covariance)) & (len(likelihood.window.view) == 1), np.nan, (found[3] - found[2]) / 2
+    )
     return _entries(list(table), found[0], sigma, found[1:], (rises[0], rises[1]), (6.0, 3.0))

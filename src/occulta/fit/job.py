@@ -30,7 +30,11 @@ class Job:
 
     def traces(self, span: Span) -> list[Trace]:
         """Each telescope's data, with the noise measured outside `span` and the other dips."""
-        others = [dip.surroundings for dip in self.others if dip.end < span[0] or dip.start > span[1] or dip.snr > 0.3 * self.dip.snr]
+        others = [
+            dip.surroundings
+            for dip in self.others
+            if dip.end < span[0] or dip.start > span[1] or dip.snr > 0.3 * self.dip.snr
+        ]
         found = [trace(self.recording, channel, self.star, span, others) for channel in self.recording.channels]
         if None in found:
             raise OccultaError(f"{self.recording.telescopes[found.index(None)]} has no data during the event")
@@ -39,7 +43,11 @@ class Job:
     def recorded(self) -> "Job":
         """Without the telescopes that were not recording."""
         low, high = self.dip.surroundings
-        kept = [n for n, c in enumerate(self.recording.channels) if np.isfinite(c.flux[self.star, c.between(low, high)]).any()]
+        kept = [
+            n
+            for n, c in enumerate(self.recording.channels)
+            if np.isfinite(c.flux[self.star, c.between(low, high)]).any()
+        ]
         if len(kept) == len(self.view):
             return self
         if not kept:

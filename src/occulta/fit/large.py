@@ -79,7 +79,15 @@ def solve(job: Job, ring: bool = False) -> Solution:
     # First the edges alone, as sharp steps in coarse bins; then the fringes around them.
     rough = window(view, traces, [(dip.start - margin, dip.end + margin)], 0, 300)
     sharp = along or 10 / cadence
-    x = np.r_[np.repeat([dip.start, dip.end], count), np.minimum(dip.depth * job.shares, 1), [math.log(sharp)] * 2, 0.04, 0, 0, 0]
+    x = np.r_[
+        np.repeat([dip.start, dip.end], count),
+        np.minimum(dip.depth * job.shares, 1),
+        [math.log(sharp)] * 2,
+        0.04,
+        0,
+        0,
+        0,
+    ]
     x = _edges(Chord(rough, 1e4, along), x, reach, 41)
     coarse, (immersion, emersion) = rough.exposure.max(), x[: 2 * count].reshape(2, -1)
     half = max(3 * coarse, 40 * cadence, 25 / along if along else 150 * cadence)
@@ -88,7 +96,9 @@ def solve(job: Job, ring: bool = False) -> Solution:
         spans = [(spans[0][0], spans[1][1])]
     fine = window(view, traces, spans, 0.04 / along if along else 0, 900 if count < 10 else 400)
     exposure = fine.exposure.max()
-    chord = Chord(fine, float(np.mean(emersion - immersion)) / 2 * (along or math.inf), along, job.shares if ring else None)
+    chord = Chord(
+        fine, float(np.mean(emersion - immersion)) / 2 * (along or math.inf), along, job.shares if ring else None
+    )
 
     low = np.r_[np.full(2 * count, -np.inf), np.zeros(count), x[RATE_IN:]]
     high = np.r_[np.full(2 * count, np.inf), job.shares * 0.999 if ring else np.full(count, 1.1), x[RATE_IN:]]
@@ -153,7 +163,11 @@ def _double(solution: Solution) -> tuple[Solution, Row]:
         rows -= rows @ basis @ basis.T
         match, norm = (rows @ residual).clip(0), np.sum(rows**2, axis=1) + 1e-30
         top = int(np.argmax(match**2 / norm))
-        best, shares, total = [*best, delays[top]], [*shares, match[top] / norm[top]], total + match[top] ** 2 / norm[top]
+        best, shares, total = (
+            [*best, delays[top]],
+            [*shares, match[top] / norm[top]],
+            total + match[top] ** 2 / norm[top],
+        )
     chance = min(1.0, float(chdtrc(2, total)) * (delays.size / 2) ** 2)
     found: Row = {"detected": chance < DOUBLE_FALSE_ALARM, "delta_chi2": total, "false_alarm_probability": chance}
     if not found["detected"]:
@@ -197,7 +211,12 @@ def fit_large(job: Job, solution: Solution) -> Fit:
     def linear(weights: Array, factor: float = 1.0, relative: float = 0.0) -> Row:
         used = np.flatnonzero(weights)
         value = float(weights @ x) * factor
-        return estimate(value, math.hypot(factor * math.sqrt(weights[used] @ spread[np.ix_(used, used)] @ weights[used]), value * relative))
+        return estimate(
+            value,
+            math.hypot(
+                factor * math.sqrt(weights[used] @ spread[np.ix_(used, used)] @ weights[used]), value * relative
+            ),
+        )
 
     def chord_of(first: Array, last: Array) -> Row:
         return linear(last - first, speed.middle, _error(speed)) if speed else estimate(None)
@@ -210,9 +229,17 @@ def fit_large(job: Job, solution: Solution) -> Fit:
     mix = plane[0] if planar else precision / precision.sum()
     first, last, depth = (mix @ unit[n * count : (n + 1) * count] for n in range(3))
     parameters = {key: estimate(None) for key in UNITS}
-    for name, key in ("speed", "speed_km_s"), ("distance", "distance_au"), ("radius", "radius_m"), ("impact", "impact_m"), ("angle", "angle_deg"):
+    for name, key in (
+        ("speed", "speed_km_s"),
+        ("distance", "distance_au"),
+        ("radius", "radius_m"),
+        ("impact", "impact_m"),
+        ("angle", "angle_deg"),
+    ):
         if given := job.known.get(name):
-            parameters[key] = estimate(given.middle / UNITS[key], (given.sigma or (given.high - given.low) / 12**0.5) / UNITS[key])
+            parameters[key] = estimate(
+                given.middle / UNITS[key], (given.sigma or (given.high - given.low) / 12**0.5) / UNITS[key]
+            )
     parameters |= {"time_s": linear((first + last) / 2), "immersion_s": linear(first), "emersion_s": linear(last)}
     parameters |= {"duration_s": linear(last - first), "chord_m": chord_of(first, last)}
     depth = precision / precision.sum() @ unit[2 * count : 3 * count]
@@ -224,21 +251,33 @@ def fit_large(job: Job, solution: Solution) -> Fit:
         east, north = slowness @ x
         turn = (east * slowness[1] - north * slowness[0]) / (east**2 + north**2)
         parameters["angle_deg"] = estimate(math.degrees(math.atan2(-east, north)), linear(turn, 180 / np.pi)["sigma"])
-    notes = [] if solution.resolved else ["the exposures hide the fringes, so the limb's slopes and the star's size are not fitted"]
+    notes = (
+        []
+        if solution.resolved
+        else ["the exposures hide the fringes, so the limb's slopes and the star's size are not fitted"]
+    )
     if distance:
         scale = fresnel_scale(distance.middle)
         parameters["fresnel_scale_m"] = estimate(scale, scale * _error(distance) / 2)
         if speed and chord.along:
-            parameters["crossing_rate_hz"] = estimate(chord.along, chord.along * math.hypot(_error(speed), _error(distance) / 2))
+            parameters["crossing_rate_hz"] = estimate(
+                chord.along, chord.along * math.hypot(_error(speed), _error(distance) / 2)
+            )
     else:
         notes.append("--distance and --speed turn the times into a chord, and the fringes into a star's diameter")
     _star(parameters, solution, spread[STAR, STAR], distance, "star" in job.known)
     _limb(parameters, solution, spread, speed)
 
     model = chord.model(x)
-    whole, telescopes = quality(chord.window, model, x[2 * count : 3 * count], int(solution.free.sum()), first @ x, last @ x)
+    whole, telescopes = quality(
+        chord.window, model, x[2 * count : 3 * count], int(solution.free.sum()), first @ x, last @ x
+    )
     for n, row in enumerate(telescopes):
-        own = {"immersion_s": linear(unit[n]), "emersion_s": linear(unit[count + n]), "chord_m": chord_of(unit[n], unit[count + n])}
+        own = {
+            "immersion_s": linear(unit[n]),
+            "emersion_s": linear(unit[count + n]),
+            "chord_m": chord_of(unit[n], unit[count + n]),
+        }
         for key, entry in own.items():
             row |= {key: entry["value"], "sigma_" + key: entry["sigma"]}
         row["floor"] = 1 - x[2 * count + n]
@@ -258,10 +297,15 @@ def _star(parameters: dict[str, Row], solution: Solution, variance: float, dista
     units = {"rho_star": (1.0, 0.0)}
     if distance:
         per_rho = fresnel_scale(distance.middle) / distance.middle / MICROARCSECOND
-        units |= {"star_radius_uas": (per_rho, _error(distance) / 2), "star_diameter_mas": (per_rho / 500, _error(distance) / 2)}
+        units |= {
+            "star_radius_uas": (per_rho, _error(distance) / 2),
+            "star_diameter_mas": (per_rho / 500, _error(distance) / 2),
+        }
     for key, (factor, relative) in units.items():
         value = math.sqrt(square) * factor
-        own = value + np.array([-1, -1, 1, 1]) * np.hypot(ends * factor - value, np.array([1.96, 1, 1, 1.96]) * value * relative)
+        own = value + np.array([-1, -1, 1, 1]) * np.hypot(
+            ends * factor - value, np.array([1.96, 1, 1, 1.96]) * value * relative
+        )
         parameters[key] = estimate(value, (own[2] - own[1]) / 2, own.clip(0), note)
 
 
@@ -272,10 +316,14 @@ def _limb(parameters: dict[str, Row], solution: Solution, spread: Array, speed: 
         return
     blur = parameters["crossing_rate_hz"]["sigma"] / along
     for key, n in ("immersion_slope_deg", RATE_IN), ("emersion_slope_deg", RATE_OUT):
-        slopes = np.degrees(np.arccos(np.minimum(np.exp(x[n] + reach * math.hypot(spread[n, n] ** 0.5, blur)) / along, 1)))
+        slopes = np.degrees(
+            np.arccos(np.minimum(np.exp(x[n] + reach * math.hypot(spread[n, n] ** 0.5, blur)) / along, 1))
+        )
         parameters[key] = estimate(slopes[0], (slopes[3] - slopes[2]) / 2 or None, slopes[1:])
     pair = [RATE_IN, RATE_OUT]
-    cosine = np.minimum(np.exp(x[pair].mean() + reach * math.hypot(spread[np.ix_(pair, pair)].mean() ** 0.5, blur)) / along, 1)
+    cosine = np.minimum(
+        np.exp(x[pair].mean() + reach * math.hypot(spread[np.ix_(pair, pair)].mean() ** 0.5, blur)) / along, 1
+    )
     radius = (parameters["chord_m"]["value"] - reach * (parameters["chord_m"]["sigma"] or 0)) / 2 / cosine
     circle = {"radius_m": radius, "rho": radius * along / speed.middle, "impact_m": radius * np.sqrt(1 - cosine**2)}
     for key, values in circle.items():

@@ -39,7 +39,10 @@ class Likelihood:
             return None
         rows = rows.reshape(-1, *window.time.shape) * (self.shares[:, None] * np.exp(x[SHARE]))
         rows = window.whiten(rows).reshape(len(rows), -1)
-        slopes, residual = np.vstack([space.chain(x).T @ rows[1:8], rows[:1], rows[8:]]), window.whitened.ravel() - rows[0]
+        slopes, residual = (
+            np.vstack([space.chain(x).T @ rows[1:8], rows[:1], rows[8:]]),
+            window.whitened.ravel() - rows[0],
+        )
         steps = 1e-5 * space.scale(x)
         penalties = space.penalties(np.vstack([x, x + np.diag(steps)]))
         pulls = (penalties[:, 1:] - penalties[:, :1]) / steps
@@ -69,14 +72,22 @@ class Likelihood:
             reach = min(extent(window.view, typical, 1e-4, window.exposure.max()), farthest + 1)
             profiles = Profiles.tabulate(window.view.light, list(zip(p.rho, p.rho_star, strict=True)), reach)
             nodes, weights = exposure_rule(window.view, typical, window.exposure.max(), farthest)
-            models = sum(
-                np.float32(weight) * profiles.render(np.arange(len(x)), across, along, p.rate, window.time - middle + node * window.exposure)
-                for node, weight in zip(nodes, weights, strict=True)
-            ) * np.outer(np.exp(x[:, SHARE]), self.shares).astype(np.float32)[..., None]
+            models = (
+                sum(
+                    np.float32(weight)
+                    * profiles.render(
+                        np.arange(len(x)), across, along, p.rate, window.time - middle + node * window.exposure
+                    )
+                    for node, weight in zip(nodes, weights, strict=True)
+                )
+                * np.outer(np.exp(x[:, SHARE]), self.shares).astype(np.float32)[..., None]
+            )
         else:
             models = np.array([self._model_or_nan(row) for row in x])
         residual = window.whiten(window.data.astype(models.dtype) - models)
-        total = np.einsum("rtn,rtn->rt", residual, residual).sum(axis=1, dtype=float) + np.sum(space.penalties(x) ** 2, axis=0)
+        total = np.einsum("rtn,rtn->rt", residual, residual).sum(axis=1, dtype=float) + np.sum(
+            space.penalties(x) ** 2, axis=0
+        )
         result[usable] = np.nan_to_num(total, nan=np.inf)
         return result
 

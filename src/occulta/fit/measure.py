@@ -42,7 +42,10 @@ def _seems_large(job: Job) -> bool | None:
     if distance and radius and radius.middle / fresnel_scale(distance.middle) > 2 * LARGE:
         return True
     if speed and distance:
-        slowest, fastest = speed.span[0] / fresnel_scale(distance.span[1]), speed.span[1] / fresnel_scale(distance.span[0])
+        slowest, fastest = (
+            speed.span[0] / fresnel_scale(distance.span[1]),
+            speed.span[1] / fresnel_scale(distance.span[0]),
+        )
         if slowest * max(channel.cadence for channel in job.recording.channels) > 1:
             return True
         if job.dip.depth > 0.5 and slowest * job.dip.length / 2 > LARGE:
@@ -90,12 +93,24 @@ def fit(
     time, (first, last) = float(quantity(at, "s", "the event's time").value), recording.span
     if not first <= time <= last:
         raise OccultaError(f"{time:g} s lies outside {recording.name}, which runs from {first:.3f} to {last:.3f} s")
-    reach = max(float(quantity(within, "s", "within", positive=True).value), 3 * max(c.cadence for c in recording.channels))
+    reach = max(
+        float(quantity(within, "s", "within", positive=True).value), 3 * max(c.cadence for c in recording.channels)
+    )
     star, effective = recording.star_index(target), int(number(samples, "the number of samples", 50, 1e6)) * posterior
     shares, knowledge = _shares(recording, star, star_fraction)
     stated = star_fraction is not None or all(channel.star_fraction for channel in recording.channels)
-    given = {"radius": (radius, "m"), "distance": (distance, "au"), "speed": (speed, "km/s"), "impact": (impact, "m"), "angle": (angle, "deg")}
-    knowledge |= {name: known(v, unit, name, positive=name not in ("impact", "angle")) for name, (v, unit) in given.items() if v is not None}
+    given = {
+        "radius": (radius, "m"),
+        "distance": (distance, "au"),
+        "speed": (speed, "km/s"),
+        "impact": (impact, "m"),
+        "angle": (angle, "deg"),
+    }
+    knowledge |= {
+        name: known(v, unit, name, positive=name not in ("impact", "angle"))
+        for name, (v, unit) in given.items()
+        if v is not None
+    }
     if star_radius is not None:
         knowledge["star"] = known(star_radius, "uas", "star radius", signed=False)
     setup, pointing = setup or setup_of(recording), Pointing.of(ra, dec, date, recording, time)

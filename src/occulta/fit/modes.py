@@ -31,7 +31,9 @@ def mirrors(likelihood: Likelihood, x: Array) -> list[Array]:
     found = []
     for angle, side in (p.angle, -1), (2 * axis + np.pi - p.angle, -1), (p.angle + np.pi, 1), (p.angle + np.pi, -1):
         there = centre * np.exp(-1j * angle)
-        moved = p._replace(angle=angle, impact=there.real + side * (p.impact - here.real), time=p.time + (here - there).imag / p.speed)
+        moved = p._replace(
+            angle=angle, impact=there.real + side * (p.impact - here.real), time=p.time + (here - there).imag / p.speed
+        )
         found.append(space.coordinates(moved, np.exp(x[7]), x[8:]))
     return found
 

@@ -29,7 +29,9 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         which = np.sort(rng.choice(self.weights.size, count, p=self.weights))
-        steps = rng.standard_normal((count, self.means.shape[1])) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+        steps = rng.standard_normal((count, self.means.shape[1])) * np.sqrt(
+            _FREEDOM / rng.chisquare(_FREEDOM, (count, 1))
+        )
         return self.means[which] + np.einsum("nij,nj->ni", self.roots[which], steps)
 
     def terms(self, z: Array) -> Array:
@@ -70,11 +72,15 @@ class Samples:
     def disagreement(self) -> float:
         """How far apart the two halves of the samples put any end of a 68 % interval, as a share of its width."""
         halves = slice(0, None, 2), slice(1, None, 2)
-        ends = np.array([[self.quantiles(column, [0.16, 0.84], half) for half in halves] for column in self.x.T if np.ptp(column)])
+        ends = np.array(
+            [[self.quantiles(column, [0.16, 0.84], half) for half in halves] for column in self.x.T if np.ptp(column)]
+        )
         return float(np.max(np.abs(ends[:, 0] - ends[:, 1]) / np.diff(ends).mean(axis=1)))
 
 
-def sample(likelihood: Likelihood, seeds: Sequence[Point], effective: int, rng: np.random.Generator, progress: Progress) -> Samples:
+def sample(
+    likelihood: Likelihood, seeds: Sequence[Point], effective: int, rng: np.random.Generator, progress: Progress
+) -> Samples:
     """Samples worth `effective` independent ones. `seeds` are the best fit, then other peaks and points on ridges."""
     space, origin = likelihood.space, seeds[0].x
     free, scale = space.free, space.scale(origin)
@@ -92,7 +98,9 @@ def sample(likelihood: Likelihood, seeds: Sequence[Point], effective: int, rng: 
         spread = np.linalg.inv(precision + np.diag((3 * scale[free] / (high - low)[free]) ** 2))
         height = (seeds[0].chi2 - point.chi2 + np.linalg.slogdet(spread)[1]) / 2
         for _ in range(1 if len(seeds) > 4 else 3):  # a few components to each peak let it bend
-            means.append((apart / scale)[free] + (len(seeds) <= 4) * np.linalg.cholesky(spread) @ rng.normal(0, 0.3, free.sum()))
+            means.append(
+                (apart / scale)[free] + (len(seeds) <= 4) * np.linalg.cholesky(spread) @ rng.normal(0, 0.3, free.sum())
+            )
             spreads.append(spread)
             heights.append(height)
     weights = np.exp((np.array(heights) - max(heights)) / 2)
@@ -109,7 +117,9 @@ def sample(likelihood: Likelihood, seeds: Sequence[Point], effective: int, rng: 
         new, x = new[inside], x[inside]
         chi2 = np.concatenate(list(each(likelihood.chi2, np.array_split(x, len(x) // _BATCH + 1))))
         # Each sample is weighted as if it came from all proposals so far together.
-        past = logsumexp([logsumexp(m.terms(new), axis=0) + np.log(n) for m, n in zip(mixtures, counts, strict=True)], axis=0)
+        past = logsumexp(
+            [logsumexp(m.terms(new), axis=0) + np.log(n) for m, n in zip(mixtures, counts, strict=True)], axis=0
+        )
         log_proposal = np.r_[np.logaddexp(log_proposal, logsumexp(mixtures[-1].terms(z), axis=0) + np.log(count)), past]
         z, log_target = np.vstack([z, new]), np.r_[log_target, space.log_volume(x) - chi2 / 2]
         weight = np.exp(log_target - log_proposal - logsumexp(log_target - log_proposal))

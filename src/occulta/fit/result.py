@@ -19,9 +19,21 @@ from .window import Window
 def estimate(value: float | None, sigma: float | None = None, ends: Array | None = None, note: str = "") -> Row:
     """One parameter's entry. `ends` are those of the 95 % and 68 % intervals, rising; by default they are Gaussian."""
     if ends is None:
-        ends = np.full(4, math.nan) if value is None or sigma is None else value + sigma * np.array([-1.96, -1, 1, 1.96])
+        ends = (
+            np.full(4, math.nan) if value is None or sigma is None else value + sigma * np.array([-1.96, -1, 1, 1.96])
+        )
     note = note or ("unconstrained" if value is None else "fixed" if sigma == 0 else "")
-    return plain({"value": value, "sigma": sigma, "low": ends[1], "high": ends[2], "low_95": ends[0], "high_95": ends[3], "note": note})
+    return plain(
+        {
+            "value": value,
+            "sigma": sigma,
+            "low": ends[1],
+            "high": ends[2],
+            "low_95": ends[0],
+            "high_95": ends[3],
+            "note": note,
+        }
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,16 +51,36 @@ class Fit(Result):
     samples: dict[str, Array] | None = None  # of the posterior, with their weights
 
     def rows(self) -> list[Row]:
-        return [{"parameter": key} | {k: row[k] for k in ("value", "sigma", "low", "high", "note")} for key, row in self.parameters.items()]
+        return [
+            {"parameter": key} | {k: row[k] for k in ("value", "sigma", "low", "high", "note")}
+            for key, row in self.parameters.items()
+        ]
 
     def summary(self) -> Row:
-        return {"model": self.model} | {k: v for k, v in self.details.items() if not isinstance(v, dict | list)} | self.quality
+        return (
+            {"model": self.model}
+            | {k: v for k, v in self.details.items() if not isinstance(v, dict | list)}
+            | self.quality
+        )
 
     def further(self) -> dict[str, list[Row]]:
         shapes = [{"shape": name} | row for name, row in self.details.get("shapes", {}).items()]
-        single = {title: [self.details[key]] for key, title in (("double_star", "Double star"), ("posterior", "Sampling")) if self.details.get(key)}
-        priors = [{"parameter": key, "prior": words} for key, words in self.details["priors"].items()] if self.samples else []
-        return {"Telescopes": self.telescopes, "Alternatives": self.details.get("alternatives", []), "Shapes": shapes, "Priors": priors} | single
+        single = {
+            title: [self.details[key]]
+            for key, title in (("double_star", "Double star"), ("posterior", "Sampling"))
+            if self.details.get(key)
+        }
+        priors = (
+            [{"parameter": key, "prior": words} for key, words in self.details["priors"].items()]
+            if self.samples
+            else []
+        )
+        return {
+            "Telescopes": self.telescopes,
+            "Alternatives": self.details.get("alternatives", []),
+            "Shapes": shapes,
+            "Priors": priors,
+        } | single
 
     def remarks(self) -> list[str]:
         return self.notes
@@ -72,7 +104,9 @@ class Fit(Result):
 def _plain_dip(window: Window, shares: Array, start: float, end: float) -> float:
     """The most that a square dip with edges near these lowers χ², if it is the same in all telescopes."""
     margin, step = min(end - start, 15 * window.exposure.max() + 0.1), window.exposure.max() / 3
-    edges = np.concatenate([np.linspace(at - margin, at + margin, int(np.clip(2 * margin / step, 5, 41))) for at in (start, end)])
+    edges = np.concatenate(
+        [np.linspace(at - margin, at + margin, int(np.clip(2 * margin / step, 5, 41))) for at in (start, end)]
+    )
     steps = np.clip((window.time - edges[:, None, None]) / window.exposure + 0.5, 0, 1) * shares[:, None]
     steps = window.whiten(steps).reshape(edges.size, -1)
     products, match = steps @ steps.T, steps @ window.whitened.ravel()
@@ -96,7 +130,13 @@ def quality(window: Window, curves: Array, shares: Array, free: int, start: floa
         "delta_chi2_plain_dip": gain - _plain_dip(window, shares, start, end),
     }
     rows = [
-        {"telescope": name, "samples": int(n), "snr": math.sqrt(max(before - after, 0)), "chi2": after, "residual_rms": math.sqrt(after / max(n, 1))}
+        {
+            "telescope": name,
+            "samples": int(n),
+            "snr": math.sqrt(max(before - after, 0)),
+            "chi2": after,
+            "residual_rms": math.sqrt(after / max(n, 1)),
+        }
         for name, n, before, after in zip(window.view.setup.array.names, counts, empty, squares, strict=True)
     ]
     return whole, rows

@@ -31,10 +31,15 @@ def _score(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
     window, space, middle = likelihood.window, likelihood.space, float(likelihood.window.time.mean())
     p = space.parameters(x)
     size = _nearest(_RHOS, p.rho)
-    rows, (across, along) = size * _STARS.size + _nearest(_STARS, p.rho_star), tracks(window.view.positions, p._replace(time=p.time - middle))
+    rows, (across, along) = (
+        size * _STARS.size + _nearest(_STARS, p.rho_star),
+        tracks(window.view.positions, p._replace(time=p.time - middle)),
+    )
     match, norm, data = np.empty(len(x)), np.empty(len(x)), window.whitened.astype(np.float32)
     for part in np.array_split(np.arange(len(x)), len(x) * window.time.size // 400_000 + 1):
-        trial = _library(window.view.light).render(rows[part], across[part], along[part], p.rate[part], window.time - middle)
+        trial = _library(window.view.light).render(
+            rows[part], across[part], along[part], p.rate[part], window.time - middle
+        )
         trial = window.whiten(trial * likelihood.shares[:, None].astype(np.float32))
         match[part], norm[part] = np.einsum("rtn,tn->r", trial, data), np.einsum("rtn,rtn->r", trial, trial) + 1e-20
     # The depth goes as the area for the smallest bodies, and changes little within a row for the others.
@@ -55,13 +60,20 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
     space, view = likelihood.space, likelihood.window.view
     (low, high), centre = space.bounds, view.positions @ view.weights
 
-    def placed(offset: Array, rate: Array, angle: Array, time: Array, rho: Array, scale: Array, star: Array, at: np.ndarray) -> Array:
+    def placed(
+        offset: Array, rate: Array, angle: Array, time: Array, rho: Array, scale: Array, star: Array, at: np.ndarray
+    ) -> Array:
         """From the observer's parameters, with the offset and the time taken at the place `at`."""
         scale = np.clip(scale, *fresnel_scale(np.exp([low[DISTANCE], high[DISTANCE]])))
-        speed, angle = np.clip(rate * scale, *np.exp([low[SPEED], high[SPEED]])), np.clip(angle, low[ANGLE], high[ANGLE])
+        speed, angle = (
+            np.clip(rate * scale, *np.exp([low[SPEED], high[SPEED]])),
+            np.clip(angle, low[ANGLE], high[ANGLE]),
+        )
         turned = at * np.exp(-1j * angle)
         return space.coordinates(
-            Parameters.from_observer(offset * scale + turned.real, speed / scale, angle, time - turned.imag / speed, rho, scale, star)
+            Parameters.from_observer(
+                offset * scale + turned.real, speed / scale, angle, time - turned.imag / speed, rho, scale, star
+            )
         )
 
     def spread(least: float, most: float) -> Array:
@@ -73,7 +85,11 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
     if "distance" in space.known:
         scale = fresnel_scale(spread(*np.exp([low[DISTANCE], high[DISTANCE]])))
     angle = rng.uniform(*np.nan_to_num([low[ANGLE], high[ANGLE]], neginf=-np.pi, posinf=np.pi), count)
-    time = dip.middle + rng.normal(0, dip.length / 3, count) + rng.uniform(-slack, slack, count) * (rng.random(count) < 0.7)
+    time = (
+        dip.middle
+        + rng.normal(0, dip.length / 3, count)
+        + rng.uniform(-slack, slack, count) * (rng.random(count) < 0.7)
+    )
     offset = rng.uniform(-1, 1, count) * (rho + star + 1.5)
     anchor = np.where(rng.random(count) < 0.5, centre, rng.choice(view.positions, count, p=view.weights))
     gain, x = _score(likelihood, placed(offset, rate, angle, time, rho, scale, star, anchor))

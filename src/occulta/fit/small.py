@@ -27,7 +27,9 @@ _SHAPES = {"ellipse": Ellipse(1.5), "binary": Binary(0.8, 0.9)}
 
 
 def _no_fit() -> OccultaError:
-    return OccultaError("no small body fits within these constraints; for a large one, or long exposures, use --model chord")
+    return OccultaError(
+        "no small body fits within these constraints; for a large one, or long exposures, use --model chord"
+    )
 
 
 def round_body(job: Job) -> tuple[Likelihood, list[Point]]:
@@ -57,9 +59,13 @@ def round_body(job: Job) -> tuple[Likelihood, list[Point]]:
     scene = Scene(space.scene(found[0].x).p, None, view.setup.star.surface)
     p, snr = scene.p, math.sqrt(max(np.sum(rough.window.whitened**2) - found[0].chi2, 1))
     passing = p.time + (view.positions * np.exp(-1j * p.angle)).imag / p.speed
-    half = 1.2 * min(extent(view, scene, min(0.3 / snr, 0.005)), p.rho + p.rho_star + 10) / p.rate + 4 * traces[0].cadence
+    half = (
+        1.2 * min(extent(view, scene, min(0.3 / snr, 0.005)), p.rho + p.rho_star + 10) / p.rate + 4 * traces[0].cadence
+    )
     span = passing.min() - half, passing.max() + half
-    if span[0] < dip.middle - 2 * (dip.middle - space.span[0]) or span[1] > dip.middle + 2 * (space.span[1] - dip.middle):
+    if span[0] < dip.middle - 2 * (dip.middle - space.span[0]) or span[1] > dip.middle + 2 * (
+        space.span[1] - dip.middle
+    ):
         traces = job.traces(span)
     step = (0.05 if snr > 60 else 0.08) * max(1, p.rho_star / 1.5) / p.rate
     space = replace(space, span=(min(span[0], p.time - half), max(span[1], p.time + half)), template=scene)
@@ -74,11 +80,17 @@ def round_body(job: Job) -> tuple[Likelihood, list[Point]]:
     return likelihood, found
 
 
-def _extended(likelihood: Likelihood, best: Point, shape: Shape | None, further: Sequence[str]) -> tuple[Likelihood, Point]:
+def _extended(
+    likelihood: Likelihood, best: Point, shape: Shape | None, further: Sequence[str]
+) -> tuple[Likelihood, Point]:
     """The fit with a shape, whose own parameters are free, and with `further` ones of the star."""
     template = replace(likelihood.space.scene(best.x), shape=shape)
-    if unknown := [key for key in further if key not in (*template.extras, "limb_darkening", "flattening", "star_angle_deg")]:
-        raise OccultaError(f"'{unknown[0]}' cannot be fitted: give one of {', '.join(EXTRAS)}, and a spot or companion to start from")
+    if unknown := [
+        key for key in further if key not in (*template.extras, "limb_darkening", "flattening", "star_angle_deg")
+    ]:
+        raise OccultaError(
+            f"'{unknown[0]}' cannot be fitted: give one of {', '.join(EXTRAS)}, and a spot or companion to start from"
+        )
     if "flattening" in further and not template.surface.flattening:
         template = template.put("flattening", 0.15)
     extras = tuple(dict.fromkeys([*(key for key in template.extras if EXTRAS[key][0] == "shape"), *further]))
@@ -95,7 +107,9 @@ def _extended(likelihood: Likelihood, best: Point, shape: Shape | None, further:
     return wider, min(filter(None, tried), key=lambda point: point.chi2)
 
 
-def _compare(likelihood: Likelihood, best: Point, names: Sequence[str], further: Sequence[str]) -> tuple[dict[str, tuple[Likelihood, Point]], Row]:
+def _compare(
+    likelihood: Likelihood, best: Point, names: Sequence[str], further: Sequence[str]
+) -> tuple[dict[str, tuple[Likelihood, Point]], Row]:
     fits = {"round": _extended(likelihood, best, None, further) if further else (likelihood, best)}
     fits |= {name: _extended(likelihood, best, _SHAPES[name], further) for name in names}
     rows: Row = {}
@@ -110,7 +124,12 @@ def _compare(likelihood: Likelihood, best: Point, names: Sequence[str], further:
 
 
 def fit_small(
-    job: Job, start: tuple[Likelihood, list[Point]], shape: str | Shape, further: Sequence[str], effective: int, progress: Progress
+    job: Job,
+    start: tuple[Likelihood, list[Point]],
+    shape: str | Shape,
+    further: Sequence[str],
+    effective: int,
+    progress: Progress,
 ) -> Fit:
     likelihood, found = start
     details: Row = {}
@@ -140,7 +159,11 @@ def fit_small(
         samples = posterior.sample(likelihood, seeds, effective, job.rng, progress)
         parameters = intervals.from_posterior(likelihood, best, ridge, samples, errors, edges)
         table = intervals.reported(likelihood, samples.x, edges) | {"weight": samples.weight}
-        checks = {"effective_samples": samples.effective, "largest_weight": samples.weight.max(), "halves_differ_by": samples.disagreement()}
+        checks = {
+            "effective_samples": samples.effective,
+            "largest_weight": samples.weight.max(),
+            "halves_differ_by": samples.disagreement(),
+        }
         converged = samples.effective >= 0.9 * effective and checks["halves_differ_by"] < 0.1 + 5 / math.sqrt(effective)
         details["posterior"] = checks | {"samples": len(samples.x), "converged": converged}
         notes += [] if converged else ["the posterior has not converged; its intervals are rough"]
@@ -148,25 +171,41 @@ def fit_small(
     open_keys = [key for key, row in parameters.items() if row["value"] is None]
     rivals = []
     for point in found[1:]:
-        values = {key: float(column[0]) for key, column in intervals.reported(likelihood, point.x[None]).items() if key not in open_keys}
+        values = {
+            key: float(column[0])
+            for key, column in intervals.reported(likelihood, point.x[None]).items()
+            if key not in open_keys
+        }
         if "angle_deg" in values:
             values["angle_deg"] = (values["angle_deg"] + 180) % 360 - 180
-        outside = [k for k, v in values.items() if not (parameters[k]["low_95"] or -np.inf) - 1e-9 <= v <= (parameters[k]["high_95"] or np.inf) + 1e-9]
+        outside = [
+            k
+            for k, v in values.items()
+            if not (parameters[k]["low_95"] or -np.inf) - 1e-9 <= v <= (parameters[k]["high_95"] or np.inf) + 1e-9
+        ]
         if point.chi2 < best.chi2 + modes.RIVAL and (outside or effective):
             rivals.append({"delta_chi2": point.chi2 - best.chi2} | values)
     if rivals:
-        notes.append(f"a mirror or other solution fits nearly as well (Δχ² = {rivals[0]['delta_chi2']:.1f}); see the alternatives")
+        notes.append(
+            f"a mirror or other solution fits nearly as well (Δχ² = {rivals[0]['delta_chi2']:.1f}); see the alternatives"
+        )
     if parameters["distance_au"]["note"].startswith("no upper"):
         notes.append("these data bound the distance only from below; the star's radius or the orbit would close it")
     if open_keys:
         notes.append(f"these data cannot measure {', '.join(open_keys)}")
     if space.free[SHARE] and not job.share_stated:
         notes.append("the star does not give all of the light, so its share was fitted; --star-fraction sets it")
-    if "distance" in job.known and space.free[DISTANCE] and best.x[DISTANCE] in (space.bounds[0][DISTANCE], space.bounds[1][DISTANCE]):
+    if (
+        "distance" in job.known
+        and space.free[DISTANCE]
+        and best.x[DISTANCE] in (space.bounds[0][DISTANCE], space.bounds[1][DISTANCE])
+    ):
         notes.append("the best distance lies at an end of the given range")
 
     model, half = likelihood.model(best.x), (0.8 + max(p.rho, p.rho_star)) / p.rate
     middle = p.time + (job.view.positions @ job.view.weights * np.exp(-1j * p.angle)).imag / p.speed
-    whole, telescopes = quality(likelihood.window, model, job.shares, int(space.free.sum()), middle - half, middle + half)
+    whole, telescopes = quality(
+        likelihood.window, model, job.shares, int(space.free.sum()), middle - half, middle + half
+    )
     details |= {"alternatives": rivals, "priors": space.described()}
     return Fit(name, parameters, whole, telescopes, notes, likelihood.window, model, details, scene, errors, table)

@@ -45,10 +45,14 @@ class Orbit:
 
     def offsets(self, p: Parameters) -> tuple[list[Array], Array]:
         """How far off the velocity is on each axis, in units of the scatter; and the speed in those units."""
-        speed, scatter = (np.interp(np.log(p.distance), self.log_distance, column) for column in (self.speed, self.scatter))
+        speed, scatter = (
+            np.interp(np.log(p.distance), self.log_distance, column) for column in (self.speed, self.scatter)
+        )
         if self.angle is None:
             return [(p.speed - speed) / scatter], p.speed / scatter
-        off = (p.speed * np.exp(1j * (p.angle - np.interp(np.log(p.distance), self.log_distance, self.angle))) - speed) / scatter
+        off = (
+            p.speed * np.exp(1j * (p.angle - np.interp(np.log(p.distance), self.log_distance, self.angle))) - speed
+        ) / scatter
         return [off.real, off.imag], p.speed / scatter
 
 
@@ -81,12 +85,18 @@ class Space:
         impact, speed, angle, time, radius, distance, star = x.T[:7]
         distance = np.exp(distance)
         scale = fresnel_scale(distance)
-        impact, star = impact * (1 if "impact" in self.known else scale), star * (1 if "star" in self.known else scale / distance)
+        impact, star = (
+            impact * (1 if "impact" in self.known else scale),
+            star * (1 if "star" in self.known else scale / distance),
+        )
         return Parameters(impact, np.exp(speed), angle, time, np.exp(radius), distance, star)
 
     def coordinates(self, p: Parameters, share: Array | float = 1.0, extras: Array | None = None) -> Array:
         """The nearest point that is allowed."""
-        impact, star = p.impact if "impact" in self.known else p.impact / p.scale, p.star if "star" in self.known else p.rho_star
+        impact, star = (
+            p.impact if "impact" in self.known else p.impact / p.scale,
+            p.star if "star" in self.known else p.rho_star,
+        )
         angle = p.angle
         if given := self.known.get("angle"):
             angle = given.middle + (angle - given.middle + np.pi) % (2 * np.pi) - np.pi
@@ -114,8 +124,13 @@ class Space:
         """For each coordinate, a change that makes another event of it."""
         p = self.parameters(x)
         width = max(1.0, p.rho_star)
-        seven = np.array([width * p.scale, p.speed, 1.0, width / p.rate, p.radius, 2 * p.distance, width * p.scale / p.distance])
-        further = [{"deg": 60.0, "uas": p.scale / p.distance / THEORIST["star_radius_uas"]}.get(key[-3:], 1.0) for key in self.extras]
+        seven = np.array(
+            [width * p.scale, p.speed, 1.0, width / p.rate, p.radius, 2 * p.distance, width * p.scale / p.distance]
+        )
+        further = [
+            {"deg": 60.0, "uas": p.scale / p.distance / THEORIST["star_radius_uas"]}.get(key[-3:], 1.0)
+            for key in self.extras
+        ]
         return 0.7 * np.r_[seven / np.diag(self.chain(x)), 1.0, further]
 
     def penalties(self, x: Array) -> Array:
@@ -140,12 +155,17 @@ class Space:
         words = {}
         for name, (key, unit) in zip(NAMES, (THEORIST | {"star_fraction": 1.0}).items(), strict=True):
             given, law = self.known.get(name), "log-uniform" if name in _LOGS else "uniform"
-            low, high = (given.low, given.high) if given else (_RANGES | {"time": self.span, "angle": (-np.pi, np.pi)})[name]
+            low, high = (
+                (given.low, given.high) if given else (_RANGES | {"time": self.span, "angle": (-np.pi, np.pi)})[name]
+            )
             if given is None and name in ("impact", "star"):
                 words[key] = f"uniform from {low:g} to {high:g} Fresnel scales"
             elif given and low == high:
                 words[key] = f"Gaussian, {low / unit:.6g} ± {given.sigma / unit:.3g}" if given.sigma else "fixed"
             else:
                 words[key] = f"{law} from {low / unit:.6g} to {high / unit:.6g}"
-        words |= {key: "uniform" + (f" from {EXTRAS[key][2]:g} to {EXTRAS[key][3]:g}" if "deg" not in key else "") for key in self.extras}
+        words |= {
+            key: "uniform" + (f" from {EXTRAS[key][2]:g} to {EXTRAS[key][3]:g}" if "deg" not in key else "")
+            for key in self.extras
+        }
         return words | ({"orbit": "Gaussian in velocity about a circular orbit"} if self.orbit else {})

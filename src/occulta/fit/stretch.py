@@ -61,7 +61,9 @@ def _reach(recording: Recording) -> float:
 def _relative(flux: np.ndarray, quiet: np.ndarray, window: int, name: str) -> tuple[Array, PowerSpectrum]:
     level = baseline(np.where(quiet, flux, np.nan), window)
     if not (level > 0).all():
-        raise OccultaError(f"{name} has no positive baseline near this time; is its flux a current or a magnitude (--flux-format)?")
+        raise OccultaError(
+            f"{name} has no positive baseline near this time; is its flux a current or a magnitude (--flux-format)?"
+        )
     change = flux / level - 1
     # A median is a noisier level than a mean, and is biased in skewed noise.
     calm = change[quiet]
@@ -74,7 +76,9 @@ def _relative(flux: np.ndarray, quiet: np.ndarray, window: int, name: str) -> tu
 def locate(recording: Recording, star: int, at: float, within: float, shares: Array) -> tuple[Dip, list[Dip]]:
     """The clear dip nearest to `at`, or else the best one near it; and the other clear dips."""
     whole, reach = recording.grid(0.0025), _reach(recording)
-    first, last = np.clip(np.round((at + np.array([-reach, reach]) - whole.start) / whole.step), 0, whole.count).astype(int)
+    first, last = np.clip(np.round((at + np.array([-reach, reach]) - whole.start) / whole.step), 0, whole.count).astype(
+        int
+    )
     grid = Ticks(whole.start + first * whole.step, whole.step, last - first)
     size, times = fft.next_fast_len(grid.count * 5 // 4, True), grid[:]
     rows, inverses = [], []
@@ -90,11 +94,17 @@ def locate(recording: Recording, star: int, at: float, within: float, shares: Ar
     norms, free, found = dips.box_norms(np.sum(inverses, axis=0), size), np.ones(grid.count, bool), []
 
     def strongest(low: float, high: float) -> Dip:
-        spectrum = sum(fft.rfft(filled(row, free & np.isfinite(row)), size) * w for row, w in zip(rows, inverses, strict=True))
+        spectrum = sum(
+            fft.rfft(filled(row, free & np.isfinite(row)), size) * w for row, w in zip(rows, inverses, strict=True)
+        )
         sums, taken = np.r_[0, np.cumsum(fft.irfft(spectrum, size)[: grid.count])], np.r_[0, np.cumsum(~free)]
         best = Dip(at - grid.step, at + grid.step, 0.0, 0.0)
         for length in dips.ladder(grid.count // 2, 1.15):
-            allowed = (taken[length:] == taken[:-length]) & (times[length - 1 :] >= low) & (times[: times.size - length + 1] <= high)
+            allowed = (
+                (taken[length:] == taken[:-length])
+                & (times[length - 1 :] >= low)
+                & (times[: times.size - length + 1] <= high)
+            )
             snr = dips.box_snr(sums, norms, length) * allowed
             if snr[top := int(snr.argmax())] > best.snr:
                 start = times[top] - grid.step / 2
@@ -109,7 +119,9 @@ def locate(recording: Recording, star: int, at: float, within: float, shares: Ar
     near = [dip for dip in found if dip.start - within < at < dip.end + within]
     # Of those that are near, a much weaker one is more likely a fringe or an echo of the stronger.
     near = [dip for dip in near if dip.snr > 0.15 * near[0].snr]
-    chosen = min(near, key=lambda dip: max(dip.start - at, at - dip.end, 0)) if near else strongest(at - within, at + within)
+    chosen = (
+        min(near, key=lambda dip: max(dip.start - at, at - dip.end, 0)) if near else strongest(at - within, at + within)
+    )
     return chosen, [dip for dip in found if dip is not chosen]
 
 

@@ -36,18 +36,30 @@ class Tables:
     def __init__(self, view: View, truth: Scene, axes: Mapping[str, Array]) -> None:
         self.view, self.truth, self.axes = view, truth, axes
         p, rhos, stars = truth.p, axes["rho"], axes["rho_star"]
-        scenes = [Scene(Parameters.from_observer(0, 1, 0, 0, rho, p.scale, star), None, truth.surface) for rho in rhos for star in stars]
-        self.half = max(extent(view, scene, 5 * _TOLERANCE) for scene in (truth, scenes[0], scenes[-1], scenes[-stars.size]))
+        scenes = [
+            Scene(Parameters.from_observer(0, 1, 0, 0, rho, p.scale, star), None, truth.surface)
+            for rho in rhos
+            for star in stars
+        ]
+        self.half = max(
+            extent(view, scene, 5 * _TOLERANCE) for scene in (truth, scenes[0], scenes[-1], scenes[-stars.size])
+        )
         self.step = 0.025 / max(1.0, rhos.max() / 2)  # of the tables, in Fresnel scales
         r = np.arange(0, self.half + 1, self.step / 3)
         within("values in a likelihood grid's tables", 3 * len(scenes) * r.size, "take fewer steps in rho and rho_star")
-        within("values in a likelihood grid's tables", 5 * len(scenes) * axes["time_s"].size * axes["impact_m"].size, "take fewer steps")
+        within(
+            "values in a likelihood grid's tables",
+            5 * len(scenes) * axes["time_s"].size * axes["impact_m"].size,
+            "take fewer steps",
+        )
         profiles = np.array([pattern(view, scene, r + 0j) for scene in scenes]) * np.minimum(r[-1] - r, 1)
         left, size, right = np.linalg.svd(profiles, full_matrices=False)
         rank = int(np.sum(size > 2e-5 * size[0]))
         self.basis, c = CubicSpline(r, right[:rank].T), (left * size)[:, :rank].T
         self.upper = np.triu_indices(rank)
-        self.form = np.vstack([np.ones(len(scenes)), -2 * c, c[self.upper[0]] * c[self.upper[1]] * (2 - np.equal(*self.upper))[:, None]])
+        self.form = np.vstack(
+            [np.ones(len(scenes)), -2 * c, c[self.upper[0]] * c[self.upper[1]] * (2 - np.equal(*self.upper))[:, None]]
+        )
 
     def blocks(self, index: int) -> Iterator[tuple[int, int, Array]]:
         """For one crossing rate: the indices of Fresnel scale and angle, and χ² over time, impact, ρ and ρ★."""
@@ -64,16 +76,32 @@ class Tables:
 
         samples, step = sampling(view, self.truth, _TOLERANCE)
         signal = curves(view, self.truth, samples).reshape(len(view), -1)
-        count = fft.next_fast_len(int((1.2 if view.setup.noise.white else 3) * max(signal.shape[1], 2 * self.half / rate / step) + 2 * np.abs(ends).max() / step), True)
-        within("values in a likelihood grid's tables", chords.size * rank * (2 * count + len(view) * (delays.size + rank)), "narrow the grid")
+        count = fft.next_fast_len(
+            int(
+                (1.2 if view.setup.noise.white else 3) * max(signal.shape[1], 2 * self.half / rate / step)
+                + 2 * np.abs(ends).max() / step
+            ),
+            True,
+        )
+        within(
+            "values in a likelihood grid's tables",
+            chords.size * rank * (2 * count + len(view) * (delays.size + rank)),
+            "narrow the grid",
+        )
         weight, turn = weights(view, count, step), 2j * np.pi * fft.rfftfreq(count, step)
         spectra = fft.rfft(signal, count) * np.exp(turn * step * (signal.shape[1] - 1) / 2)
         radii = np.minimum(np.hypot(chords[:, None], rate * step * fft.fftfreq(count, 1 / count)), self.basis.x[-1])
-        basis = np.ascontiguousarray(fft.rfft(self.basis(radii), axis=1).real.transpose(0, 2, 1))  # even curves: real transforms
+        basis = np.ascontiguousarray(
+            fft.rfft(self.basis(radii), axis=1).real.transpose(0, 2, 1)
+        )  # even curves: real transforms
         cross = np.empty((len(view), chords.size, delays.size, rank))
         for n in range(len(view)):
-            cross[n] = (basis @ ((weight[n] * spectra[n])[:, None] * np.exp(turn[:, None] * (first[n] + delays))).real).transpose(0, 2, 1)
-        norms = np.ascontiguousarray(np.array([(row[self.upper[0]] * row[self.upper[1]]) @ weight.T for row in basis]).transpose(2, 0, 1))
+            cross[n] = (
+                basis @ ((weight[n] * spectra[n])[:, None] * np.exp(turn[:, None] * (first[n] + delays))).real
+            ).transpose(0, 2, 1)
+        norms = np.ascontiguousarray(
+            np.array([(row[self.upper[0]] * row[self.upper[1]]) @ weight.T for row in basis]).transpose(2, 0, 1)
+        )
         own = np.sum(weight * np.abs(spectra) ** 2)
         for i, scale in enumerate(scales):
             for j in range(len(turned)):
@@ -81,7 +109,13 @@ class Tables:
                 terms[..., 0] = own
                 places = np.minimum(offsets[j] / scale / self.step + 1, chords.size - 3.0)
                 _gather(cross, norms, places, ((lags[i, j] - first)[:, None] + axes["time_s"]) / tick, terms)
-                yield i, j, (terms.reshape(-1, len(self.form)) @ self.form).reshape(*terms.shape[:2], -1, axes["rho_star"].size)
+                yield (
+                    i,
+                    j,
+                    (terms.reshape(-1, len(self.form)) @ self.form).reshape(
+                        *terms.shape[:2], -1, axes["rho_star"].size
+                    ),
+                )
 
 
 @compiled

@@ -60,7 +60,12 @@ def _bins(trace: Trace, spans: Sequence[Span], per: int) -> tuple[np.ndarray, Ar
     inside = np.flatnonzero(np.any([(trace.time >= low) & (trace.time <= high) for low, high in spans], axis=0))
     bins, first, counts = np.unique(trace.tick[inside] // per, return_index=True, return_counts=True)
     members = inside[first[counts == per][:, None] + np.arange(per)]
-    return bins[counts == per], trace.time[members].mean(axis=1), trace.change[members].mean(axis=1), np.sqrt((trace.scale[members] ** 2).mean(axis=1))
+    return (
+        bins[counts == per],
+        trace.time[members].mean(axis=1),
+        trace.change[members].mean(axis=1),
+        np.sqrt((trace.scale[members] ** 2).mean(axis=1)),
+    )
 
 
 def window(view: View, traces: Sequence[Trace], spans: Sequence[Span], step: float, most: int) -> Window:
@@ -82,7 +87,9 @@ def window(view: View, traces: Sequence[Trace], spans: Sequence[Span], step: flo
             continue
         lags = trace.noise.autocovariance((bins[-1] - bins[0] + 1) * per)
         offsets = np.arange(1 - per, per)
-        covariance = lags[np.abs(np.arange(bins[-1] - bins[0] + 1)[:, None] * per + offsets)] @ (per - np.abs(offsets)) / per**2
+        covariance = (
+            lags[np.abs(np.arange(bins[-1] - bins[0] + 1)[:, None] * per + offsets)] @ (per - np.abs(offsets)) / per**2
+        )
         time[n, own], data[n, own], weight[n, own] = middle, change, 1 / (scale * math.sqrt(covariance[0]))
         if white:
             norm = np.linalg.norm(weight[n])

@@ -41,7 +41,9 @@ def nihei_margin(view: View, scene: Scene, false_alarm: float | None = None) -> 
     passing = p.time + (view.positions * np.exp(-1j * p.angle)).imag / p.speed
     time = (passing[:, None] + step * (np.arange(bins) - (bins - 1) / 2)).ravel()
     change = curves(view, scene, Samples(np.repeat(view.positions, bins), time, np.full(time.size, step)))
-    chance = number(FALSE_ALARM["nihei"] if false_alarm is None else false_alarm, "the false-alarm probability", 1e-300, 0.4)
+    chance = number(
+        FALSE_ALARM["nihei"] if false_alarm is None else false_alarm, "the false-alarm probability", 1e-300, 0.4
+    )
     return float(np.sum(whiten(view, change[None], step) ** 2) / (chdtri(time.size, chance) - time.size))
 
 
@@ -86,19 +88,29 @@ def _crossing(margin_at: Callable[[float], float], start: float, step: float, lo
 
 
 def smallest_radius(
-    setup: Setup | None = None, event: Event | None = None, *, statistic: str = "matched", false_alarm: float | None = None
+    setup: Setup | None = None,
+    event: Event | None = None,
+    *,
+    statistic: str = "matched",
+    false_alarm: float | None = None,
 ) -> u.Quantity | None:
     """The smallest detectable body at the event's distance; None if none up to 100 Fresnel scales is."""
     view = observe(setup or Setup())
     scene = Scene.of(view, event or Event())
     scale = math.log(scene.p.scale)
     top = scale + math.log(100 if scene.radial else 4)
-    found = _crossing(lambda x: margin(view, scene.at(radius=math.exp(x)), statistic, false_alarm), scale - 2, 1, scale - 9, top)
+    found = _crossing(
+        lambda x: margin(view, scene.at(radius=math.exp(x)), statistic, false_alarm), scale - 2, 1, scale - 9, top
+    )
     return None if found is None else math.exp(found) * u.m
 
 
 def farthest_distance(
-    setup: Setup | None = None, event: Event | None = None, *, statistic: str = "matched", false_alarm: float | None = None
+    setup: Setup | None = None,
+    event: Event | None = None,
+    *,
+    statistic: str = "matched",
+    false_alarm: float | None = None,
 ) -> u.Quantity | None:
     """The farthest that the event's body can be detected; None if that is not between 1 au and a million."""
     view = observe(setup or Setup())
@@ -107,12 +119,18 @@ def farthest_distance(
     top = math.log(min(1e6 * AU, p.distance * (300 / max(p.rho_star, 1e-9)) ** 2))
     low = math.log(max(AU, p.distance * (p.rho / (300 if scene.radial else 4)) ** 2))
     start = max(math.log(300 * AU), low + 6)
-    found = _crossing(lambda x: margin(view, scene.at(distance=math.exp(x)), statistic, false_alarm), start, -1.5, low, top)
+    found = _crossing(
+        lambda x: margin(view, scene.at(distance=math.exp(x)), statistic, false_alarm), start, -1.5, low, top
+    )
     return None if found is None else math.exp(found) / AU * u.au
 
 
 def faintest_star(
-    setup: Setup | None = None, event: Event | None = None, *, statistic: str = "matched", false_alarm: float | None = None
+    setup: Setup | None = None,
+    event: Event | None = None,
+    *,
+    statistic: str = "matched",
+    false_alarm: float | None = None,
 ) -> float | None:
     """The faintest V at which a star of the setup's type shows the event; None if none from V = 0 to 22 does."""
     chosen = setup or Setup()
@@ -120,9 +138,11 @@ def faintest_star(
     def margin_at(vmag: float) -> float:
         view = observe(chosen.replace(star=replace(chosen.star, vmag=vmag)))
         # The pattern hardly changes with reddening, and a new spectrum is costly: one serves four magnitudes.
-        near = observe(chosen.replace(star=replace(chosen.star, vmag=chosen.star.vmag + 4 * round((vmag - chosen.star.vmag) / 4))))
+        near = observe(
+            chosen.replace(star=replace(chosen.star, vmag=chosen.star.vmag + 4 * round((vmag - chosen.star.vmag) / 4)))
+        )
         view = replace(view, photons=near.photons)
         scene = Scene.of(view, event or Event())
         return margin(view, scene, statistic, false_alarm) if scene.p.rho_star < 300 else 0.0
 
-    return _crossing(margin_at, 13, -2, 0, 22)
+    return _crossing(margin_at, 14, -0.75, 0, 22)  # short steps, as a brighter star is also wider

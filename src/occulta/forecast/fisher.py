@@ -52,7 +52,9 @@ def propagate(information: Array, gradient: Array) -> Array:
     measured = strength > _SINGULAR
     known = (gradient / size) @ axes[:, measured] / np.sqrt(strength[measured])
     covariance = known @ known.T
-    blind = axes[:, ~measured] / np.where(np.isinf(size), 1e-7 * size[np.isfinite(size)].min(initial=1.0), size)[:, None]
+    blind = (
+        axes[:, ~measured] / np.where(np.isinf(size), 1e-7 * size[np.isfinite(size)].min(initial=1.0), size)[:, None]
+    )
     length = np.linalg.norm(gradient, axis=1)
     lost = (np.abs(gradient @ np.linalg.qr(blind)[0]) > 1e-4 * length[:, None]).any(axis=1)
     lost |= np.diag(covariance) > (_HOPELESS * length) ** 2
@@ -61,7 +63,11 @@ def propagate(information: Array, gradient: Array) -> Array:
 
 
 def errors(
-    information: Array, scene: Scene, extras: Sequence[str] = (), fixed: Iterable[str] = (), priors: Mapping[str, float] | None = None
+    information: Array,
+    scene: Scene,
+    extras: Sequence[str] = (),
+    fixed: Iterable[str] = (),
+    priors: Mapping[str, float] | None = None,
 ) -> Errors:
     """Errors of both parameter sets and of `extras`. `priors` are standard deviations, in the keys' units."""
     keys, scales = [*UNITS, *extras], natural_scales(scene, extras)

@@ -43,7 +43,10 @@ class ForecastMap(Result):
         columns = dict(zip(self.axes, np.meshgrid(*self.axes.values(), indexing="ij"), strict=True)) | {"snr": self.snr}
         columns |= {} if self.nihei_margin is None else {"nihei_margin": self.nihei_margin}
         columns |= {f"sigma_{key}": values for key, values in self.sigma.items()}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*(c.ravel().tolist() for c in columns.values()), strict=True)]
+        return [
+            dict(zip(columns, row, strict=True))
+            for row in zip(*(c.ravel().tolist() for c in columns.values()), strict=True)
+        ]
 
     def to_dict(self) -> Row:
         head = {"setup": repr(self.setup), "threshold_snr": self.threshold, "axes": self.axes}

@@ -25,7 +25,9 @@ RADII = "10m..1km"
 class Sweep:
     """The sky that detectable shadows sweep, for one view and speed; populations at one distance share the work."""
 
-    def __init__(self, view: View, speed: float, radii: tuple[float, float], star: float | None = None, coarse: bool = False) -> None:
+    def __init__(
+        self, view: View, speed: float, radii: tuple[float, float], star: float | None = None, coarse: bool = False
+    ) -> None:
         self.view, self.speed, self.star = view, speed, view.star_radius if star is None else star
         self._edges = np.geomspace(*radii, 81 if coarse else 401)
         self._coarse = coarse
@@ -126,6 +128,18 @@ def rates(
     for one in populations(population):
         per_hour = float(sweep.per_hour(one, np.array([limit]))[0])
         stars = density * math.pi * min(across.value / 2, SWARM_DEG if one.swarm else math.inf) ** 2
-        rows.append({"population": one.name, "hours_per_event": hours(per_hour * stars), "star_hours_per_event": hours(per_hour), "stars": stars})
-    conditions = {"speed_km_s": velocity.value, "field_deg": across.value, "stars_per_deg2": density, "threshold_snr": limit}
+        rows.append(
+            {
+                "population": one.name,
+                "hours_per_event": hours(per_hour * stars),
+                "star_hours_per_event": hours(per_hour),
+                "stars": stars,
+            }
+        )
+    conditions = {
+        "speed_km_s": velocity.value,
+        "field_deg": across.value,
+        "stars_per_deg2": density,
+        "threshold_snr": limit,
+    }
     return Rates(setup, rows, conditions | {"smallest_radius_m": sizes[0], "largest_radius_m": sizes[1]})

@@ -56,7 +56,9 @@ def signal_to_noise(view: View, scene: Scene, exposure: float = 0.0) -> float:
     return float(np.linalg.norm(whiten(view, curves(view, scene, samples)[None], step)))
 
 
-def information(view: View, scene: Scene, extras: Sequence[str] = (), exposure: float = 0.0, tolerance: float = 3e-4) -> Array:
+def information(
+    view: View, scene: Scene, extras: Sequence[str] = (), exposure: float = 0.0, tolerance: float = 3e-4
+) -> Array:
     """Products of the light curves (first row) and their derivatives: the squared SNR, and the Fisher matrix."""
     samples, step = sampling(view, scene, tolerance if scene.radial else max(tolerance, 2e-3), exposure)
     rows = whiten(view, derivatives(view, scene, samples, extras), step)

@@ -40,15 +40,25 @@ class Forecast(Result):
 
     def rows(self) -> list[Row]:
         notes = {None: "unconstrained", 0.0: "fixed"}
-        return [{"parameter": k, "value": self.values[k], "sigma": s, "note": notes.get(s, "")} for k, s in self.sigma.items()]
+        return [
+            {"parameter": k, "value": self.values[k], "sigma": s, "note": notes.get(s, "")}
+            for k, s in self.sigma.items()
+        ]
 
     def remarks(self) -> list[str]:
         if (self.sigma["distance_au"] or 0) > 0.3 * self.values["distance_au"]:
-            return ["The distance is so loosely measured that Fisher errors understate how far off it can be; see the likelihood grid."]
+            return [
+                "The distance is so loosely measured that Fisher errors understate how far off it can be; see the likelihood grid."
+            ]
         return []
 
     def to_dict(self) -> Row:
-        head = {"setup": repr(self.setup), "snr": self.snr, "threshold_snr": self.threshold, "detectable": self.detectable}
+        head = {
+            "setup": repr(self.setup),
+            "snr": self.snr,
+            "threshold_snr": self.threshold,
+            "detectable": self.detectable,
+        }
         return plain(head | self.details | {"values": self.values, "sigma": self.sigma})
 
 
@@ -73,7 +83,10 @@ def forecast(
     snr = math.sqrt(products[0, 0])
     held = [*([fixed] if isinstance(fixed, str) else fixed), *["star_radius_uas"] * known_star]
     spread = errors(products[1:, 1:], scene, scene.extras, held, priors)
-    details: Row = {f"snr_{name}": detection.snr(setup.replace(noise=Noise.named(name)), event, exposure) for name in ("white", "realistic")}
+    details: Row = {
+        f"snr_{name}": detection.snr(setup.replace(noise=Noise.named(name)), event, exposure)
+        for name in ("white", "realistic")
+    }
     radius = detection.smallest_radius(setup, event, false_alarm=false_alarm)
     distance = detection.farthest_distance(setup, event, false_alarm=false_alarm)
     details |= {

@@ -96,6 +96,7 @@ def project(array: TelescopeArray, altitude: float, azimuth: float) -> Array:
         np.c_[array.column("east_m"), array.column("north_m"), array.column("up_m")] @ shadow_axes(altitude, azimuth).T
     )
 
+
 def match(array: TelescopeArray, names: Sequence[str]) -> list[int] | None:
     """The telescope that each name means, itself or as a word in it (`run7_T1`); None if that is unclear."""
     found = []

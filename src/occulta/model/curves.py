@@ -33,7 +33,9 @@ class Samples(NamedTuple):
     @classmethod
     def grid(cls, view: View, time: Array, exposure: float = 0.0) -> "Samples":
         """The same times in every telescope, one telescope after another."""
-        return cls(np.repeat(view.positions, time.size), np.tile(time, len(view)), np.full(len(view) * time.size, exposure))
+        return cls(
+            np.repeat(view.positions, time.size), np.tile(time, len(view)), np.full(len(view) * time.size, exposure)
+        )
 
 
 def extent(view: View, scene: Scene, tolerance: float, exposure: float = 0.0) -> float:
@@ -55,7 +57,9 @@ def _radial(view: View, scene: Scene, r: Array, gradient: bool) -> Array:
         return radial.deviation(r, p.rho, [(p.rho_star, 1.0)], view.light, gradient)
     parts = sources(view, scene)
     discs = [part.discs(plane.fringe_rate(part, p.rho, r.max())) for part in parts]
-    return sum(part.weight * radial.deviation(r, p.rho, d, part.light, gradient) for part, d in zip(parts, discs, strict=True))  # type: ignore[return-value]
+    return sum(
+        part.weight * radial.deviation(r, p.rho, d, part.light, gradient) for part, d in zip(parts, discs, strict=True)
+    )  # type: ignore[return-value]
 
 
 def exposure_rule(view: View, scene: Scene, longest: float, farthest: float) -> tuple[Array, Array]:
@@ -131,7 +135,15 @@ def derivatives(view: View, scene: Scene, samples: Samples, extras: Sequence[str
 
     if not scene.radial:
         reach = max(1.0, np.abs(samples.position).max() / p.scale)
-        scales = p.scale, p.speed / 3, 1 / reach, 1 / p.rate, p.radius, p.distance, max(p.star, 0.01 * p.scale / p.distance)
+        scales = (
+            p.scale,
+            p.speed / 3,
+            1 / reach,
+            1 / p.rate,
+            p.radius,
+            p.distance,
+            max(p.star, 0.01 * p.scale / p.distance),
+        )
         for name, value, scale in zip(p._fields, p, scales, strict=True):
             step = size * scale
             both = central and (name != "star" or value > step)
@@ -143,7 +155,11 @@ def derivatives(view: View, scene: Scene, samples: Samples, extras: Sequence[str
         sides = []
         for moved in value - step, value + step:
             try:
-                sides.append((moved, scene.put(key, moved)) if central or moved > value or value + step > high else (value, scene))
+                sides.append(
+                    (moved, scene.put(key, moved))
+                    if central or moved > value or value + step > high
+                    else (value, scene)
+                )
             except OccultaError:  # at the end of its range
                 sides.append((value, scene))
         (first, below), (last, above) = sides

@@ -39,7 +39,9 @@ class Parameters(NamedTuple):
     star: Any
 
     @classmethod
-    def from_observer(cls, impact: Any, rate: Any, angle: Any, time: Any, rho: Any, scale: Any, rho_star: Any) -> "Parameters":
+    def from_observer(
+        cls, impact: Any, rate: Any, angle: Any, time: Any, rho: Any, scale: Any, rho_star: Any
+    ) -> "Parameters":
         distance = 2 * scale**2 / REFERENCE_WAVELENGTH
         return cls(impact, rate * scale, angle, time, rho * scale, distance, rho_star * scale / distance)
 
@@ -120,8 +122,12 @@ class Event:
 
 def parameters(event: Event, star_radius: float) -> Parameters:
     parts = event.impact, event.speed, event.angle, event.time, event.radius, event.distance
-    return Parameters(*(float(part.value) * unit for part, unit in zip(parts, THEORIST.values(), strict=False)), star_radius)  # type: ignore[call-arg]
+    return Parameters(
+        *(float(part.value) * unit for part, unit in zip(parts, THEORIST.values(), strict=False)), star_radius
+    )  # type: ignore[call-arg]
 
 
 def event_from(p: Parameters, shape: Shape | None = None) -> Event:
-    return Event(p.radius * u.m, p.distance * u.m, p.speed * u.m / u.s, p.impact * u.m, p.angle * u.rad, p.time * u.s, shape)
+    return Event(
+        p.radius * u.m, p.distance * u.m, p.speed * u.m / u.s, p.impact * u.m, p.angle * u.rad, p.time * u.s, shape
+    )

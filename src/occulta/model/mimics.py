@@ -11,7 +11,14 @@ from ..common.tables import Array
 
 KINDS = ("dip", "flash", "cloud", "hum", "spike", "dropout", "step")
 _SECONDS = {"dip": (0.02, 1.0), "flash": (0.005, 0.3), "cloud": (2.0, 10.0), "dropout": (0.005, 1.0)}
-_SIZES = {"dip": (0.2, 1.0), "flash": (0.3, 30.0), "cloud": (0.1, 0.8), "spike": (10.0, 300.0), "step": (0.003, 0.05), "hum": (0.3, 2.0)}
+_SIZES = {
+    "dip": (0.2, 1.0),
+    "flash": (0.3, 30.0),
+    "cloud": (0.1, 0.8),
+    "spike": (10.0, 300.0),
+    "step": (0.003, 0.05),
+    "hum": (0.3, 2.0),
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,14 @@ class Mimic:
     star: int | None
 
     def to_dict(self) -> Row:
-        return {"kind": self.kind, "time_s": self.time, "width_s": self.width, "size": self.size, "telescope": self.telescope, "star": self.star}
+        return {
+            "kind": self.kind,
+            "time_s": self.time,
+            "width_s": self.width,
+            "size": self.size,
+            "telescope": self.telescope,
+            "star": self.star,
+        }
 
     def apply(self, flux: np.ndarray, time: Array, star_level: float, sigma: float) -> None:
         """Change one star's `flux` in one telescope, whose star gives `star_level` and whose noise is `sigma`."""
@@ -43,7 +57,9 @@ class Mimic:
             flux[near] += bump if self.kind == "flash" else -bump
 
 
-def draw(kinds: Iterable[str] | str, duration: float, every: float, shape: tuple[int, int], rng: np.random.Generator) -> list[Mimic]:
+def draw(
+    kinds: Iterable[str] | str, duration: float, every: float, shape: tuple[int, int], rng: np.random.Generator
+) -> list[Mimic]:
     """About one of each kind in `every` seconds, for `shape` telescopes and stars."""
     chosen = [kind.strip() for kind in kinds.split(",")] if isinstance(kinds, str) else list(kinds)
     chosen = list(KINDS) if "all" in chosen else [kind for kind in chosen if kind]

@@ -26,7 +26,9 @@ def coordinates(ra: Value, dec: Value) -> Array:
         try:
             ra, dec = Angle(ra), Angle(dec)
         except ValueError:
-            raise OccultaError(f"write coordinates as 90deg and 23deg, or 6h00m00s and 23d00m00s; got {ra} and {dec}") from None
+            raise OccultaError(
+                f"write coordinates as 90deg and 23deg, or 6h00m00s and 23d00m00s; got {ra} and {dec}"
+            ) from None
     east, north = quantity(ra, "deg", "ra"), quantity(dec, "deg", "dec")
     if abs(north.value) > 90:
         raise OccultaError(f"dec must lie between -90deg and 90deg; got {north}")
@@ -35,7 +37,9 @@ def coordinates(ra: Value, dec: Value) -> Array:
 
 def site(array: TelescopeArray) -> tuple[float, float]:
     if array.latitude_deg is None or array.longitude_deg is None:
-        raise OccultaError(f"{array.name} has no site; add a line '# latitude 31.7, longitude -111, height 1268' to its table")
+        raise OccultaError(
+            f"{array.name} has no site; add a line '# latitude 31.7, longitude -111, height 1268' to its table"
+        )
     return math.radians(array.latitude_deg), math.radians(array.longitude_deg)
 
 

@@ -32,7 +32,9 @@ class Profiles:
         table = np.zeros((len(pairs), r.size), np.float32)
         for row, (rho, star) in zip(table, pairs, strict=True):
             near = r[r < rho + star + reach]
-            row[: near.size] = radial.deviation(near, rho, [(star, 1.0)], light)[0] * np.minimum(rho + star + reach - near, 1)
+            row[: near.size] = radial.deviation(near, rho, [(star, 1.0)], light)[0] * np.minimum(
+                rho + star + reach - near, 1
+            )
         table[:, 1:-1] -= np.diff(table, 2) / 12  # makes up for the blur of linear interpolation
         return cls(table, step)
 
@@ -61,17 +63,25 @@ class Images:
         half = max(scene.body_extent + scene.star_extent for scene in scenes) + reach
         x = np.linspace(0, half, 140)
         z = x[:, None] + 1j * x
-        return cls(np.array([pattern(view, scene, z) * np.clip(half - np.abs(z), 0, 1) for scene in scenes], np.float32), x[1])
+        return cls(
+            np.array([pattern(view, scene, z) * np.clip(half - np.abs(z), 0, 1) for scene in scenes], np.float32), x[1]
+        )
 
-    def render(self, rows: np.ndarray, turn: Array, across: Array, along: Array, rate: Array, time: Array) -> np.ndarray:
+    def render(
+        self, rows: np.ndarray, turn: Array, across: Array, along: Array, rate: Array, time: Array
+    ) -> np.ndarray:
         out = np.empty((*across.shape, time.size), np.float32)
         scaled = [np.ascontiguousarray(x / self.step) for x in (across, along, rate)]
-        _render_image(self.table, rows.astype(np.int64), np.ascontiguousarray(turn), scaled[0], scaled[1], scaled[2], time, out)
+        _render_image(
+            self.table, rows.astype(np.int64), np.ascontiguousarray(turn), scaled[0], scaled[1], scaled[2], time, out
+        )
         return out
 
 
 @compiled
-def _render_image(table: Array, rows: np.ndarray, turn: Array, across: Array, along: Array, rate: Array, time: Array, out: Array) -> None:
+def _render_image(
+    table: Array, rows: np.ndarray, turn: Array, across: Array, along: Array, rate: Array, time: Array, out: Array
+) -> None:
     last = table.shape[1] - 1.001
     for i in range(rows.size):
         image, cosine, sine = table[rows[i]], math.cos(turn[i]), math.sin(turn[i])

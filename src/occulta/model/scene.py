@@ -60,17 +60,25 @@ class Scene:
     def star_extent(self) -> float:
         extent = self.p.rho_star / math.sqrt(1 - self.surface.flattening)
         if other := self.surface.companion:
-            extent += other.separation.to_value(u.rad) * self.p.distance / self.p.scale + self.p.rho_star * math.sqrt(other.flux_ratio)
+            extent += other.separation.to_value(u.rad) * self.p.distance / self.p.scale + self.p.rho_star * math.sqrt(
+                other.flux_ratio
+            )
         return extent
 
     def _owner(self, key: str) -> object:
         spot = self.surface.spots[0] if self.surface.spots else None
-        return {"shape": self.shape, "surface": self.surface, "spot": spot, "companion": self.surface.companion}[EXTRAS[key][0]]
+        return {"shape": self.shape, "surface": self.surface, "spot": spot, "companion": self.surface.companion}[
+            EXTRAS[key][0]
+        ]
 
     @property
     def extras(self) -> list[str]:
         """The further parameters that this scene has."""
-        absent = {"limb_darkening": self.surface.limb, "flattening": self.surface.flattening, "star_angle_deg": self.surface.flattening}
+        absent = {
+            "limb_darkening": self.surface.limb,
+            "flattening": self.surface.flattening,
+            "star_angle_deg": self.surface.flattening,
+        }
         return [key for key in EXTRAS if hasattr(self._owner(key), EXTRAS[key][1]) and absent.get(key, True)]
 
     def get(self, key: str) -> float:
@@ -102,8 +110,13 @@ def _colours(view: View, surface: Surface) -> list[tuple[Light, float, tuple[flo
     nodes, single = [row[0] for row in rows], view.setup.band.single_nm
     wavelength = np.full_like(view.wavelength, single) if single else view.wavelength
     hats: list[Array] = [np.interp(wavelength, nodes, unit) for unit in np.eye(len(rows))]
-    shares = [float(np.trapezoid(view.photons * hat, view.wavelength) / np.trapezoid(view.photons, view.wavelength)) for hat in hats]
-    return [(view.tinted(hat), share, row[1:]) for hat, share, row in zip(hats, shares, rows, strict=True) if share > 1e-9]
+    shares = [
+        float(np.trapezoid(view.photons * hat, view.wavelength) / np.trapezoid(view.photons, view.wavelength))
+        for hat in hats
+    ]
+    return [
+        (view.tinted(hat), share, row[1:]) for hat, share, row in zip(hats, shares, rows, strict=True) if share > 1e-9
+    ]
 
 
 def sources(view: View, scene: Scene) -> list[Source]:
@@ -117,14 +130,20 @@ def sources(view: View, scene: Scene) -> list[Source]:
         parts.append(Source(light, size, share, 0j, (first, second), stretch, equator))
         for spot in surface.spots:
             dark = 1 - math.sqrt(1 - surface.depth(spot) ** 2)
-            weight = spot.contrast * spot.radius**2 * (1 - first * dark - second * dark**2) / (1 - first / 3 - second / 6)
+            weight = (
+                spot.contrast * spot.radius**2 * (1 - first * dark - second * dark**2) / (1 - first / 3 - second / 6)
+            )
             parts.append(Source(light, size * spot.radius, -share * weight, size * complex(spot.x, spot.y) * turn))
     total = sum(part.weight for part in parts)
     if other := surface.companion:
         per_radian, light = scene.p.distance / scene.p.scale, view.light
         if other.spectral_type:
-            light = observe(view.setup.replace(star=Star(other.spectral_type, view.setup.star.vmag, view.setup.star.dust))).light
-        radius = size * math.sqrt(other.flux_ratio) if other.radius is None else other.radius.to_value(u.rad) * per_radian
+            light = observe(
+                view.setup.replace(star=Star(other.spectral_type, view.setup.star.vmag, view.setup.star.dust))
+            ).light
+        radius = (
+            size * math.sqrt(other.flux_ratio) if other.radius is None else other.radius.to_value(u.rad) * per_radian
+        )
         offset = other.separation.to_value(u.rad) * per_radian * np.exp(1j * math.radians(other.angle.value)) * turn
         parts.append(Source(light, radius, total * other.flux_ratio, offset))
         total *= 1 + other.flux_ratio

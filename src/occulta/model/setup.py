@@ -75,9 +75,18 @@ class Setup:
             surface["companion"] = surface["companion"] and Companion(**surface["companion"])
             star |= {"kind": _spectrum(star["kind"]), "surface": Surface(**surface)}
             if own := noise["measured"]:
-                noise["measured"] = MeasuredNoise(tuple(own["names"]), tuple(own["frequency_hz"]), tuple(map(tuple, own["power"])))
+                noise["measured"] = MeasuredNoise(
+                    tuple(own["names"]), tuple(own["frequency_hz"]), tuple(map(tuple, own["power"]))
+                )
             band["response"] = _spectrum(band["response"])
-            return cls(TelescopeArray(**array), Star(**star), Band(**band), stored["altitude"], stored["azimuth"], Noise(**noise))
+            return cls(
+                TelescopeArray(**array),
+                Star(**star),
+                Band(**band),
+                stored["altitude"],
+                stored["azimuth"],
+                Noise(**noise),
+            )
         except (KeyError, TypeError) as error:
             raise OccultaError(f"the stored setup is damaged ({error})") from None
 

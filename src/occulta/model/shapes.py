@@ -23,7 +23,11 @@ class Ellipse:
     angle: u.Quantity = 0 * u.deg  # of the long axis
 
     def __post_init__(self) -> None:
-        settle(self, axis_ratio=number(self.axis_ratio, "the axis ratio", 1, 100), angle=quantity(self.angle, "deg", "the shape's angle"))
+        settle(
+            self,
+            axis_ratio=number(self.axis_ratio, "the axis ratio", 1, 100),
+            angle=quantity(self.angle, "deg", "the shape's angle"),
+        )
 
 
 @dataclass(frozen=True)

@@ -27,11 +27,15 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def dimming(view: View, scene: Scene, times: Ticks, exposure: float, tolerance: float = FAINTEST) -> tuple[slice, Array]:
+def dimming(
+    view: View, scene: Scene, times: Ticks, exposure: float, tolerance: float = FAINTEST
+) -> tuple[slice, Array]:
     """The samples that an event touches, and the change in the star's flux in them, shaped (telescope, sample)."""
     p = scene.p
     half = (extent(view, scene, tolerance, exposure) + np.abs(view.positions).max() / p.scale) / p.rate + times.step
-    low, high = np.clip(np.ceil((p.time + np.array([-half, half]) - times.start) / times.step), 0, len(times)).astype(int)
+    low, high = np.clip(np.ceil((p.time + np.array([-half, half]) - times.start) / times.step), 0, len(times)).astype(
+        int
+    )
     return slice(low, high), curves(view, scene, Samples.grid(view, times[low:high], exposure)).reshape(len(view), -1)
 
 

@@ -57,7 +57,9 @@ class View:
     def scintillation_power(self, frequency: Array) -> Array:
         setup = self.setup
         sizes, which = np.unique(setup.array.column("diameter_m"), return_inverse=True)
-        return np.array([setup.noise.scintillation_power(frequency, d, setup.array.height_m, setup.airmass) for d in sizes])[which]
+        return np.array(
+            [setup.noise.scintillation_power(frequency, d, setup.array.height_m, setup.airmass) for d in sizes]
+        )[which]
 
     def power(self, frequency: Array) -> Array:
         """One-sided noise spectra in units of the star's flux, per Hz, shaped (telescope, frequency)."""
@@ -98,7 +100,9 @@ def detected(setup: Setup, star: Star) -> tuple[Array, Array]:
     nodes = np.union1d(response.nanometres, x[(x > low) & (x < high)])
     covered = (nodes >= x[0] - 1e-6) & (nodes <= x[-1] + 1e-6)
     if np.trapezoid(response(nodes) * covered, nodes) < 0.98 * np.trapezoid(response(nodes), nodes):
-        raise OccultaError(f"the star's spectrum ({x[0]:.0f} to {x[-1]:.0f} nm) does not cover the band {setup.band.name}")
+        raise OccultaError(
+            f"the star's spectrum ({x[0]:.0f} to {x[-1]:.0f} nm) does not cover the band {setup.band.name}"
+        )
     dimming = setup.noise.extinction * setup.airmass * air_extinction(nodes, setup.array.height_m)
     photons = np.interp(nodes, x, y) * response(nodes) * 10 ** (-0.4 * dimming)
     if not photons.max() > 1e-30:

@@ -110,4 +110,9 @@ def cubic(x: float) -> tuple[int, tuple[float, float, float, float]]:
     """The first of four nodes of an even table, and their weights, that interpolate it at `x`."""
     cell = math.floor(x)
     t = x - cell
-    return cell - 1, (-t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6)
+    return cell - 1, (
+        -t * (t - 1) * (t - 2) / 6,
+        (t * t - 1) * (t - 2) / 2,
+        -t * (t + 1) * (t - 2) / 2,
+        t * (t * t - 1) / 6,
+    )

@@ -78,19 +78,29 @@ def _behind_disc(z: np.ndarray, rho: float, source: Source) -> Array:
     first = max(np.abs(z).min() - source.extent, 0) - 2 * step
     count = int((np.abs(z).max() + source.extent - first) / step) + 4
     _afford(1e4 * count)
-    table, out = deviation(np.abs(first + step * np.arange(count)), rho, [(0.0, 1.0)], source.light)[0], np.empty(z.size)
+    table, out = (
+        deviation(np.abs(first + step * np.arange(count)), rho, [(0.0, 1.0)], source.light)[0],
+        np.empty(z.size),
+    )
     spread(_sum_loop, z.size, 0.004 * places.size, z / step, places / step, weights, table, first / step, out)
     return out
 
 
 @compiled
-def _sum_loop(start: int, stride: int, z: np.ndarray, places: np.ndarray, weights: Array, table: Array, first: float, out: Array) -> None:
+def _sum_loop(
+    start: int, stride: int, z: np.ndarray, places: np.ndarray, weights: Array, table: Array, first: float, out: Array
+) -> None:
     for i in range(start, z.size, stride):
         total = 0.0
         for j in range(places.size):
             w = z[i] + places[j]
             cell, shares = cubic(math.sqrt(w.real * w.real + w.imag * w.imag) - first)
-            total += weights[j] * (shares[0] * table[cell] + shares[1] * table[cell + 1] + shares[2] * table[cell + 2] + shares[3] * table[cell + 3])
+            total += weights[j] * (
+                shares[0] * table[cell]
+                + shares[1] * table[cell + 1]
+                + shares[2] * table[cell + 2]
+                + shares[3] * table[cell + 3]
+            )
         out[i] = total
 
 

@@ -15,7 +15,9 @@ STARS = {"fiducial": Star("A0V", 12, 1, "14uas"), "bright": Star("B57V", 10, 0, 
 
 def setups() -> dict[str, Setup]:
     """In the order of the columns of the paper's tables."""
-    return {f"{title}, {name} star": Setup(array, star) for array, title in ARRAYS.items() for name, star in STARS.items()}
+    return {
+        f"{title}, {name} star": Setup(array, star) for array, title in ARRAYS.items() for name, star in STARS.items()
+    }
 
 
 @cache

@@ -43,7 +43,12 @@ def _values(found: list[Any]) -> np.ndarray:
 
 
 def star_distances() -> Drawn:
-    (figure, axes), rows, kinds, vmag = panels(), [], ("O5V", "B0V", "A0V", "G0V", "K0V", "K0III"), np.linspace(8, 16, 17)
+    (figure, axes), rows, kinds, vmag = (
+        panels(),
+        [],
+        ("O5V", "B0V", "A0V", "G0V", "K0V", "K0III"),
+        np.linspace(8, 16, 17),
+    )
     for (kind, colour), dust in itertools.product(zip(kinds, COLOURS, strict=False), (0, 1)):
         distance = [Star(kind, v, dust).distance.value for v in vmag]
         axes.plot(vmag, distance, "-" if dust else ":", color=colour)
@@ -68,17 +73,36 @@ def fiducial_profile() -> Drawn:
     for axes in top, bottom:
         axes.axvline(5, color="black", lw=0.5)
         axes.legend(frameon=False, fontsize=9, loc="lower right")
-    top.set(ylabel="change in flux", ylim=(-0.36, 0.25), title="Beyond r = 5 the coloured curves are magnified 20 times")
+    top.set(
+        ylabel="change in flux", ylim=(-0.36, 0.25), title="Beyond r = 5 the coloured curves are magnified 20 times"
+    )
     bottom.set(xlabel="r (Fresnel scales)", ylabel="derivative", xlim=(0, 10))
-    return figure, _rows({}, r=r, one_wavelength=single, point_star=point, star=whole - 1, by_r=slopes[0], by_rho=slopes[1], by_rho_star=slopes[2])
+    return figure, _rows(
+        {},
+        r=r,
+        one_wavelength=single,
+        point_star=point,
+        star=whole - 1,
+        by_r=slopes[0],
+        by_rho=slopes[1],
+        by_rho_star=slopes[2],
+    )
 
 
 def simulated_curves() -> Drawn:
     (figure, axes), rows, event = panels(3, 1, (7, 6), sharex=True, sharey=True), [], Event(time="0.3s")
-    for one, (array, n, rate, title) in zip(axes, (("hst", 0, 40, "HST"), ("veritas", 0, 200, "One 12 m dish"), ("hess", 4, 200, "One 28 m dish")), strict=True):
+    for one, (array, n, rate, title) in zip(
+        axes,
+        (("hst", 0, 40, "HST"), ("veritas", 0, 200, "One 12 m dish"), ("hess", 4, 200, "One 28 m dish")),
+        strict=True,
+    ):
         setup = Setup(array, STARS["fiducial"])
         channel, view = simulate(setup, event, duration="0.6s", rate=rate * u.Hz, seed=1).channels[n], observe(setup)
-        time, fine, flux = channel.time[:], np.linspace(0, 0.6, 900), (channel.flux[0] * rate - view.sky_rate[n]) / view.star_rate[n]
+        time, fine, flux = (
+            channel.time[:],
+            np.linspace(0, 0.6, 900),
+            (channel.flux[0] * rate - view.sky_rate[n]) / view.star_rate[n],
+        )
         one.plot(time - 0.3, flux, ".", ms=5, color="#666666")
         one.plot(fine - 0.3, light_curves(setup, event, fine * u.s)[n], color=COLOURS[1], lw=1.2)
         one.set_title(f"{title}, {rate} Hz", loc="left", fontsize=10)
@@ -90,11 +114,17 @@ def simulated_curves() -> Drawn:
 
 def reach() -> Drawn:
     (figure, axes), rows, distance = panels(size=(7, 4.8)), [], np.geomspace(10, 2e4, 24)
-    for array, (star, statistic, dash) in itertools.product(ARRAYS, (("fiducial", "matched", "-"), ("bright", "matched", "--"), ("fiducial", "nihei", ":"))):
+    for array, (star, statistic, dash) in itertools.product(
+        ARRAYS, (("fiducial", "matched", "-"), ("bright", "matched", "--"), ("fiducial", "nihei", ":"))
+    ):
         setup = Setup(array, STARS[star])
-        radius = _values([detection.smallest_radius(setup, Event(distance=d * u.au), statistic=statistic) for d in distance])
+        radius = _values(
+            [detection.smallest_radius(setup, Event(distance=d * u.au), statistic=statistic) for d in distance]
+        )
         axes.plot(distance, radius, dash, color=_COLOUR[array])
-        rows += _rows({"array": array, "star": star, "statistic": statistic}, distance_au=distance, smallest_radius_m=radius)
+        rows += _rows(
+            {"array": array, "star": star, "statistic": statistic}, distance_au=distance, smallest_radius_m=radius
+        )
     logarithmic(axes.xaxis, axes.yaxis)
     axes.set(xlabel=label("distance_au"), ylabel="smallest detectable radius (m)")
     key(axes, [*_ARRAY_KEY, *_STAR_KEY, ("fiducial star, Nihei's χ²", {"ls": ":"})])
@@ -109,12 +139,24 @@ def star_types() -> Drawn:
     }
     (figure, axes), rows = panels(1, 3, (12, 4), sharey=True, width_ratios=[12, 8, 7]), []
     for one, (title, names) in zip(axes, classes.items(), strict=True):
-        found = [[detection.faintest_star(Setup(a, kind), statistic=s) for a in ARRAYS for s in ("matched", "nihei")] for kind in names.split()]
-        for (array, statistic), faintest in zip(itertools.product(ARRAYS, ("matched", "nihei")), zip(*found, strict=True), strict=True):
-            one.plot(names.split(), _values(list(faintest)), "o-" if statistic == "matched" else ".:", ms=4, color=_COLOUR[array])
+        found = [
+            [detection.faintest_star(Setup(a, kind), statistic=s) for a in ARRAYS for s in ("matched", "nihei")]
+            for kind in names.split()
+        ]
+        for (array, statistic), faintest in zip(
+            itertools.product(ARRAYS, ("matched", "nihei")), zip(*found, strict=True), strict=True
+        ):
+            one.plot(
+                names.split(),
+                _values(list(faintest)),
+                "o-" if statistic == "matched" else ".:",
+                ms=4,
+                color=_COLOUR[array],
+            )
             rows += _rows({"array": array, "statistic": statistic}, type=names.split(), faintest_vmag=faintest)
-        one.set_title(title)
+        one.set(title=title, xlim=(-0.5, len(names.split()) - 0.5))
         one.tick_params(axis="x", labelrotation=60)
+    figure.supxlabel("Where a point is missing, stars of that type are too wide at every magnitude.", fontsize=9)
     axes[0].set_ylabel("faintest V for the fiducial event")
     key(axes[0], [*_ARRAY_KEY, ("matched filter", {}), ("Nihei's χ²", {"ls": ":"})], loc="lower left")
     return figure, rows
@@ -124,40 +166,62 @@ def impacts() -> Drawn:
     (figure, axes), rows, impact = panels(size=(7, 4.6)), [], np.geomspace(0.1, 40, 110)
     dashes = {10: ":", 100: "-", 1000: "--"}
     for array, distance in itertools.product(("veritas", "cta-e"), dashes):
-        snr = [detection.snr(Setup(array, STARS["fiducial"]), Event(distance=distance * u.au, impact=b * u.km)) for b in impact]
+        snr = [
+            detection.snr(Setup(array, STARS["fiducial"]), Event(distance=distance * u.au, impact=b * u.km))
+            for b in impact
+        ]
         axes.plot(impact, snr, dashes[distance], color=_COLOUR[array])
         rows += _rows({"array": array, "distance_au": distance}, impact_m=1e3 * impact, snr=snr)
     axes.axhline(detection.threshold(), color="black", lw=0.6)
     logarithmic(axes.xaxis)
     axes.set(xlabel="impact (km)", ylabel="SNR", yscale="log", ylim=(0.03, 600))
-    key(figure, [*_WIDE_KEY, *((f"{d} au", {"ls": dash}) for d, dash in dashes.items()), ("threshold", {"lw": 0.6})], loc="outside right center")
+    key(
+        figure,
+        [*_WIDE_KEY, *((f"{d} au", {"ls": dash}) for d, dash in dashes.items()), ("threshold", {"lw": 0.6})],
+        loc="outside right center",
+    )
     return figure, rows
 
 
 def _relative(sigma: dict[str, Any], values: Row) -> dict[str, Any]:
-    """In the paper's units: km, degrees, ms, and the logs of the others."""
+    """In km, radians and seconds, and for the others in their logs."""
     units = {"impact_m": ("impact (km)", 1e3), "angle_deg": ("angle (rad)", np.degrees(1)), "time_s": ("time (s)", 1.0)}
     named = {k: units.get(k) or (f"ln {label(k).split(' (')[0]}", values[k]) for k in THEORIST}
     return {title: sigma[k] / unit for k, (title, unit) in named.items()}
 
 
 def error_maps() -> Drawn:
-    (figure, axes), rows = panels(2, 4, (14, 6.8), sharex=True, sharey=True), []
-    radius, distance = np.geomspace(30, 3000, 26), np.geomspace(10, 1e4, 26)
-    for array, (name, star) in itertools.product(("veritas", "cta-e"), STARS.items()):
+    (figure, axes), rows = panels(4, 4, (13, 11.5), sharex=True, sharey=True), []
+    radius, distance = np.geomspace(30, 3000, 32), np.geomspace(10, 1e4, 32)
+    for (n, array), (name, star) in itertools.product(enumerate(("veritas", "cta-e")), STARS.items()):
         found = forecast_map(Setup(array, star), radius=radius * u.m, distance=distance * u.au)
-        values = {"speed_km_s": 30, "radius_m": radius[:, None], "distance_au": distance, "star_radius_uas": star.angular_radius.value}
-        for one, (title, error) in zip(axes.flat, _relative(found.sigma, values).items(), strict=False):
+        values = {
+            "speed_km_s": 30,
+            "radius_m": radius[:, None],
+            "distance_au": distance,
+            "star_radius_uas": star.angular_radius.value,
+        }
+        for one, (title, error) in zip(axes.flat[8 * n :], _relative(found.sigma, values).items(), strict=False):
             levels = [-5, -4, -3, -2] if title.startswith("time") else [-3, -2, -1, 0]
-            logs = np.log10(np.nan_to_num(error, nan=1e3))
-            lines = one.contour(distance, radius, logs, levels, colors=_COLOUR[array], linestyles=_DASH[name], linewidths=1.1)
-            one.set(title=f"error of {title}", xscale="log", yscale="log")
+            logs, colour = np.log10(np.nan_to_num(error, nan=1e3)), "black" if name == "fiducial" else COLOURS[1]
+            one.set(xscale="log", yscale="log")
+            one.set_title(f"{ARRAYS[array]}: error of {title}", fontsize=11)
             if name == "fiducial":
-                one.clabel(lines, fmt=lambda level: f"{10.0**level:g}", fontsize=8)
+                one.contourf(
+                    distance, radius, logs, [-20, *levels], colors=["#6fb0d8", "#9cc8e4", "#c6dff0", "#e8f2f9"]
+                )
+            lines = one.contour(distance, radius, logs, levels, colors=colour, linestyles=_DASH[name], linewidths=1)
+            one.clabel(lines, fmt=lambda level: f"{10.0**level:g}", fontsize=8)
         rows += [{"array": array, "star": name} | row for row in found.rows()]
-    axes[1, 3].axis("off")
-    axes[0, 3].tick_params(labelbottom=True)
-    key(axes[1, 3], [*_WIDE_KEY, *_STAR_KEY], loc="center", fontsize=11, title="Contours are a factor of ten apart")
+    for row in 1, 3:
+        axes[row, 3].axis("off")
+        axes[row - 1, 3].tick_params(labelbottom=True)
+    key(
+        axes[1, 3],
+        [("fiducial star", {"color": "black"}), ("bright star", {"ls": "--", "color": COLOURS[1]})],
+        loc="center",
+        fontsize=11,
+    )
     figure.supxlabel(label("distance_au"))
     figure.supylabel(label("radius_m"))
     return figure, rows
@@ -190,7 +254,10 @@ def _ellipses(array: str, stars: list[str]) -> Drawn:
 
 def likelihood_regions() -> Drawn:
     (figure, axes), rows = panels(1, 3, (13.5, 4.3)), []
-    grids = {array: likelihood_grid(Setup(array, STARS["fiducial"]), preset=array.split("-")[0]) for array in ("veritas", "cta-e")}
+    grids = {
+        array: likelihood_grid(Setup(array, STARS["fiducial"]), preset=array.split("-")[0])
+        for array in ("veritas", "cta-e")
+    }
     pairs = ("rho", "rho_star"), ("crossing_rate_hz", "fresnel_scale_m")
     for array, grid in grids.items():
         for one, (x, y) in zip(axes, pairs, strict=False):
@@ -200,11 +267,21 @@ def likelihood_regions() -> Drawn:
             one.plot(grid.truth[x], grid.truth[y], "o", color="black", ms=3)
             one.set(xlabel=label(x), ylabel=label(y))
             first, second = np.meshgrid(grid.axes[x], grid.axes[y], indexing="ij")
-            rows += _rows({"array": array, "first": x, "second": y}, first_value=first.ravel(), second_value=second.ravel(), sigmas=sigmas.ravel())
+            rows += _rows(
+                {"array": array, "first": x, "second": y},
+                first_value=first.ravel(),
+                second_value=second.ravel(),
+                sigmas=sigmas.ravel(),
+            )
         axes[2].plot(grid.axes["fresnel_scale_m"], grid.sigmas("fresnel_scale_m"), color=_COLOUR[array])
     axes[1].set(yscale="log", ylim=(400, 1.3e5))
     axes[2].set(xscale="log", ylim=(0, 6), xlabel=label("fresnel_scale_m"), ylabel="excluded at (σ)")
-    key(figure, [*_WIDE_KEY, ("likelihood, 1, 2 and 3σ", {}), ("Fisher", {"ls": ":"})], loc="outside upper center", ncols=4)
+    key(
+        figure,
+        [*_WIDE_KEY, ("likelihood, 1, 2 and 3σ", {}), ("Fisher", {"ls": ":"})],
+        loc="outside upper center",
+        ncols=4,
+    )
     return figure, rows
 
 
@@ -213,7 +290,9 @@ def cross_sections() -> Drawn:
     for array, (name, star) in itertools.product(ARRAYS, STARS.items()):
         view = observe(Setup(array, star))
         scenes = [Scene.of(view, replace(Event(distance="40au"), radius=r * u.m)) for r in radius]
-        width = np.array([cross_section(view, s, detection.signal_to_noise(view, s), detection.threshold()) for s in scenes])
+        width = np.array(
+            [cross_section(view, s, detection.signal_to_noise(view, s), detection.threshold()) for s in scenes]
+        )
         nihei = np.array([detection.nihei_width(scene.p) for scene in scenes])
         axes.plot(radius, width / 1e3, _DASH[name], color=_COLOUR[array])
         if array == "veritas":

@@ -26,9 +26,16 @@ class Reproduction(Result):
     page: Path
 
     def rows(self) -> list[Row]:
-        ratios = {name: [row["ratio"] for row in self.comparisons if row["table"] == name and row["ratio"]] for name in TABLES}
+        ratios = {
+            name: [row["ratio"] for row in self.comparisons if row["table"] == name and row["ratio"]] for name in TABLES
+        }
         return [
-            {"table": name, "values": len(own), "median_ratio": float(np.median(own)), "within_10_percent": sum(abs(np.log(r)) < 0.1 for r in own)}
+            {
+                "table": name,
+                "values": len(own),
+                "median_ratio": float(np.median(own)),
+                "within_10_percent": sum(abs(np.log(r)) < 0.1 for r in own),
+            }
             for name, own in ratios.items()
         ]
 
@@ -52,5 +59,10 @@ def reproduce(folder: PathLike = "occulta-paper", progress: Progress = quiet) ->
         sections.append({"title": title, "image": embedded(save(figure, folder / f"figure-{name}.png"))})
         progress(len(sections), len(TABLES) + len(FIGURES))
     result = Reproduction(comparisons, folder / "index.html")
-    page(result.page, "occulta against Lacki (2014)", [{"title": "Summary", "text": _INTRODUCTION, "rows": result.rows()}, *sections], made)
+    page(
+        result.page,
+        "occulta against Lacki (2014)",
+        [{"title": "Summary", "text": _INTRODUCTION, "rows": result.rows()}, *sections],
+        made,
+    )
     return result

@@ -30,7 +30,9 @@ from .yields import Yields, binned
 Populations = str | Population | Iterable[str | Population] | None
 
 
-def reference(setup: Setup, chosen: list[Population], radii: Knowledge, false_alarm: float | None, nearer: float) -> Yields:
+def reference(
+    setup: Setup, chosen: list[Population], radii: Knowledge, false_alarm: float | None, nearer: float
+) -> Yields:
     """Tables about a typical target, which is hotter and brighter than a typical star."""
     typical = setup.replace(star=Star("F2V", 11), altitude="60deg", azimuth="0deg")
     return Yields(typical, chosen, radius_range(radii), threshold(false_alarm), 22e3, nearer)
@@ -76,7 +78,9 @@ def harvest(yields: Yields, nights: Nights, toward: Array, targets: Targets, pix
         cover = _covered(population, toward, yields.kinds.field.max(), nights.days[days])[which_day]
         which, rates = np.zeros(night.size, int), np.zeros((1, targets.number.size))
         if cover.any():
-            speed = np.linalg.norm(velocity(toward, nights.earth, max(float(population.distances()[0].mean()), 1.1)), axis=-1)
+            speed = np.linalg.norm(
+                velocity(toward, nights.earth, max(float(population.distances()[0].mean()), 1.1)), axis=-1
+            )
             which, groups = binned(altitude, np.maximum(speed[night], 1e3))
             photons = targets.photons(yields.setup, np.array([high for high, _ in groups]))
             rates = np.array([yields.per_hour(index, targets, photons[:, n], *group) for n, group in enumerate(groups)])
@@ -100,7 +104,10 @@ class Plan(Result):
         return {"Stars": self.stars, "Nights": self.nights}
 
     def to_dict(self) -> Row:
-        by_name = {key: {row["population"]: row[key] for row in self.populations} for key in ("hours_per_event", "expected_events")}
+        by_name = {
+            key: {row["population"]: row[key] for row in self.populations}
+            for key in ("hours_per_event", "expected_events")
+        }
         return plain(self.conditions | by_name | {"stars": self.stars, "nights": self.nights})
 
 
@@ -111,20 +118,45 @@ def _ranked(targets: Targets, rates: Array, read: Array) -> list[Row]:
         if targets.places is not None:
             row |= {"ra_deg": math.degrees(targets.places[n, 0]), "dec_deg": math.degrees(targets.places[n, 1])}
             row["neighbours_light"] = targets.crowding[n].max()
-        row |= {"type": library.column("name")[targets.kind[n]], "vmag": targets.vmag[n], "radius_uas": targets.angular_radius[n] / MICROARCSECOND}
+        row |= {
+            "type": library.column("name")[targets.kind[n]],
+            "vmag": targets.vmag[n],
+            "radius_uas": targets.angular_radius[n] / MICROARCSECOND,
+        }
         rows.append(row | {"hours_per_event": hours(rates[n]), "read_out": read[n] > 0})
     return plain(rows)
 
 
-def _as_in_the_paper(setup: Setup, chosen: list[Population], radii: Knowledge, false_alarm: float | None) -> tuple[Targets, Array]:
+def _as_in_the_paper(
+    setup: Setup, chosen: list[Population], radii: Knowledge, false_alarm: float | None
+) -> tuple[Targets, Array]:
     """Ten of the setup's star in each square degree of a 5° field, overhead, at 30 km/s; and one star's rates."""
     array = replace(setup.array, telescopes=tuple(replace(t, field_deg=5.0) for t in setup.array.telescopes))
-    yields = Yields(setup.replace(array=array, altitude="90deg"), chosen, radius_range(radii), threshold(false_alarm), 30e3, 0.0, exact=True)
+    yields = Yields(
+        setup.replace(array=array, altitude="90deg"),
+        chosen,
+        radius_range(radii),
+        threshold(false_alarm),
+        30e3,
+        0.0,
+        exact=True,
+    )
     view, one = yields.view, np.ones(1)
-    columns = setup.star.vmag * one, np.array([setup.star.row]), setup.star.extinction * one, view.star_radius * one, 0 * one
+    columns = (
+        setup.star.vmag * one,
+        np.array([setup.star.row]),
+        setup.star.extinction * one,
+        view.star_radius * one,
+        0 * one,
+    )
     targets = Targets(None, 10 * np.pi * 2.5**2 * one, *columns, np.zeros((1, yields.kinds.count.size)))
     photons = np.trapezoid(view.photons, view.wavelength) * one
-    return targets, np.array([yields.per_hour(n, targets, photons, 90.0, 30e3) * ((SWARM_DEG / 2.5) ** 2 if p.swarm else 1) for n, p in enumerate(chosen)])
+    return targets, np.array(
+        [
+            yields.per_hour(n, targets, photons, 90.0, 30e3) * ((SWARM_DEG / 2.5) ** 2 if p.swarm else 1)
+            for n, p in enumerate(chosen)
+        ]
+    )
 
 
 def plan(
@@ -151,24 +183,41 @@ def plan(
     may be up if no more than `moon` of it is lit. `simple` switches on the paper's simplifications.
     """
     setup, chosen, toward = setup or Setup(), populations(population), coordinates(ra, dec)
-    nights, faintest = Nights.at(setup.array, date, until, moon, min_altitude), number(faintest, "the faintest V", 0, 22)
-    pixels, kinds = None if pixels is None else int(number(pixels, "the number of pixels", 1)), stars.Kinds.of(setup.array)
+    nights, faintest = (
+        Nights.at(setup.array, date, until, moon, min_altitude),
+        number(faintest, "the faintest V", 0, 22),
+    )
+    pixels, kinds = (
+        None if pixels is None else int(number(pixels, "the number of pixels", 1)),
+        stars.Kinds.of(setup.array),
+    )
     moments = nights.observable(toward)
     middle = ephemeris.iso(nights.days[nights.days.size // 2]) if until or len(str(date)) <= 10 else date
     if simple:
         targets, per_star = _as_in_the_paper(setup, chosen, radii, false_alarm)
         read = _read_out(per_star[0], targets.number, pixels)
-        found, area = Harvest(moments, np.tile(per_star @ read, (max(moments.size, 1), 1)).T, per_star, read), np.pi * 2.5**2
+        found, area = (
+            Harvest(moments, np.tile(per_star @ read, (max(moments.size, 1), 1)).T, per_star, read),
+            np.pi * 2.5**2,
+        )
     else:
         if gaia and catalogue is None:
             from ..sky.gaia import cone
 
             place = np.degrees(erfa.c2s(toward))
-            catalogue = cone(place[0] % 360, place[1], math.degrees(kinds.field.max() + kinds.pixel.max()), faintest + 1.5)
+            catalogue = cone(
+                place[0] % 360, place[1], math.degrees(kinds.field.max() + kinds.pixel.max()), faintest + 1.5
+            )
         if catalogue is None:
             targets = stars.modelled(toward, kinds, faintest)
         else:
-            targets = stars.catalogued(catalogue if isinstance(catalogue, Catalogue) else Catalogue.load(catalogue), toward, setup, kinds, faintest)
+            targets = stars.catalogued(
+                catalogue if isinstance(catalogue, Catalogue) else Catalogue.load(catalogue),
+                toward,
+                setup,
+                kinds,
+                faintest,
+            )
         nearer = float(np.mean(nights.earth[0][nights.night[moments] if moments.size else slice(None)] @ toward))
         found = harvest(reference(setup, chosen, radii, false_alarm, nearer), nights, toward, targets, pixels)
         area = np.pi * math.degrees(kinds.field.max()) ** 2
@@ -176,7 +225,10 @@ def plan(
             warn("this field is never high enough in a dark sky on these dates; the rates are for its highest altitude")
     total, mean = moments.size * nights.hours, found.per_hour.mean(axis=1)
     lead = int(np.argmax(mean > 0))
-    rows = [{"population": p.name, "hours_per_event": hours(rate), "expected_events": rate * total} for p, rate in zip(chosen, mean, strict=True)]
+    rows = [
+        {"population": p.name, "hours_per_event": hours(rate), "expected_events": rate * total}
+        for p, rate in zip(chosen, mean, strict=True)
+    ]
     schedule = [
         {"date": nights.date(night), "from_utc": ephemeris.iso(nights.jd[moments[own]][0] - nights.hours / 48), "hours": own.sum() * nights.hours}
         | {"expected_events": found.per_hour[lead, own].sum() * nights.hours}

@@ -42,15 +42,31 @@ class _Season:
         moon: float = 0.0, min_altitude: Value = "30deg", radii: Knowledge = RADII, false_alarm: float | None = None,
     ) -> None:  # fmt: skip
         self.setup, self.population = setup or Setup(), Population.named(population)
-        self.nights, self.faintest = Nights.at(self.setup.array, date, until, moon, min_altitude), number(faintest, "the faintest V", 0, 22)
+        self.nights, self.faintest = (
+            Nights.at(self.setup.array, date, until, moon, min_altitude),
+            number(faintest, "the faintest V", 0, 22),
+        )
         self.pixels = None if pixels is None else int(number(pixels, "the number of pixels", 1))
-        self.yields = reference(self.setup, [self.population], radii, false_alarm, 0.7)  # most hours are near opposition
-        self.conditions = {"array": self.setup.array.name, "population": self.population.name, "faintest_vmag": self.faintest}
+        self.yields = reference(
+            self.setup, [self.population], radii, false_alarm, 0.7
+        )  # most hours are near opposition
+        self.conditions = {
+            "array": self.setup.array.name,
+            "population": self.population.name,
+            "faintest_vmag": self.faintest,
+        }
         self.conditions["dark_hours"] = self.nights.jd.size * self.nights.hours
 
     def row(self, toward: Array) -> Row:
         ra, dec = np.degrees(erfa.c2s(toward))
-        row: Row = {"ra_deg": ra % 360, "dec_deg": dec, "stars": None, "observable_hours": 0.0, "expected_events": 0.0, "hours_per_event": None}
+        row: Row = {
+            "ra_deg": ra % 360,
+            "dec_deg": dec,
+            "stars": None,
+            "observable_hours": 0.0,
+            "expected_events": 0.0,
+            "hours_per_event": None,
+        }
         if self.nights.observable(toward).size:
             targets = modelled(toward, self.yields.kinds, self.faintest)
             found = harvest(self.yields, self.nights, toward, targets, self.pixels)
@@ -86,22 +102,34 @@ def best_fields(
         if len(chosen) < number(count, "the number of fields", 1) and sky[index]["expected_events"] > 0 and apart.all():
             chosen.append(int(index))
     if not chosen:
-        raise OccultaError(f"{season.setup.array.name} sees no events of {season.population.name} in the dark hours of these dates")
+        raise OccultaError(
+            f"{season.setup.array.name} sees no events of {season.population.name} in the dark hours of these dates"
+        )
     return Fields(season.conditions, [sky[index] for index in chosen], sky)
 
 
 def pointing_yields(
-    pointings: PathLike, setup: Setup | None = None, *, date: Any, until: Any = None, population: str | Population = "kbo", **options: Any
+    pointings: PathLike,
+    setup: Setup | None = None,
+    *,
+    date: Any,
+    until: Any = None,
+    population: str | Population = "kbo",
+    **options: Any,
 ) -> Fields:
     """What a table of pointings (`name`, `ra`, `dec`, and `hours`; without it, all that are observable) would yield."""
     table = read_columns(pointings)
     places, booked = positions(table), table.numbers(table.find("hours", "exposure_h", "time_h"), "h")
     if (wrong := ~np.isfinite(places).all(axis=0) | (booked < 0)).any():
-        raise OccultaError(f"{table.path}, line {table.lines[int(wrong.argmax())]}: a pointing needs a position, and hours that are not negative")
+        raise OccultaError(
+            f"{table.path}, line {table.lines[int(wrong.argmax())]}: a pointing needs a position, and hours that are not negative"
+        )
     named, season, rows = table.find("name", "target", "source"), _Season(setup, date, until, population, **options), []
     for n, row in enumerate(each(season.row, ephemeris.direction(*np.radians(places)))):
         used = row["observable_hours"] if math.isnan(booked[n]) else min(booked[n], row["observable_hours"])
         name = f"row {n + 1}" if named is None else str(table.cells[named][n])
-        rows.append({"name": name, "hours": used} | row | {"expected_events": used / (row["hours_per_event"] or math.inf)})
+        rows.append(
+            {"name": name, "hours": used} | row | {"expected_events": used / (row["hours_per_event"] or math.inf)}
+        )
     total = {"hours": sum(row["hours"] for row in rows), "expected_events": sum(row["expected_events"] for row in rows)}
     return Fields(season.conditions | total, sorted(rows, key=lambda row: -row["expected_events"]), [])

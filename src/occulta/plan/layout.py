@@ -39,7 +39,12 @@ class Extension(Result):
 
 
 def extend_array(
-    setup: Setup | None = None, event: Event | str = "kbo", *, diameter: Value = "12m", count: int = 1, within: Value | None = None
+    setup: Setup | None = None,
+    event: Event | str = "kbo",
+    *,
+    diameter: Value = "12m",
+    count: int = 1,
+    within: Value | None = None,
 ) -> Extension:
     """Add `count` telescopes, no farther than `within` (by default three Fresnel scales) from the array's centre.
 
@@ -47,9 +52,15 @@ def extend_array(
     """
     if isinstance(event, str) and event not in TYPICAL:
         raise OccultaError(f"unknown target '{event}': give kbo or oort")
-    setup, event, count = setup or Setup(), TYPICAL[event] if isinstance(event, str) else event, int(number(count, "the number of telescopes", 1, 20))
+    setup, event, count = (
+        setup or Setup(),
+        TYPICAL[event] if isinstance(event, str) else event,
+        int(number(count, "the number of telescopes", 1, 20)),
+    )
     array, size = setup.array, quantity(diameter, "m", "diameter", positive=True).value
-    reach = quantity(3 * event.fresnel_scale if within is None else within, "m", "the greatest distance", positive=True).value
+    reach = quantity(
+        3 * event.fresnel_scale if within is None else within, "m", "the greatest distance", positive=True
+    ).value
     centre = complex(array.column("east_m").mean(), array.column("north_m").mean())
     sites = centre + np.outer(np.linspace(1 / 14, 1, 14) * reach, np.exp(2j * np.pi * np.arange(24) / 24))
     model = replace(array.telescopes[0], diameter_m=size, up_m=float(array.column("up_m").mean()))
@@ -60,13 +71,17 @@ def extend_array(
     for angle, offset in itertools.product(np.arange(24) * np.pi / 12 + 0.05, (0.15, 0.45, 0.75)):
         scene = base.at(angle=angle, impact=(centre * np.exp(-1j * angle)).real + offset * width)
         samples, step = sampling(view, scene, 5e-3)
-        rows = (whiten(view, derivatives(view, scene, samples)[1:], step) * natural_scales(scene)[:, None]).reshape(7, len(view), -1)
+        rows = (whiten(view, derivatives(view, scene, samples)[1:], step) * natural_scales(scene)[:, None]).reshape(
+            7, len(view), -1
+        )
         matrices.append(rows.transpose(1, 0, 2) @ rows.transpose(1, 2, 0))
     own, extra = np.array(matrices)[:, : len(array)].sum(axis=1) + 1e-4 * np.eye(7), np.array(matrices)[:, len(array) :]
 
     def errors(chosen: list[int]) -> Array:
         """With the chosen sites and each other one."""
-        return np.exp(np.log(np.linalg.inv((own + extra[:, chosen].sum(axis=1))[:, None] + extra)[..., 5, 5]).mean(axis=0) / 2)
+        return np.exp(
+            np.log(np.linalg.inv((own + extra[:, chosen].sum(axis=1))[:, None] + extra)[..., 5, 5]).mean(axis=0) / 2
+        )
 
     def best(others: list[int]) -> int:
         return int(np.argmin(np.where(np.isin(np.arange(sites.size), others), np.inf, errors(others))))
@@ -83,4 +98,10 @@ def extend_array(
         for n, t in enumerate(new)
     ]
     before = float(np.exp(np.log(np.linalg.inv(own)[:, 5, 5]).mean() / 2))
-    return Extension(replace(array, telescopes=(*array.telescopes, *new)), added, before if before < 30 else np.inf, sites, errors([]).reshape(sites.shape))
+    return Extension(
+        replace(array, telescopes=(*array.telescopes, *new)),
+        added,
+        before if before < 30 else np.inf,
+        sites,
+        errors([]).reshape(sites.shape),
+    )

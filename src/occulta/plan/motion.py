@@ -26,7 +26,13 @@ class Motion(Result):
     elongation: u.Quantity  # of the star from the Sun
 
     def to_dict(self) -> Row:
-        return plain({"shadow_speed_km_s": self.speed.value, "shadow_direction_deg": self.direction.value, "elongation_deg": self.elongation.value})
+        return plain(
+            {
+                "shadow_speed_km_s": self.speed.value,
+                "shadow_direction_deg": self.direction.value,
+                "elongation_deg": self.elongation.value,
+            }
+        )
 
     def rows(self) -> list[Row]:
         return [self.to_dict()]
@@ -43,4 +49,6 @@ def shadow_motion(ra: Value, dec: Value, date: Any, distance: Value = "43au") ->
     moving, east = velocity(toward, earth, from_sun), ephemeris.unit(np.cross([0, 0, 1.0], toward))
     direction = np.arctan2(moving @ east, moving @ np.cross(toward, east)) % (2 * np.pi)
     elongation = np.arccos(-ephemeris.unit(earth[0]) @ toward)
-    return Motion(np.linalg.norm(moving) / 1e3 * u.km / u.s, np.degrees(direction) * u.deg, np.degrees(elongation) * u.deg)
+    return Motion(
+        np.linalg.norm(moving) / 1e3 * u.km / u.s, np.degrees(direction) * u.deg, np.degrees(elongation) * u.deg
+    )

@@ -34,7 +34,9 @@ class Nights:
     def at(cls, array: TelescopeArray, date: Any, until: Any, moon: float, min_altitude: Value) -> "Nights":
         """Each night is that which begins on the evening of its date. `moon` is the most of it that may be lit."""
         (latitude, longitude), brightest = site(array), number(moon, "the Moon's lit share", 0, 1)
-        lowest = number(quantity(min_altitude, "deg", "the lowest altitude").value, "the lowest altitude in degrees", 5, 89)
+        lowest = number(
+            quantity(min_altitude, "deg", "the lowest altitude").value, "the lowest altitude in degrees", 5, 89
+        )
         first, last = (math.floor(ephemeris.julian_date(day) - 0.5) + 0.5 for day in (date, until or date))
         if last < first:
             raise OccultaError(f"the last date, {until}, is before the first, {date}")
@@ -49,7 +51,16 @@ class Nights:
         toward_moon = ephemeris.unit(ephemeris.moon(jd) - zenith * 4.26e-5)  # from the site, not the Earth's centre
         up, lit = np.sum(toward_moon * zenith, axis=1) > 0, (1 - np.sum(toward_moon * sun, axis=1)) / 2
         good = ~up | (lit <= brightest)
-        return cls(days, earth, jd[good], night[good], zenith[good], (toward_moon * up[:, None])[good], 24 / per_day, math.sin(math.radians(lowest)))
+        return cls(
+            days,
+            earth,
+            jd[good],
+            night[good],
+            zenith[good],
+            (toward_moon * up[:, None])[good],
+            24 / per_day,
+            math.sin(math.radians(lowest)),
+        )
 
     def observable(self, toward: Array) -> np.ndarray:
         """The indices of the moments at which this direction is high enough, and away from the Moon."""

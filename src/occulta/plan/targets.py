@@ -56,9 +56,16 @@ def _photons(setup: Setup, kind: np.ndarray, vmag: Array, extinction: Array, alt
     x, step = (x[1:] + x[:-1]) / 2, x[1] - x[0]
     kinds, which = np.unique(kind, return_inverse=True)
     spectra = np.array([np.interp(x, library.column("wavelength"), row) for row in library.column("photons")[kinds]])
-    strips, middle = (spectra * response(x) * step).reshape(kinds.size, 24, -1).sum(axis=2), x.reshape(24, -1).mean(axis=1)
-    air = np.outer(setup.noise.extinction * air_extinction(middle, setup.array.height_m), [airmass(a) for a in altitudes])
-    return (strips[which] * 10 ** (-0.4 * (vmag[:, None] + np.outer(extinction, dust_law(middle) - 1)))) @ 10 ** (-0.4 * air)
+    strips, middle = (
+        (spectra * response(x) * step).reshape(kinds.size, 24, -1).sum(axis=2),
+        x.reshape(24, -1).mean(axis=1),
+    )
+    air = np.outer(
+        setup.noise.extinction * air_extinction(middle, setup.array.height_m), [airmass(a) for a in altitudes]
+    )
+    return (strips[which] * 10 ** (-0.4 * (vmag[:, None] + np.outer(extinction, dust_law(middle) - 1)))) @ 10 ** (
+        -0.4 * air
+    )
 
 
 def modelled(toward: Array, kinds: Kinds, faintest: float) -> Targets:
@@ -71,7 +78,10 @@ def modelled(toward: Array, kinds: Kinds, faintest: float) -> Targets:
     density = np.bincount(which, counts.per_deg2)
     extinction = np.bincount(which, counts.per_deg2 * counts.extinction) / np.maximum(density, 1e-300)
     edges, kind = np.r_[0, np.unique(kinds.field)], cells.real.astype(int)
-    columns = [np.tile(x, edges.size - 1) for x in (cells.imag, kind, extinction, library.angular_radius(kind, cells.imag - extinction))]
+    columns = [
+        np.tile(x, edges.size - 1)
+        for x in (cells.imag, kind, extinction, library.angular_radius(kind, cells.imag - extinction))
+    ]
     number = np.outer(np.pi * np.diff(np.degrees(edges) ** 2), density).ravel()
     return Targets(None, number, *columns, np.repeat(edges[1:], cells.size), np.zeros((number.size, kinds.count.size)))  # type: ignore[call-arg]
 
@@ -90,12 +100,16 @@ def catalogued(catalogue: Catalogue, toward: Array, setup: Setup, kinds: Kinds, 
             f"its nearest is {math.degrees(offset.min()):.3g}deg away"
         )
     light = np.zeros(offset.size)
-    light[near] = _photons(setup, catalogue.kind[near], catalogue.vmag[near], catalogue.extinction[near], np.array([60.0]))[:, 0]
+    light[near] = _photons(
+        setup, catalogue.kind[near], catalogue.vmag[near], catalogue.extinction[near], np.array([60.0])
+    )[:, 0]
     tree, crowding = KDTree(places[near]), []
     for radius in kinds.pixel:
         shared = tree.query_ball_point(places[chosen], radius)
         crowding.append([light[near[others]].sum() for others in shared] / light[chosen] - 1)
-    columns = (x[chosen] for x in (catalogue.vmag, catalogue.kind, catalogue.extinction, catalogue.angular_radius, offset))
+    columns = (
+        x[chosen] for x in (catalogue.vmag, catalogue.kind, catalogue.extinction, catalogue.angular_radius, offset)
+    )
     return Targets(
         [catalogue.names[n] for n in chosen], np.ones(chosen.size), *columns,  # type: ignore[call-arg]
         np.transpose(crowding).clip(0), np.c_[catalogue.ra, catalogue.dec][chosen],

@@ -33,7 +33,9 @@ class Yields:
         speed: float, nearer: float, exact: bool = False,
     ) -> None:  # fmt: skip
         if setup.noise.measured:
-            raise OccultaError("a measured noise spectrum belongs to one star; plan a field with --noise white or realistic")
+            raise OccultaError(
+                "a measured noise spectrum belongs to one star; plan a field with --noise white or realistic"
+            )
         self.setup, self.view, self.populations, self.speed = setup, observe(setup), populations, speed
         self.stars = np.array([self.view.star_radius]) if exact else _STARS
         self.view.light.tables  # noqa: B018 (made once, before the threads need it)
@@ -64,8 +66,14 @@ class Yields:
     def per_hour(self, index: int, targets: Targets, photons: Array, altitude: float, speed: float) -> Array:
         """For one star of each row, which sends `photons`, and the population at `index`."""
         distances, shares = self.populations[index].distances()
-        p = Parameters(0, 1.0, 0, 0, 0, float(distances @ (shares * distances**-2.4) / (shares @ distances**-2.4)) * AU, 1.0)
-        first, seen, none = self.kinds.first[0], targets.offset[:, None] <= self.kinds.field + 1e-12, np.zeros((1, self.kinds.count.size))
+        p = Parameters(
+            0, 1.0, 0, 0, 0, float(distances @ (shares * distances**-2.4) / (shares @ distances**-2.4)) * AU, 1.0
+        )
+        first, seen, none = (
+            self.kinds.first[0],
+            targets.offset[:, None] <= self.kinds.field + 1e-12,
+            np.zeros((1, self.kinds.count.size)),
+        )
         own = np.array([self.view.star_rate[first] / (np.pi / 4 * self.setup.array.telescopes[first].diameter_m ** 2)])
 
         def blur(star: Array) -> Array:
@@ -77,10 +85,17 @@ class Yields:
         for node, star in enumerate(self.stars):
             near = np.flatnonzero(np.abs(place - node) < 1)
             frequency = _BANDS * p.rate / blur(star)
-            gain = self._sensitivity(photons[near], targets.crowding[near], seen[near], altitude, frequency * speed) / speed
-            gain /= self._sensitivity(own, none, none + 1, self.setup.altitude.value, frequency * self.speed) / self.speed
+            gain = (
+                self._sensitivity(photons[near], targets.crowding[near], seen[near], altitude, frequency * speed)
+                / speed
+            )
+            gain /= (
+                self._sensitivity(own, none, none + 1, self.setup.altitude.value, frequency * self.speed) / self.speed
+            )
             wider = blur(targets.angular_radius[near]) / blur(star)
-            rate = np.interp(np.log(gain / wider**3 + 1e-60) / 2, np.log(_GAINS[::-1]), self._tables[node, index], left=0)
+            rate = np.interp(
+                np.log(gain / wider**3 + 1e-60) / 2, np.log(_GAINS[::-1]), self._tables[node, index], left=0
+            )
             total[near] += (1 - np.abs(place[near] - node)) * rate * wider**0.5
         return total * speed / self.speed
 

@@ -32,7 +32,9 @@ class _Spool:
             return
         if name not in self.file:
             rows = values.shape[:-1]
-            self.file.create_dataset(name, (*rows, 0), "f8", maxshape=(*rows, None), chunks=(1,) * len(rows) + (1 << 16,))
+            self.file.create_dataset(
+                name, (*rows, 0), "f8", maxshape=(*rows, None), chunks=(1,) * len(rows) + (1 << 16,)
+            )
         dataset = self.file[name]
         dataset.resize(dataset.shape[-1] + values.shape[-1], values.ndim - 1)
         dataset[..., dataset.shape[-1] - values.shape[-1] :] = values
@@ -79,7 +81,9 @@ def assemble(path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOpt
         data = {name: (f[:][:, order], None if e is None else e[:][:, order]) for name, (f, e) in data.items()}
     repeated = rows - untimed - kept
     if repeated > 0.55 * rows or (kept < 2 <= rows - untimed):
-        raise OccultaError(f"{path}: most rows repeat an earlier time; is --time-column right, and has it enough digits?")
+        raise OccultaError(
+            f"{path}: most rows repeat an earlier time; is --time-column right, and has it enough digits?"
+        )
     if kept < 2:
         raise OccultaError(f"{path}: fewer than two rows have a time")
     for count, what in (untimed, "without a time"), (repeated, "that repeat an earlier time"):

@@ -9,9 +9,15 @@ from ..common import text
 from ..common.errors import OccultaError, warn
 from .options import ReadOptions
 
-_TIME = r"(timeinfo|timestamp|datetime|dateobs|time|t|[bhm]?jd|juliandate|unix|epoch|utc?|date|elapsed|zeit)(time|stamp)?"
-_TIME += r"(utc?|tdb|iso|[bhm]?jd|unix)?(|s|secs?|seconds?|ms|msec|us|µs|μs|ns|min|h|d|days?|milliseconds?|microseconds?)"
-_ERROR = r"(?i)^(e|d|err|error|sigma|sig|std|unc)[_ ]|(err|errs|errors?|sigma|std|unc|uncertainty)\b|^d?(sigma|dmag|dflux)$"
+_TIME = (
+    r"(timeinfo|timestamp|datetime|dateobs|time|t|[bhm]?jd|juliandate|unix|epoch|utc?|date|elapsed|zeit)(time|stamp)?"
+)
+_TIME += (
+    r"(utc?|tdb|iso|[bhm]?jd|unix)?(|s|secs?|seconds?|ms|msec|us|µs|μs|ns|min|h|d|days?|milliseconds?|microseconds?)"
+)
+_ERROR = (
+    r"(?i)^(e|d|err|error|sigma|sig|std|unc)[_ ]|(err|errs|errors?|sigma|std|unc|uncertainty)\b|^d?(sigma|dmag|dflux)$"
+)
 _OTHER = r"|frame.*|index|idx|no|n|row|sample|unnamed.*|airmass|(background|bkg|sky).*|fwhm|[xy](pos|c|centroid)?|exp(osure|time).*"
 _OTHER += r"|flags?|quality|alt(itude)?|az(imuth)?|temp(erature)?|filter|band|notes?|comments?|date|snr|status"
 _COMPARISON = r"(comp|ref|check|guide).*"
@@ -122,7 +128,9 @@ def _pair_errors(flux: list[int], errors: list[int], keys: Sequence[str], given:
         raise OccultaError("--error-column needs one column for each flux column")
     if given or len(errors) == len(flux) == 1:
         return dict(zip(flux, errors, strict=True))
-    named = {i: e for i in flux for e in errors if keys[i] and re.sub(r"err(or)?|sigma|std|unc|^e", "", keys[e]) == keys[i]}
+    named = {
+        i: e for i in flux for e in errors if keys[i] and re.sub(r"err(or)?|sigma|std|unc|^e", "", keys[e]) == keys[i]
+    }
     return named if len(named) == len(flux) else None
 
 

@@ -8,7 +8,9 @@ from ..common.tables import Array
 
 def ladder(longest: int, ratio: float = 1.3) -> np.ndarray:
     """Lengths in samples, from one to `longest`."""
-    return np.unique(np.round(np.geomspace(1, max(longest, 1), int(np.log(max(longest, 1)) / np.log(ratio)) + 2)).astype(int))
+    return np.unique(
+        np.round(np.geomspace(1, max(longest, 1), int(np.log(max(longest, 1)) / np.log(ratio)) + 2)).astype(int)
+    )
 
 
 def box_norms(inverse: np.ndarray, size: int) -> Array:

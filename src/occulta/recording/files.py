@@ -57,7 +57,9 @@ def _shifted(channel: Channel, seconds: float) -> Channel:
     time = channel.time
     if not seconds:
         return channel
-    return replace(channel, time=replace(time, start=time.start + seconds) if isinstance(time, Ticks) else time[:] + seconds)
+    return replace(
+        channel, time=replace(time, start=time.start + seconds) if isinstance(time, Ticks) else time[:] + seconds
+    )
 
 
 def _days_between(first: Recording, second: Recording) -> int:
@@ -125,7 +127,9 @@ def group(parts: Sequence[Recording], separate: bool = False) -> list[Recording]
 def write(recording: Recording, path: PathLike) -> Path:
     suffix = Path(path).suffix.lower()
     if suffix not in (".h5", ".hdf5", ".hdf", ".ecsv", ".csv", ".tsv", ".txt", ".dat"):
-        raise OccultaError(f"cannot tell the format from the name {path}: end it in .h5, .ecsv, .csv, .tsv, .txt or .dat")
+        raise OccultaError(
+            f"cannot tell the format from the name {path}: end it in .h5, .ecsv, .csv, .tsv, .txt or .dat"
+        )
     protect(recording.sources, path)
     with atomic(path) as scratch:
         if suffix.startswith(".h"):

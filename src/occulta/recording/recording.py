@@ -85,7 +85,12 @@ class Recording(Result):
         ]
 
     def summary(self) -> Row:
-        return {"file": self.name, "read as": "; ".join(self.notes) or None, "date": self.date, "stars": len(self.stars)}
+        return {
+            "file": self.name,
+            "read as": "; ".join(self.notes) or None,
+            "date": self.date,
+            "stars": len(self.stars),
+        }
 
     def to_dict(self) -> Row:
         rows = self.rows()

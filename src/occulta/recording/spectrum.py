@@ -100,7 +100,9 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
 
     # A line is a bin whose median stands far above those around it.
     mean = power.mean(axis=0)
-    floor = np.concatenate([np.full(w, np.partition(mean[s : s + w], w // 2)[w // 2]) for s, w in zip(starts, widths, strict=True)])
+    floor = np.concatenate(
+        [np.full(w, np.partition(mean[s : s + w], w // 2)[w // 2]) for s, w in zip(starts, widths, strict=True)]
+    )
     suspects = np.flatnonzero((mean > 3 * floor) & (bins > 30))
     heights = np.median(power[:, suspects], axis=0) if suspects.size else np.zeros(0)
     lines, heights = suspects[heights > 2.5 * floor[suspects]], heights[heights > 2.5 * floor[suspects]]
@@ -114,7 +116,12 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     # The mean of what is not an outlier is more precise than the median.
     cut = special.gammaincinv(freedom, 0.99) + 3 * np.sqrt(freedom / len(bands))
     calm = bands < level * cut / freedom
-    level = (bands * calm).sum(axis=0) / calm.sum(axis=0) * special.gammainc(freedom, cut) / special.gammainc(freedom + 1, cut)
+    level = (
+        (bands * calm).sum(axis=0)
+        / calm.sum(axis=0)
+        * special.gammainc(freedom, cut)
+        / special.gammainc(freedom + 1, cut)
+    )
     weight = freedom * len(bands) * 0.9
     flat = float(level @ weight / weight.sum())
     scatter = np.log(level / flat) ** 2 * weight

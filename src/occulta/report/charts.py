@@ -34,7 +34,13 @@ def forecast_map(result: ForecastMap) -> Figure:
             if min(shown.shape) > 1 and result.snr.min() < result.threshold < result.snr.max():
                 one.contour(x, result.axes[names[1]], result.snr[rest].T, [result.threshold], colors="white")
         one.set(title=title, **{f"{side}label": label(name) for side, name in zip("xy", names, strict=False)})
-        logarithmic(*(side for side, name in zip((one.xaxis, one.yaxis), names, strict=False) if name != "impact_m" and result.axes[name].min() > 0))
+        logarithmic(
+            *(
+                side
+                for side, name in zip((one.xaxis, one.yaxis), names, strict=False)
+                if name != "impact_m" and result.axes[name].min() > 0
+            )
+        )
     if len(names) == 1:
         axes[0].axhline(result.threshold, color="#444444", ls=":")
     else:
@@ -46,10 +52,17 @@ def spectra(search: Search) -> Figure:
     figure, axes = panels(size=(7, 3.8))
     recording = search.recordings[0]
     for telescope in recording["telescopes"][:: -(-len(recording["telescopes"]) // 8)]:
-        axes.plot(recording["frequency_hz"], np.sqrt(np.array(telescope["noise_per_hz"], dtype=float)), lw=1.1, label=literal(telescope["name"]))
+        axes.plot(
+            recording["frequency_hz"],
+            np.sqrt(np.array(telescope["noise_per_hz"], dtype=float)),
+            lw=1.1,
+            label=literal(telescope["name"]),
+        )
     logarithmic(axes.xaxis)
     low, high = axes.dataLim.intervaly
-    axes.set(xlabel="frequency (Hz)", ylabel="noise, over the star's flux (1/√Hz)", yscale="log", ylim=(low / 4, high * 4))
+    axes.set(
+        xlabel="frequency (Hz)", ylabel="noise, over the star's flux (1/√Hz)", yscale="log", ylim=(low / 4, high * 4)
+    )
     axes.legend(frameon=False, fontsize=9, ncols=2)
     return figure
 
@@ -60,15 +73,25 @@ def background(search: Search) -> Figure:
     share = search.time["live_s"] / 3600 / (search.background["hours"] or np.inf)
     if search.background["snr"] and share:
         expected = np.array(search.background["count"]) * share
-        axes.plot(search.background["snr"], expected, color="#444444", label=f"expected from {search.background['method']}")
-        axes.fill_between(search.background["snr"], expected - np.sqrt(expected), expected + np.sqrt(expected), color="#dddddd")
-    for rows, name, style in (search.candidates, "candidates", {"marker": "o"}), (search.vetoed, "vetoed", {"marker": "x"}):
+        axes.plot(
+            search.background["snr"], expected, color="#444444", label=f"expected from {search.background['method']}"
+        )
+        axes.fill_between(
+            search.background["snr"], expected - np.sqrt(expected), expected + np.sqrt(expected), color="#dddddd"
+        )
+    for rows, name, style in (
+        (search.candidates, "candidates", {"marker": "o"}),
+        (search.vetoed, "vetoed", {"marker": "x"}),
+    ):
         axes.plot([row["snr"] for row in rows], np.arange(len(rows)) + 1, ls="", ms=5, label=name, **style)
     snrs = [5, 8, *search.background["snr"], *(row["snr"] for row in search.candidates + search.vetoed)]
     axes.update_datalim([(min(snrs), 1), (max(snrs), 1)])
     logarithmic(axes.xaxis)
     axes.set(xlabel="SNR", ylabel="events at least as strong", yscale="log", xlim=(0.95 * min(snrs), 1.1 * max(snrs)))
-    axes.set_ylim(min(share or 0.5, 0.5) / 2, 2 * max(len(search.candidates), len(search.vetoed), share * max(search.background["count"], default=0), 2))
+    axes.set_ylim(
+        min(share or 0.5, 0.5) / 2,
+        2 * max(len(search.candidates), len(search.vetoed), share * max(search.background["count"], default=0), 2),
+    )
     axes.legend(frameon=False, fontsize=9)
     return figure
 
@@ -76,7 +99,9 @@ def background(search: Search) -> Figure:
 def efficiency(search: Search) -> Figure:
     figure, axes = panels(1, 2, (9, 3.4), sharey=True)
     for one, name in zip(axes, ("radius_m", "distance_au"), strict=True):
-        x, share, count = (np.array([row[key] for row in search.efficiency(name)]) for key in (name, "efficiency", "injected"))
+        x, share, count = (
+            np.array([row[key] for row in search.efficiency(name)]) for key in (name, "efficiency", "injected")
+        )
         one.errorbar(x, share, np.sqrt((share * (1 - share) + 0.25 / count) / (count + 1)), marker="o", ms=4)
         logarithmic(one.xaxis)
         one.set(xlabel=label(name), ylim=(-0.03, 1.05))
@@ -96,11 +121,21 @@ def limits(result: Limits) -> Figure:
     axes.plot(radius, high, "--", color="black", label=f"{level} upper limit, slope {slope:g}")
     if np.isfinite(low).any():
         axes.fill_between(radius, low, high, color="#cccccc", label=f"measured, slope {slope:g}")
-    near = [p for p in presets().values() if p.distance.value[0] <= result.conditions["farthest_au"] * 1.2 and p.distance.value[1] >= result.conditions["nearest_au"] / 1.2]
+    near = [
+        p
+        for p in presets().values()
+        if p.distance.value[0] <= result.conditions["farthest_au"] * 1.2
+        and p.distance.value[1] >= result.conditions["nearest_au"] / 1.2
+    ]
     for population in [p for p in near if not p.swarm and not p.name.endswith("q4")] or [presets()["kbo"]]:
         axes.plot(radius, population.larger_than(radius), lw=1.2, label=population.name)
     logarithmic(axes.xaxis)
-    axes.set(xlabel="radius (m)", ylabel="bodies larger than this, per deg²", yscale="log", title=f"{result.conditions['star_hours']:.4g} star-hours")
+    axes.set(
+        xlabel="radius (m)",
+        ylabel="bodies larger than this, per deg²",
+        yscale="log",
+        title=f"{result.conditions['star_hours']:.4g} star-hours",
+    )
     figure.legend(frameon=False, fontsize=9, loc="outside right center")
     return figure
 
@@ -109,13 +144,21 @@ def field(plan: Plan) -> Figure:
     figure, (left, right) = panels(1, 2, (11, 4.2))
     stars = [row for row in plan.stars if row["hours_per_event"]]
     if stars:
-        vmag, radius, hours = (np.array([row[key] for row in stars]) for key in ("vmag", "radius_uas", "hours_per_event"))
+        vmag, radius, hours = (
+            np.array([row[key] for row in stars]) for key in ("vmag", "radius_uas", "hours_per_event")
+        )
         dots = left.scatter(vmag, radius, 12 if len(stars) > 100 else 40, hours, norm=LogNorm(), cmap="viridis_r")
         figure.colorbar(dots, ax=left, label=f"hours per event of one star ({literal(plan.conditions['ranked_by'])})")
         logarithmic(left.yaxis)
-    left.set(xlabel="V", ylabel="angular radius (µas)", title="The stars" if plan.stars and "name" in plan.stars[0] else "The kinds of star that yield the most")
+    left.set(
+        xlabel="V",
+        ylabel="angular radius (µas)",
+        title="The stars" if plan.stars and "name" in plan.stars[0] else "The kinds of star that yield the most",
+    )
     dates = np.array([row["date"] for row in plan.nights], dtype="datetime64[D]")
-    right.bar((dates - dates[0]).astype(int) if dates.size else [], [row["expected_events"] for row in plan.nights], 0.9)
+    right.bar(
+        (dates - dates[0]).astype(int) if dates.size else [], [row["expected_events"] for row in plan.nights], 0.9
+    )
     right.set(xlabel=f"nights from {dates[0]}" if dates.size else "no night", ylabel="expected events")
     right.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     return figure
@@ -128,7 +171,13 @@ def sky(result: Fields) -> Figure:
     def place(row: dict) -> tuple[float, float]:
         return np.radians(180 - row["ra_deg"]), np.radians(row["dec_deg"])
 
-    dots = axes.scatter(*np.transpose([place(row) for row in rows]), 42, [row["expected_events"] for row in rows], cmap="viridis", vmin=0)
+    dots = axes.scatter(
+        *np.transpose([place(row) for row in rows]),
+        42,
+        [row["expected_events"] for row in rows],
+        cmap="viridis",
+        vmin=0,
+    )
     figure.colorbar(dots, ax=axes, label=f"expected events ({literal(result.conditions['population'])})", shrink=0.7)
     for rank, row in enumerate(result.fields[:15]):
         axes.plot(*place(row), "o", ms=8, mfc="none", color=COLOURS[1], label="the best fields" if not rank else "")
@@ -144,8 +193,16 @@ def sky(result: Fields) -> Figure:
 def layout(result: Extension) -> Figure:
     figure, axes = panels(size=(6.8, 5.2))
     sites, errors = (np.c_[x, x[:, 0]] for x in (result.sites, result.errors))
-    figure.colorbar(axes.contourf(sites.real, sites.imag, errors, 12, cmap="viridis_r"), ax=axes, label="relative error of the distance, with one telescope here")
-    east, north, old = result.array.column("east_m"), result.array.column("north_m"), len(result.array) - len(result.added)
+    figure.colorbar(
+        axes.contourf(sites.real, sites.imag, errors, 12, cmap="viridis_r"),
+        ax=axes,
+        label="relative error of the distance, with one telescope here",
+    )
+    east, north, old = (
+        result.array.column("east_m"),
+        result.array.column("north_m"),
+        len(result.array) - len(result.added),
+    )
     axes.plot(east[:old], north[:old], "o", ms=3, color="black", label="the array")
     axes.plot(east[old:], north[old:], "*", ms=14, color=COLOURS[1], mec="white", label="new")
     axes.set(xlabel="east (m)", ylabel="north (m)", aspect="equal")

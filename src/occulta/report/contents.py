@@ -26,13 +26,21 @@ def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
     match result:
         case Forecast():
             view = observe(result.setup)
-            yield "shadow", "The shadow with each telescope's track, and the light curves", shadows.shadow(view, Scene.of(view, result.event))
+            yield (
+                "shadow",
+                "The shadow with each telescope's track, and the light curves",
+                shadows.shadow(view, Scene.of(view, result.event)),
+            )
             if len(keys := [key for key in (*THEORIST, *list(result.sigma)[11:]) if result.sigma[key]]) > 1:
                 yield "errors", "Error ellipses", corners.ellipses({"Fisher": (result.errors, result.values)}, keys)
         case Fit():
             yield "curves", "Data, model and whitened residuals", shadows.fitted_curves(result)
             if result.scene:
-                yield "shadow", "The fitted shadow's track over the array", shadows.shadow(result.window.view, result.scene)
+                yield (
+                    "shadow",
+                    "The fitted shadow's track over the array",
+                    shadows.shadow(result.window.view, result.scene),
+                )
             elif result.parameters["immersion_s"]["value"] and result.parameters["emersion_s"]["value"]:
                 yield "edges", "The two edges", shadows.edges(result)
             if result.samples:
@@ -41,7 +49,11 @@ def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
             yield "background", "Candidates against the background", charts.background(result)
             yield "noise", f"Noise spectra of {result.recordings[0]['recording']}", charts.spectra(result)
             if result.efficiency():
-                yield "efficiency", "Injections that pass within a Fresnel scale of the shadow", charts.efficiency(result)
+                yield (
+                    "efficiency",
+                    "Injections that pass within a Fresnel scale of the shadow",
+                    charts.efficiency(result),
+                )
         case Recording():
             yield "recording", "Light curves and noise spectra", shadows.recorded(result)
         case ForecastMap():
@@ -49,7 +61,11 @@ def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
         case LikelihoodGrid():
             yield "grid", "Marginal likelihoods", corners.grid(result)
         case Limits():
-            yield "limits", "Surface density against radius, beside the populations of Lacki (2014)", charts.limits(result)
+            yield (
+                "limits",
+                "Surface density against radius, beside the populations of Lacki (2014)",
+                charts.limits(result),
+            )
         case Plan():
             yield "field", "The field's stars and nights", charts.field(result)
         case Fields():

@@ -35,7 +35,9 @@ def _corner(keys: Sequence[str], diagonal: bool = True) -> tuple[Figure, Iterato
     return figure, iter(cells)
 
 
-def draw_ellipses(axes: Any, errors: Errors, centre: Mapping[str, float], x: str, y: str, sigmas: Sequence[int], **style: Any) -> None:
+def draw_ellipses(
+    axes: Any, errors: Errors, centre: Mapping[str, float], x: str, y: str, sigmas: Sequence[int], **style: Any
+) -> None:
     for n in sigmas:
         offsets = errors.ellipse(x, y, n)
         axes.plot(centre[x] + offsets[0], centre[y] + offsets[1], **({"lw": 1} | style))
@@ -47,7 +49,12 @@ def ellipses(cases: Mapping[str, tuple[Errors, Mapping[str, float]]], keys: Sequ
     for axes, x, y in cells:
         for (errors, centre), colour in zip(cases.values(), COLOURS, strict=False):
             draw_ellipses(axes, errors, centre, x, y, (1, 2, 3), color=colour)
-    key(figure, [(f"{name}: 1, 2 and 3σ", {"color": c}) for name, c in zip(cases, COLOURS, strict=False)], loc="upper right", fontsize=11)
+    key(
+        figure,
+        [(f"{name}: 1, 2 and 3σ", {"color": c}) for name, c in zip(cases, COLOURS, strict=False)],
+        loc="upper right",
+        fontsize=11,
+    )
     return figure
 
 
@@ -57,7 +64,11 @@ def posterior(fit: Fit) -> Figure:
     samples, weight = fit.samples, fit.samples["weight"]
     best = fit.scene.p.reported() | {name: fit.scene.get(name) for name in fit.scene.extras}
     best["star_fraction"] = fit.parameters["star_fraction"]["value"]
-    keys = [k for k in (*OBSERVER, *fit.scene.extras, "star_fraction") if k in samples and np.ptp(samples[k]) > 1e-9 * np.abs(samples[k]).max()]
+    keys = [
+        k
+        for k in (*OBSERVER, *fit.scene.extras, "star_fraction")
+        if k in samples and np.ptp(samples[k]) > 1e-9 * np.abs(samples[k]).max()
+    ]
     spans = {k: np.quantile(samples[k], [0.003, 0.997], weights=weight, method="inverted_cdf") for k in keys}
     logs = [k for k in keys if k == "fresnel_scale_m" and spans[k][1] > 4 * spans[k][0]]
     bins = {k: (np.geomspace if k in logs else np.linspace)(*spans[k], 31) for k in keys}
@@ -66,7 +77,9 @@ def posterior(fit: Fit) -> Figure:
         if x == y:
             axes.hist(samples[x], bins[x], weights=weight, color=_SHADES[1])
         else:
-            density = ndimage.gaussian_filter(np.histogram2d(samples[x], samples[y], [bins[x], bins[y]], weights=weight)[0], 1.0)
+            density = ndimage.gaussian_filter(
+                np.histogram2d(samples[x], samples[y], [bins[x], bins[y]], weights=weight)[0], 1.0
+            )
             ordered = np.sort(density.ravel())
             levels = ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), [0.046, 0.317])]
             middles = [(bins[k][1:] + bins[k][:-1]) / 2 for k in (x, y)]
@@ -79,7 +92,10 @@ def posterior(fit: Fit) -> Figure:
             axes.set_xscale("log")
         axes.set_xlim(spans[x])
         axes.tick_params(which="minor", labelleft=False, labelbottom=False)
-    entries = [("posterior, 68 % and 95 %", {"color": _SHADES[2], "lw": 6}), ("Fisher ellipses at the best fit", {"color": COLOURS[1]})]
+    entries = [
+        ("posterior, 68 % and 95 %", {"color": _SHADES[2], "lw": 6}),
+        ("Fisher ellipses at the best fit", {"color": COLOURS[1]}),
+    ]
     key(figure, entries, loc="upper right", fontsize=11)  # type: ignore[arg-type]
     return figure
 

@@ -31,7 +31,15 @@ def draw_shadow(axes: Any, view: View, scene: Scene) -> None:
         ends = place + heading * np.array([-3, 3]) * half / 1e3
         axes.plot(ends.real, ends.imag, color="black", lw=0.4, alpha=0.5 if len(view) < 10 else 0.15)
     sizes = view.setup.array.column("diameter_m")
-    axes.scatter(view.positions.real / 1e3, view.positions.imag / 1e3, 16 * sizes / sizes.max(), "white", edgecolors="black", lw=0.7, zorder=3)
+    axes.scatter(
+        view.positions.real / 1e3,
+        view.positions.imag / 1e3,
+        16 * sizes / sizes.max(),
+        "white",
+        edgecolors="black",
+        lw=0.7,
+        zorder=3,
+    )
     tail, tip = ((centre + heading * half * reach + 1j * heading * half * 0.3) / 1e3 for reach in (0.55, 0.85))
     axes.annotate("", (tip.real, tip.imag), (tail.real, tail.imag), arrowprops={"arrowstyle": "-|>", "color": "black"})
     axes.set(xlim=box[:2], ylim=box[2:], xlabel="x, east at the zenith (km)", ylabel="y, north at the zenith (km)")
@@ -105,7 +113,12 @@ def edges(fit: Fit) -> Figure:
         middle = fit.parameters[f"{name}_s"]["value"]
         for n in np.argsort([-row["snr"] for row in fit.telescopes])[:4]:
             near = (np.abs(window.time[n] - middle) < half) & (window.weight[n] > 0)
-            (line,) = one.plot(window.time[n, near] - middle, 1 + fit.curves[n, near], lw=1.1, label=literal(fit.telescopes[n]["telescope"]))
+            (line,) = one.plot(
+                window.time[n, near] - middle,
+                1 + fit.curves[n, near],
+                lw=1.1,
+                label=literal(fit.telescopes[n]["telescope"]),
+            )
             one.plot(window.time[n, near] - middle, 1 + window.data[n, near], ".", ms=4, color=line.get_color())
         one.set(xlabel=f"time from {name} at {middle:.4f} s (s)")
     axes[0].set_ylabel("flux / baseline")
@@ -119,7 +132,12 @@ def recorded(recording: Recording) -> Figure:
     grid = recording.grid((recording.span[1] - recording.span[0]) / 1500)
     pieces = [Ticks(grid[first], grid.step, min(100, grid.count - first)) for first in range(0, grid.count, 100)]
     for channel in recording.channels[:8]:
-        left.plot(grid[:], np.concatenate([channel.regular(0, piece) for piece in pieces]), lw=0.7, label=literal(channel.name))
+        left.plot(
+            grid[:],
+            np.concatenate([channel.regular(0, piece) for piece in pieces]),
+            lw=0.7,
+            label=literal(channel.name),
+        )
     left.set(xlabel="time (s)", ylabel=f"flux, in bins of {grid.step:.3g} s")
     left.legend(frameon=False, fontsize=9, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
     try:

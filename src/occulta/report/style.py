@@ -12,7 +12,16 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from ..common.errors import OccultaError
 from ..common.files import PathLike, atomic
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#8c6d31")  # Okabe and Ito's, mostly
+COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#444444",
+    "#8c6d31",
+)  # Okabe and Ito's, mostly
 LABELS = {
     "impact_m": "impact (m)", "speed_km_s": "speed (km/s)", "angle_deg": "angle (°)", "time_s": "time (s)", "radius_m": "radius (m)",
     "distance_au": "distance (au)", "star_radius_uas": "star's radius (µas)", "fresnel_scale_m": "Fresnel scale (m)",
@@ -29,7 +38,9 @@ def literal(name: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in name).replace("$", r"\$").lstrip("_")[:60]
 
 
-def panels(rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2), **options: Any) -> tuple[Figure, Any]:
+def panels(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.2), **options: Any
+) -> tuple[Figure, Any]:
     figure = Figure(figsize=size, layout="constrained")
     axes = figure.subplots(rows, columns, **options)
     for one in figure.axes:
@@ -49,9 +60,9 @@ def logarithmic(*sides: Any) -> None:
     for side in sides:
         side.axes.set(**{f"{side.axis_name}scale": "log"})
         low, high = sorted(side.get_data_interval())
-        if 0 < low and high < 300 * low:
+        if low > 0 and high < 300 * low:
             side.set_major_locator(LogLocator(subs=(1, 3) if high > 12 * low else (1, 2, 5)))
-        if 1e-4 < low and high < 2e5:
+        if low > 1e-4 and high < 2e5:
             side.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         side.set_minor_formatter(NullFormatter())
 

@@ -75,14 +75,24 @@ class Octave:
         colour = np.interp(fft.rfftfreq(size, self.step), COLOUR_HZ, np.sqrt(recipe.colour)).astype(np.float32)
         coloured = colour.max() > 1.3 * colour.min()
         width = size // 2 * 2 + 2 if coloured else self.length
-        signs = (np.random.default_rng(0).choice([-1, 1], (len(recipe.weights), width)) * np.sqrt(recipe.weights)[:, None]).astype(np.float32)
+        signs = (
+            np.random.default_rng(0).choice([-1, 1], (len(recipe.weights), width)) * np.sqrt(recipe.weights)[:, None]
+        ).astype(np.float32)
 
         def some(part: Array) -> tuple[np.ndarray, np.ndarray]:
             curves, whole = self.render(part), signs.size // _SKETCH * _SKETCH
-            curves = (((fft.rfft(curves, size) * colour).view(np.float32) if coloured else curves) * signs).reshape(len(part), -1)
-            out = curves[:, :whole].reshape(len(part), -1, _SKETCH).sum(axis=1) if whole else np.zeros((len(part), _SKETCH), np.float32)
+            curves = (((fft.rfft(curves, size) * colour).view(np.float32) if coloured else curves) * signs).reshape(
+                len(part), -1
+            )
+            out = (
+                curves[:, :whole].reshape(len(part), -1, _SKETCH).sum(axis=1)
+                if whole
+                else np.zeros((len(part), _SKETCH), np.float32)
+            )
             out[:, : signs.size - whole] += curves[:, whole:]
-            return out / (np.linalg.norm(out, axis=1, keepdims=True) + 1e-30), np.sqrt(np.einsum("ij,ij->i", curves, curves))
+            return out / (np.linalg.norm(out, axis=1, keepdims=True) + 1e-30), np.sqrt(
+                np.einsum("ij,ij->i", curves, curves)
+            )
 
         parts = np.array_split(rows, min(len(rows), len(rows) * signs.size // 300_000 + 1))
         sketches, norms = zip(*(each if len(parts) > 8 else map)(some, parts), strict=True)
@@ -90,13 +100,18 @@ class Octave:
 
     def place(self, tempo: Range, stretch: float, seeds: Array, rng: np.random.Generator, room: int) -> Array:
         """Fill the octave. `seeds`, and the rows returned for the next octave's, have rates relative to its top."""
-        match, copies = self.recipe.region.minimal_match, max(1, math.ceil(math.log(tempo[1] / tempo[0]) / math.log(stretch + 1e-9) - 1e-6))
+        match, copies = (
+            self.recipe.region.minimal_match,
+            max(1, math.ceil(math.log(tempo[1] / tempo[0]) / math.log(stretch + 1e-9) - 1e-6)),
+        )
         undersampled, missed = tempo[1] * self.step > 1.5 / PER_FEATURE, 1.0
         scale = np.where(np.arange(len(FIELDS)) == RATE, tempo[1], 1.0)
         rows = seeds[:0] if undersampled or seeds[:, LAG].any() else seeds * scale
         kept = self.sketches(rows)[0] if len(rows) else np.empty((0, _SKETCH), np.float32)
         while missed > _MISSES:
-            trials = self.templates.draw(int(np.clip(len(rows) / 3, 500, 2000)), (tempo[1] / stretch, tempo[1]), undersampled, rng)
+            trials = self.templates.draw(
+                int(np.clip(len(rows) / 3, 500, 2000)), (tempo[1] / stretch, tempo[1]), undersampled, rng
+            )
             sketches = self.sketches(trials)[0]
             alone = np.flatnonzero((_closest(sketches, kept) < match) & sketches.any(axis=1))
             chosen, missed = alone[_cover(sketches[alone], match, 0.0)], alone.size / len(trials)

@@ -57,9 +57,15 @@ def _span(made: Bank, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
     if trigger.octave and verdict.reason is None:
         row = trigger.octave.table[trigger.index]
         fringes = min(reach(view.light, row[RHO], row[STAR], min(0.7 / trigger.snr, 0.03)), 25)
-        half = (row[RHO] + row[STAR] + fringes + np.abs(trigger.octave.templates.centred).max() / row[SCALE]) / row[RATE] / step
+        half = (
+            (row[RHO] + row[STAR] + fringes + np.abs(trigger.octave.templates.centred).max() / row[SCALE])
+            / row[RATE]
+            / step
+        )
     elif verdict.reason is None:
-        half = trigger.half + min(trigger.half * math.log(trigger.snr), 2 * math.log(trigger.snr) / made.tempo[0] / step)
+        half = trigger.half + min(
+            trigger.half * math.log(trigger.snr), 2 * math.log(trigger.snr) / made.tempo[0] / step
+        )
     else:
         half = trigger.half if verdict.span else trigger.reach
     low, high = verdict.span or (trigger.middle, trigger.middle)
@@ -71,7 +77,9 @@ def _without(streams: list[Stream], findings: list[Finding]) -> list[Stream]:
     cleaned = []
     for n, stream in enumerate(streams):
         own = [f for f in findings if f.verdict.telescope in (None, n)]
-        stream = stream.masked([(*f.span, states.VETOED if f.verdict.reason else states.CANDIDATE) for f in own if not f.verdict.slow])
+        stream = stream.masked(
+            [(*f.span, states.VETOED if f.verdict.reason else states.CANDIDATE) for f in own if not f.verdict.slow]
+        )
         if slow := [f.span for f in own if f.verdict.slow]:
             stream = replace(stream, change=stream.change.copy())
             for first, last in slow:
@@ -92,18 +100,25 @@ class Searcher:
             (first, last), telescope = finding.span, finding.verdict.telescope
             margin = min((last - first) // 4, round(2 / chunk.grid.step))
             aside[slice(None) if telescope is None else telescope, max(first - margin, 0) : last + margin] = True
-        self.streams = [condition(*own, 3 * chunk.longest, mask) for *own, mask in zip(chunk.flux, state, chunk.shares, aside, strict=True)]
+        self.streams = [
+            condition(*own, 3 * chunk.longest, mask)
+            for *own, mask in zip(chunk.flux, state, chunk.shares, aside, strict=True)
+        ]
         self.noise = Noise(self.bank, np.array([stream.inverse for stream in self.streams]))
 
     def _judged(self, data: Whitened, trigger: Trigger, streams: list[Stream] | None = None) -> Finding:
-        verdict = judge(data, trigger, self.chunk.longest, self.chunk.other_shares, streams if trigger.snr >= LOUD else None)
+        verdict = judge(
+            data, trigger, self.chunk.longest, self.chunk.other_shares, streams if trigger.snr >= LOUD else None
+        )
         return Finding(trigger, verdict, _span(self.bank, trigger, verdict))
 
     def _pass(self, streams: list[Stream]) -> tuple[Whitened, list[Trigger]]:
         data = whiten(streams, self.noise)
         return data, triggers(data, self.threshold, self.chunk.longest)
 
-    def rounds(self, streams: list[Stream], first: tuple[Whitened, list[Trigger]] | None = None) -> tuple[list[Finding], list[Stream], Whitened]:
+    def rounds(
+        self, streams: list[Stream], first: tuple[Whitened, list[Trigger]] | None = None
+    ) -> tuple[list[Finding], list[Stream], Whitened]:
         """All events, strongest first in each place; and the data without the loud ones."""
         findings: list[Finding] = []
         apart = 1.5 / self.chunk.grid.step
@@ -151,7 +166,11 @@ class Searcher:
             data = whiten(_without(self.streams, sure), self.noise)
         for _ in range(chunk.slides if (chunk.core.stop - chunk.core.start) >> data.coarsest > 8 else 0):
             other = data.imitated(chunk.core, rng) if single else data.slid(chunk.core, rng)
-            found += [t.snr for t in triggers(other, self.threshold, chunk.longest) if self._judged(other, t).verdict.reason is None]
+            found += [
+                t.snr
+                for t in triggers(other, self.threshold, chunk.longest)
+                if self._judged(other, t).verdict.reason is None
+            ]
         return found
 
     def inject(self, scenes: Sequence[Scene]) -> list[Row]:
@@ -174,11 +193,21 @@ class Searcher:
             added = np.zeros((len(view), size), np.float32)
             for where, change, _ in batch:
                 added[:, where] += change
-            streams = [replace(s, change=s.change + own, state=s.state.copy()) for s, own in zip(self.streams, added, strict=True)]
+            streams = [
+                replace(s, change=s.change + own, state=s.state.copy())
+                for s, own in zip(self.streams, added, strict=True)
+            ]
             findings = self.rounds(streams)[0]
             for _, _, row in batch:
-                middle, half = (row["time_s"] - chunk.grid.start) / chunk.grid.step, (1.5 + row["rho"] + row["rho_star"]) / row["crossing_rate_hz"] / chunk.grid.step
-                hit = max((f for f in findings if abs(f.trigger.middle - middle) < half + f.trigger.half), key=lambda f: f.trigger.snr, default=None)
+                middle, half = (
+                    (row["time_s"] - chunk.grid.start) / chunk.grid.step,
+                    (1.5 + row["rho"] + row["rho_star"]) / row["crossing_rate_hz"] / chunk.grid.step,
+                )
+                hit = max(
+                    (f for f in findings if abs(f.trigger.middle - middle) < half + f.trigger.half),
+                    key=lambda f: f.trigger.snr,
+                    default=None,
+                )
                 row |= {"snr": hit and hit.trigger.snr, "reason": hit and hit.verdict.reason}
         return rows
 
@@ -191,10 +220,22 @@ class Searcher:
             t = trigger.octave.table[trigger.index]
             rho = t[RHO] * (math.sqrt(max(depth, 0)) if t[RHO] < 2 * POINT_LIKE else 1)
             p = Parameters.from_observer(0, t[RATE], t[ANGLE], 0, rho, t[SCALE], t[STAR])
-            template = {"kind": list(SHAPES)[int(t[SHAPE])], "rho": rho, "rho_star": t[STAR], "crossing_rate_hz": t[RATE]}
+            template = {
+                "kind": list(SHAPES)[int(t[SHAPE])],
+                "rho": rho,
+                "rho_star": t[STAR],
+                "crossing_rate_hz": t[RATE],
+            }
             template |= {"radius_m": p.radius, "distance_au": p.distance / AU, "angle_deg": math.degrees(t[ANGLE])}
-        row = {"time_s": grid.start + trigger.middle * grid.step, "duration_s": 2 * trigger.half * grid.step, "snr": trigger.snr}
-        row |= {"template": template, "telescope_snr": trigger.match / np.sqrt(trigger.norm + 1e-9 * trigger.norm.max() + 1e-30)}
+        row = {
+            "time_s": grid.start + trigger.middle * grid.step,
+            "duration_s": 2 * trigger.half * grid.step,
+            "snr": trigger.snr,
+        }
+        row |= {
+            "template": template,
+            "telescope_snr": trigger.match / np.sqrt(trigger.norm + 1e-9 * trigger.norm.max() + 1e-30),
+        }
         return row | {"reason": verdict.reason, "checks": verdict.checks}
 
 

@@ -48,11 +48,18 @@ def faults(flux: np.ndarray, shares: Array) -> np.ndarray:
         if out.any():
             state[ndimage.binary_dilation(out)] = DROPOUT
         jumps = np.diff(row)
-        state[np.flatnonzero((jumps[:-1] > 8 * sigma) & (jumps[1:] < -8 * sigma) & (np.abs(row[2:] - row[:-2]) < 0.3 * jumps[:-1])) + 1] = SPIKE
+        state[
+            np.flatnonzero(
+                (jumps[:-1] > 8 * sigma) & (jumps[1:] < -8 * sigma) & (np.abs(row[2:] - row[:-2]) < 0.3 * jumps[:-1])
+            )
+            + 1
+        ] = SPIKE
     return states
 
 
-def condition(flux: np.ndarray, state: np.ndarray, share: float, window: int, aside: np.ndarray | None = None) -> Stream:
+def condition(
+    flux: np.ndarray, state: np.ndarray, share: float, window: int, aside: np.ndarray | None = None
+) -> Stream:
     """Baseline and noise are measured where the samples are live and not set `aside`."""
     quiet = state == LIVE
     if aside is not None and np.sum(quiet & ~aside) > quiet.sum() / 5:

@@ -55,7 +55,10 @@ class Division:
         self.region, (start, end) = settings.region, recording.span
         pointings = [p for time in np.linspace(start, end, 5) if (p := Pointing.of(*settings.sky, recording, time))]
         if pointings:
-            setup, self.region = pointings[2].aim(setup), self.region.following(pointings, setup.array, settings.speed_given)
+            setup, self.region = (
+                pointings[2].aim(setup),
+                self.region.following(pointings, setup.array, settings.speed_given),
+            )
         self.view = view_of(recording, setup)
         slow, fast = self.region.tempo(self.view.star_radius)
         self.grid = recording.grid(1 / (1.5 * PER_FEATURE * fast))
@@ -67,7 +70,9 @@ class Division:
         self.unit = 2 << max(0, math.floor(-math.log2(PER_FEATURE * slow * step)))
         self.pad = self.unit * math.ceil(max(1.5 * self.longest, 30 / slow / step, 16) / self.unit)
         if self.pad * len(self.view) > 3e7:
-            raise OccultaError("the slowest events are too slow for the fastest; narrow --speed or --distance, or lower --longest")
+            raise OccultaError(
+                "the slowest events are too slow for the fastest; narrow --speed or --distance, or lower --longest"
+            )
         wanted = max(min(400 / step, 8e6 / len(self.view)), 4 * self.pad, 4096)
         self.parts = max(1, round(count / wanted))
         self.length = self.unit * math.ceil(count / self.parts / self.unit)
@@ -87,8 +92,16 @@ class Division:
         before = min(self.pad, first)
         # Beyond the recording's ends, a short hole keeps the two apart in the FFT.
         size = before + core + min(self.pad, whole.count - first - core)
-        size += max(min(self.pad, size // 4), 30 * self.unit * PER_FEATURE // 2) if first == 0 or part == self.parts - 1 else 0
-        grid = Ticks(whole.start + (first - before) * whole.step, whole.step, self.unit * fft.next_fast_len(math.ceil(size / self.unit), True))
+        size += (
+            max(min(self.pad, size // 4), 30 * self.unit * PER_FEATURE // 2)
+            if first == 0 or part == self.parts - 1
+            else 0
+        )
+        grid = Ticks(
+            whole.start + (first - before) * whole.step,
+            whole.step,
+            self.unit * fft.next_fast_len(math.ceil(size / self.unit), True),
+        )
         flux = np.array([channel.regular(star, grid) for channel in self.recording.channels])
         return grid, flux.astype(np.float32, copy=False), slice(before, before + core)
 
@@ -98,13 +111,20 @@ class Division:
         step, frequency = self.grid.step, COLOUR_HZ * self.grid.step
         for star, part in np.ndindex(len(self.recording.stars), self.parts):
             flux, shares = self._data(star, part)[1], self._shares(star)[0]
-            noises = [condition(*own, 3 * self.longest).noise for own in zip(flux, faults(flux, shares), shares, strict=True)]
+            noises = [
+                condition(*own, 3 * self.longest).noise for own in zip(flux, faults(flux, shares), shares, strict=True)
+            ]
             if any(noises):
                 inverse = np.array([1 / noise.at(frequency) if noise else 0 * frequency for noise in noises])
-                weights, colour = (2 ** np.round(np.log2(x / x.max() + 1e-3)) for x in (inverse[:, 7], np.maximum.accumulate(inverse.sum(axis=0))))
+                weights, colour = (
+                    2 ** np.round(np.log2(x / x.max() + 1e-3))
+                    for x in (inverse[:, 7], np.maximum.accumulate(inverse.sum(axis=0)))
+                )
                 exposure = max(c.exposure or c.cadence for c in self.recording.channels)
                 binned = step > 1.5 * max(c.cadence for c in self.recording.channels)
-                return Recipe(self.view.setup, self.region, step, step if binned else exposure, tuple(weights), tuple(colour))
+                return Recipe(
+                    self.view.setup, self.region, step, step if binned else exposure, tuple(weights), tuple(colour)
+                )
         raise OccultaError(f"{self.recording.name} has no noise to measure, or no positive baseline")
 
     @cached_property
@@ -118,16 +138,26 @@ class Division:
     @cached_property
     def _injected(self) -> tuple[Parameters, np.ndarray]:
         """Log-uniform in radius and distance, and uniform in the rest; and the star that each one dims."""
-        rng, region, count = np.random.default_rng([self.settings.seed, self.number]), self.region, self.settings.injections
+        rng, region, count = (
+            np.random.default_rng([self.settings.seed, self.number]),
+            self.region,
+            self.settings.injections,
+        )
         # One radius from each of `count` equal steps makes the efficiency curve smoother.
-        radius = region.radius[0] * (region.radius[1] / region.radius[0]) ** ((rng.permutation(count) + rng.random(count)) / max(count, 1))
+        radius = region.radius[0] * (region.radius[1] / region.radius[0]) ** (
+            (rng.permutation(count) + rng.random(count)) / max(count, 1)
+        )
         distance, start = np.exp(rng.uniform(*np.log(region.distance), count)), self.grid.start - self.grid.step / 2
         time = start + rng.random(count) * self.grid.count * self.grid.step
         star = rng.uniform(*(region.star or [self.view.star_radius] * 2), count)
-        p = Parameters(0, rng.uniform(*region.speed, count), rng.uniform(*region.angle, count), time, radius, distance, star)
+        p = Parameters(
+            0, rng.uniform(*region.speed, count), rng.uniform(*region.angle, count), time, radius, distance, star
+        )
         if self.settings.injected_shape and count and region.radius[1] > 4 * fresnel_scale(region.distance[0]):
             raise OccultaError("shapes are injected up to four Fresnel scales; lower the top of --radius")
-        return p._replace(impact=rng.uniform(-1, 1, count) * half_width(self.view, p)), rng.integers(self.targets, size=count)
+        return p._replace(impact=rng.uniform(-1, 1, count) * half_width(self.view, p)), rng.integers(
+            self.targets, size=count
+        )
 
     def chunks(self, done: set[tuple[int, int]]) -> Iterator[tuple[tuple[int, int], Chunk]]:
         settings, (p, stars), shape = self.settings, self._injected, self.settings.injected_shape
@@ -136,7 +166,11 @@ class Division:
             if (star, part) not in done:
                 rng = np.random.default_rng([settings.seed, self.number, star, part])
                 injections = tuple(
-                    Scene(Parameters(*(float(x[n]) for x in p)), shape and replace(shape, angle=f"{rng.uniform(0, 360)}deg"), self.view.setup.star.surface)
+                    Scene(
+                        Parameters(*(float(x[n]) for x in p)),
+                        shape and replace(shape, angle=f"{rng.uniform(0, 360)}deg"),
+                        self.view.setup.star.surface,
+                    )
                     for n in np.flatnonzero((stars == star) & (parts == part))
                 )
                 slides = self.slides if star < self.targets else 0

@@ -88,14 +88,19 @@ def _refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger]) -
     rows, length, shifts = data.levels[octave.level], octave.length, np.arange(-4, 5)
     starts = np.array([int(trigger.middle) >> octave.level for trigger in fired]) - length // 2
     index = (starts[:, None] + shifts)[..., None] + np.arange(length)
-    pieces = (rows[:, index.clip(0, rows.shape[1] - 1)] * ((index >= 0) & (index < rows.shape[1]))).transpose(1, 2, 0, 3)
+    pieces = (rows[:, index.clip(0, rows.shape[1] - 1)] * ((index >= 0) & (index < rows.shape[1]))).transpose(
+        1, 2, 0, 3
+    )
     snr = (pieces.reshape(-1, curves[0].size) @ curves.reshape(len(curves), -1).T).reshape(len(fired), shifts.size, -1)
     # Rough norms pick a few templates for each place; only those get their norms in the present noise.
     best = np.unique(np.argsort(-snr.max(axis=1) / (octave.norms[octave.neighbours[scout]] + 1e-30))[:, :8])
     curves, correlations = curves[best], autocorrelations(curves[best])
     snr = snr[..., best] / np.sqrt(np.maximum(correlations @ lags.ravel(), 1e-30))
     before, here, after = snr[:, :-2], snr[:, 1:-1], snr[:, 2:]
-    bend = np.where((here >= before) & (here >= after) & (octave.table[0, LAG] == 0), 2 * here - before - after, np.inf) + 1e-9
+    bend = (
+        np.where((here >= before) & (here >= after) & (octave.table[0, LAG] == 0), 2 * here - before - after, np.inf)
+        + 1e-9
+    )
     moved = (after - before) / (2 * bend)
     peak = here + moved * (after - before) / 4
     found = []
@@ -104,10 +109,18 @@ def _refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger]) -
         template = int(octave.neighbours[scout][best[own]])
         middle = starts[n] + length // 2 + shifts[shift + 1] + moved[n, shift, own] + octave.table[template, LAG]
         trigger = _sized(float(peak[n, shift, own]), float(middle) * 2**octave.level, octave, template)
-        trigger.match = np.sum(pieces[n, shift + 1] * curves[own], axis=1, dtype=float) * trigger.snr / max(here[n, shift, own], 1e-9)
+        trigger.match = (
+            np.sum(pieces[n, shift + 1] * curves[own], axis=1, dtype=float)
+            * trigger.snr
+            / max(here[n, shift, own], 1e-9)
+        )
         trigger.norm = np.sum(correlations[own].reshape(lags.shape) * lags, axis=1, dtype=float).clip(0)
         first, last = (int(trigger.middle + side * 1.5 * trigger.half) for side in (-1, 1))
-        found.append(_weighed(trigger, data.present(first, last).mean(axis=1) if first < rows.shape[1] << octave.level else np.ones(1)))
+        found.append(
+            _weighed(
+                trigger, data.present(first, last).mean(axis=1) if first < rows.shape[1] << octave.level else np.ones(1)
+            )
+        )
     return found
 
 

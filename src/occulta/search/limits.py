@@ -34,7 +34,9 @@ class Limits(Result):
         return plain(self.conditions | {"limits": self.radii, "efficiency": self.efficiency})
 
 
-def _interval(events: int, false: float, swept: Array, confidence: float) -> tuple[float | None, float | None, float | None]:
+def _interval(
+    events: int, false: float, swept: Array, confidence: float
+) -> tuple[float | None, float | None, float | None]:
     """The estimate, and one-sided bounds at `confidence`, from the found injections' shares of the exposure."""
     if np.count_nonzero(swept) < _FEWEST:
         return None, None, None
@@ -77,28 +79,46 @@ def limits(
         raise OccultaError("limits need injections over a range of radii, as in --radius 50m..1km")
 
     events = sum(one.recovers(row, rate) for one in loaded for row in one.candidates)
-    false = sum(max(math.floor((rate or 0) * one.background["hours"]), 1) / one.background["hours"] * one.time["live_s"] / 3600 for one in loaded)
+    false = sum(
+        max(math.floor((rate or 0) * one.background["hours"]), 1) / one.background["hours"] * one.time["live_s"] / 3600
+        for one in loaded
+    )
     radius = np.array([row["radius_m"] for one in loaded for row in one.injections])
     found = np.array([one.recovers(row, rate) for one in loaded for row in one.injections])
     swept = found * np.array([row["swept_deg2"] for one in loaded for row in one.injections])
     span, bins = math.log(high / low), int(np.clip(radius.size // 60, 3, 16))
     edges, rows, efficiency = np.geomspace(low, high, bins + 1), [], []
     # Bodies above the range are rare, and are counted as if they had the largest size that was injected.
-    weight = span * (slope - 1) * (radius / low) ** (1 - slope) + bins * (high / low) ** (1 - slope) * (radius >= edges[-2])
+    weight = span * (slope - 1) * (radius / low) ** (1 - slope) + bins * (high / low) ** (1 - slope) * (
+        radius >= edges[-2]
+    )
     law = _interval(events, false, swept * weight, confidence)
     for first, last in zip(edges[:-1], edges[1:], strict=True):
         inside = (radius >= first) & (radius < last)
         # A larger body is no harder to find, so the limit holds for all bodies above the bin.
         row = {"radius_m": last, "swept_deg2": bins * swept[inside].sum()}
         row["upper_limit_per_deg2"] = _interval(events, false, bins * swept[inside], confidence)[2]
-        for key, density in zip(("power_law_per_deg2", "power_law_low_per_deg2", "power_law_high_per_deg2"), law, strict=True):
+        for key, density in zip(
+            ("power_law_per_deg2", "power_law_low_per_deg2", "power_law_high_per_deg2"), law, strict=True
+        ):
             row[key] = density and density * (last / low) ** (1 - slope)
         rows.append(row)
-        efficiency.append({"radius_m": math.sqrt(first * last), "injected": int(inside.sum()), "found": int(found[inside].sum())})
+        efficiency.append(
+            {"radius_m": math.sqrt(first * last), "injected": int(inside.sum()), "found": int(found[inside].sum())}
+        )
     if law[2] is None:
         warn("too few injections were found to set a limit; inject more, or larger bodies")
     elif found[radius < edges[1]].mean() > 0.1:
         warn("the smallest injections are often found, so smaller bodies add events; start --radius lower")
-    conditions = {"star_hours": sum(one.time["live_s"] for one in loaded) / 3600, "events": events, "expected_false_alarms": false}
-    conditions |= {"confidence": confidence, "slope": slope, "nearest_au": region["distance_au"][0], "farthest_au": region["distance_au"][1]}
+    conditions = {
+        "star_hours": sum(one.time["live_s"] for one in loaded) / 3600,
+        "events": events,
+        "expected_false_alarms": false,
+    }
+    conditions |= {
+        "confidence": confidence,
+        "slope": slope,
+        "nearest_au": region["distance_au"][0],
+        "farthest_au": region["distance_au"][1],
+    }
     return Limits(plain(rows), conditions, efficiency)

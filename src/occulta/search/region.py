@@ -28,7 +28,13 @@ class Region:
 
     @classmethod
     def of(
-        cls, distance: Knowledge, speed: Knowledge | None, radius: Knowledge, star: Knowledge | None, minimal_match: float, shapes: bool
+        cls,
+        distance: Knowledge,
+        speed: Knowledge | None,
+        radius: Knowledge,
+        star: Knowledge | None,
+        minimal_match: float,
+        shapes: bool,
     ) -> "Region":
         region = cls(
             known(distance, "au", "distance", positive=True).span,
@@ -39,7 +45,12 @@ class Region:
             number(minimal_match, "the minimal match", 0.5, 0.999),
             shapes,
         )
-        if region.distance[0] < 0.01 * AU or region.distance[1] > 1e6 * AU or region.speed[0] < 10 or region.speed[1] > 1e6:
+        if (
+            region.distance[0] < 0.01 * AU
+            or region.distance[1] > 1e6 * AU
+            or region.speed[0] < 10
+            or region.speed[1] > 1e6
+        ):
             raise OccultaError("a search covers distances from 0.01au to 1e6au, and speeds from 10m/s to 1000km/s")
         return region
 
@@ -47,18 +58,26 @@ class Region:
         """Narrowed to the velocities of bodies within 2.5 standard deviations of a circular orbit."""
         motions = [pointing.motion(array, np.geomspace(*self.distance, 8)) for pointing in pointings]
         speed, reach = np.concatenate([m[0] for m in motions]), 2.5 * np.concatenate([m[2] for m in motions])
-        speeds = max(1e3, 500.0 * math.floor(np.min(speed - reach) / 500)), 500.0 * math.ceil(np.max(speed + reach) / 500)
+        speeds = (
+            max(1e3, 500.0 * math.floor(np.min(speed - reach) / 500)),
+            500.0 * math.ceil(np.max(speed + reach) / 500),
+        )
         region = self if keep_speed else replace(self, speed=speeds)
         if any(m[1] is None for m in motions) or (reach >= speed).any():
             return region
         angle, spread = np.unwrap(np.concatenate([np.asarray(m[1]) for m in motions])), np.arcsin(reach / speed)
-        return replace(region, angle=(math.floor(20 * np.min(angle - spread)) / 20, math.ceil(20 * np.max(angle + spread)) / 20))
+        return replace(
+            region, angle=(math.floor(20 * np.min(angle - spread)) / 20, math.ceil(20 * np.max(angle + spread)) / 20)
+        )
 
     def tempo(self, star: float) -> Range:
         """The range of the crossing rate over the blur: how many of a pattern's features pass in a second."""
         scale = fresnel_scale(np.array(self.distance))
         stars = (self.star or (star, star))[::-1]
-        slow, fast = np.array(self.speed) / (scale * blur(np.array(stars) * np.array(self.distance)[::-1] / scale[::-1])[::-1])[::-1]
+        slow, fast = (
+            np.array(self.speed)
+            / (scale * blur(np.array(stars) * np.array(self.distance)[::-1] / scale[::-1])[::-1])[::-1]
+        )
         return float(slow), float(fast)
 
 

@@ -54,10 +54,17 @@ class Search(Result):
 
     def efficiency(self, by: str = "radius_m", false_alarms_per_hour: float | None = None, bins: int = 8) -> list[Row]:
         """The share of the injections that were found, among those that pass within a Fresnel scale of the shadow's edge."""
-        rows = [row for row in self.injections if abs(row["impact_m"]) < row["fresnel_scale_m"] * (1 + row["rho"] + row["rho_star"])]
+        rows = [
+            row
+            for row in self.injections
+            if abs(row["impact_m"]) < row["fresnel_scale_m"] * (1 + row["rho"] + row["rho_star"])
+        ]
         if not rows:
             return []
-        values, found = np.array([row[by] for row in rows]), np.array([self.recovers(row, false_alarms_per_hour) for row in rows])
+        values, found = (
+            np.array([row[by] for row in rows]),
+            np.array([self.recovers(row, false_alarms_per_hour) for row in rows]),
+        )
         edges = np.geomspace(values.min() * 0.999, values.max() * 1.001, bins + 1)
         counts, hits = np.histogram(values, edges)[0], np.histogram(values[found], edges)[0]
         return [
@@ -74,7 +81,9 @@ class Search(Result):
     def to_dict(self) -> Row:
         stored = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "curves"}
         efficiency = {key: self.efficiency(key) for key in ("radius_m", "distance_au")} if self.injections else None
-        return plain({"format": "occulta search", "format_version": FORMAT_VERSION} | stored | {"efficiency": efficiency})
+        return plain(
+            {"format": "occulta search", "format_version": FORMAT_VERSION} | stored | {"efficiency": efficiency}
+        )
 
     def write(self, path: PathLike) -> Path:
         return write_text(path, json.dumps(self.to_dict(), allow_nan=False))
@@ -92,4 +101,6 @@ class Search(Result):
         except OccultaError:
             raise
         except (ValueError, KeyError, TypeError):
-            raise OccultaError(f"{path} is not a whole search result; make one with occulta search -o FILE.json") from None
+            raise OccultaError(
+                f"{path} is not a whole search result; make one with occulta search -o FILE.json"
+            ) from None

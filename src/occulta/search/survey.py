@@ -35,13 +35,19 @@ Source = Recording | PathLike
 def _outline(recording: Recording) -> Recording:
     """Just enough of a recording to tell which others it belongs with."""
     (channel,) = recording.channels
-    ends = [float(channel.time[0]), float(channel.time[0]) + channel.cadence, float(channel.time[len(channel) - 1]) + channel.cadence / 4]
+    ends = [
+        float(channel.time[0]),
+        float(channel.time[0]) + channel.cadence,
+        float(channel.time[len(channel) - 1]) + channel.cadence / 4,
+    ]
     stub = replace(channel, time=ends, flux=np.zeros((len(recording.stars), 3)), error=None)
     vars(stub)["cadence"] = channel.cadence
     return replace(recording, channels=(stub,))
 
 
-def _recordings(sources: Sequence[Source], options: ReadOptions, fail: Callable[[str, OccultaError], None]) -> Iterator[Recording]:
+def _recordings(
+    sources: Sequence[Source], options: ReadOptions, fail: Callable[[str, OccultaError], None]
+) -> Iterator[Recording]:
     """One at a time. Files of one telescope each are read twice, so that they need not all be held."""
     singles = []
     for source in sources:
@@ -63,7 +69,18 @@ def _recordings(sources: Sequence[Source], options: ReadOptions, fail: Callable[
 def _digest(division: Division, options: ReadOptions) -> str:
     recording, digest = division.recording, hashlib.sha256()
     settings = replace(division.settings, setup=None)
-    digest.update(json.dumps([__version__, repr(settings), repr(options), division.view.setup.to_dict(), division.number, division.siblings]).encode())
+    digest.update(
+        json.dumps(
+            [
+                __version__,
+                repr(settings),
+                repr(options),
+                division.view.setup.to_dict(),
+                division.number,
+                division.siblings,
+            ]
+        ).encode()
+    )
     files = checksums(recording.sources)
     digest.update(repr([list(files.values()), recording.span, recording.stars, recording.telescopes]).encode())
     for channel in () if files else recording.channels:
@@ -133,7 +150,12 @@ def search(
         for index, recording in enumerate(_recordings(sources, options, fail)):
             count = max(len(recording.sources), 1)
             try:
-                division = Division(recording, replace(settings, injections=settings.injections * count), index, -(-len(sources) // count))
+                division = Division(
+                    recording,
+                    replace(settings, injections=settings.injections * count),
+                    index,
+                    -(-len(sources) // count),
+                )
                 digest = _digest(division, options) if kept else ""
                 results = kept.recall(digest) if kept else {}
                 for key, result in run(division.chunks(set(results))):

@@ -37,7 +37,10 @@ class Tally:
         seconds = sum(result["background_s"] for result in own)
         events = [row for star in range(len(recording.stars)) for row in _distinct(division, results, star)]
         _veto_coincident(events, background, seconds, len(recording.stars))
-        events = sorted((row for row in events if row["star"] < division.targets), key=lambda row: (bool(row["reason"]), -row["snr"]))
+        events = sorted(
+            (row for row in events if row["star"] < division.targets),
+            key=lambda row: (bool(row["reason"]), -row["snr"]),
+        )
         pictured = Counter[bool]()
         for row in events:
             row["id"] = len(self.events)
@@ -54,7 +57,15 @@ class Tally:
         for row in (row for result in own for row in result["injections"]):
             p = Parameters(*(row[key] * unit for key, unit in THEORIST.items()))
             # The sky that shadows like this one sweep in the recording, shared among its injections.
-            swept = np.degrees(1) ** 2 * 2 * half_width(division.view, p) * p.speed * total / p.distance**2 / division.settings.injections
+            swept = (
+                np.degrees(1) ** 2
+                * 2
+                * half_width(division.view, p)
+                * p.speed
+                * total
+                / p.distance**2
+                / division.settings.injections
+            )
             self.injections.append(row | {"swept_deg2": swept})
         spectra = np.array([result["spectra"] for result in own[:200]], dtype=float)
         spectra = np.ma.median(np.ma.masked_invalid(spectra), axis=0).filled(np.nan)
@@ -85,7 +96,11 @@ class Tally:
 
 
 def lost(seconds: np.ndarray) -> dict[str, float]:
-    return {reason: float(s) for n, (reason, s) in enumerate(zip(REASONS, seconds, strict=True)) if s and n not in (LIVE, CANDIDATE)}
+    return {
+        reason: float(s)
+        for n, (reason, s) in enumerate(zip(REASONS, seconds, strict=True))
+        if s and n not in (LIVE, CANDIDATE)
+    }
 
 
 def _distinct(division: Division, results: dict[Key, Row], star: int) -> list[Row]:
@@ -103,13 +118,23 @@ def _distinct(division: Division, results: dict[Key, Row], star: int) -> list[Ro
 
 
 def _veto_coincident(events: list[Row], background: np.ndarray, seconds: float, stars: int) -> None:
-    time, length, snr, star = (np.array([row[key] for row in events]) for key in ("time_s", "duration_s", "snr", "star"))
+    time, length, snr, star = (
+        np.array([row[key] for row in events]) for key in ("time_s", "duration_s", "snr", "star")
+    )
     for row in events if stars > 1 else ():
         alike = (length < 6 * row["duration_s"]) & (length > row["duration_s"] / 6)
-        near = alike & (np.abs(time - row["time_s"]) < np.maximum(length, row["duration_s"]) / 2) & (star != row["star"])
+        near = (
+            alike & (np.abs(time - row["time_s"]) < np.maximum(length, row["duration_s"]) / 2) & (star != row["star"])
+        )
         if row["reason"] is None and near.any():
             others = np.sort(snr[near])[::-1]
-            expected = (background.size - np.searchsorted(background, others)) / max(seconds, 1e-9) * (stars - 1) * 2 * row["duration_s"]
+            expected = (
+                (background.size - np.searchsorted(background, others))
+                / max(seconds, 1e-9)
+                * (stars - 1)
+                * 2
+                * row["duration_s"]
+            )
             if pdtrc(np.arange(others.size), expected).min() < _CHANCE:
                 row["reason"] = OTHER_STARS
 

@@ -38,16 +38,22 @@ class Templates:
         small, large = np.clip(np.array(self.region.radius) / scales[::-1], POINT_LIKE, _LARGEST)
         stars = np.array(self.region.star or [self.view.star_radius] * 2) * np.array(self.region.distance) / scales
         low, high = np.log(np.minimum(stars, 300) + 0.3)
-        return np.linspace(small, large, 1 + math.ceil((large - small) / 0.06)), np.exp(np.linspace(low, high, 1 + math.ceil((high - low) / 0.12))).clip(0.3) - 0.3
+        return np.linspace(small, large, 1 + math.ceil((large - small) / 0.06)), np.exp(
+            np.linspace(low, high, 1 + math.ceil((high - low) / 0.12))
+        ).clip(0.3) - 0.3
 
     @cached_property
     def _profiles(self) -> Profiles:
-        return Profiles.tabulate(self.view.light, [(rho, star) for rho in self._nodes[0] for star in self._nodes[1]], _REACH)
+        return Profiles.tabulate(
+            self.view.light, [(rho, star) for rho in self._nodes[0] for star in self._nodes[1]], _REACH
+        )
 
     @cached_property
     def _shaped(self) -> tuple[Array, Images]:
         """The stars for which shapes are tabulated, and the tables. A wide star blurs any shape away."""
-        stars = np.unique(self._nodes[1][1::3].clip(max=1.0) if self._nodes[1].size > 1 else self._nodes[1].clip(max=1.0))
+        stars = np.unique(
+            self._nodes[1][1::3].clip(max=1.0) if self._nodes[1].size > 1 else self._nodes[1].clip(max=1.0)
+        )
         scenes = [
             Scene(Parameters.from_observer(0, 1, 0, 0, rho, 1e3, star), shape)
             for shape in list(SHAPES.values())[1:] for rho in _SHAPED for star in stars
@@ -70,7 +76,9 @@ class Templates:
         if region.shapes:
             odd = (rng.random(count) < 0.6) & (t[:, RHO] > 0.27) & (t[:, RHO] < 0.85) & (t[:, STAR] < 1.2)
             shape, own = rng.integers(1, len(SHAPES), odd.sum()), self._shaped[0]
-            size, blurred = (np.abs(nodes - t[odd, column, None]).argmin(axis=1) for nodes, column in ((_SHAPED, RHO), (own, STAR)))
+            size, blurred = (
+                np.abs(nodes - t[odd, column, None]).argmin(axis=1) for nodes, column in ((_SHAPED, RHO), (own, STAR))
+            )
             t[odd, SHAPE], t[odd, ROW] = shape, ((shape - 1) * _SHAPED.size + size) * own.size + blurred
             t[odd, RHO], t[odd, TURN] = _SHAPED[size], rng.uniform(0, np.pi, odd.sum())
         return t
@@ -78,14 +86,18 @@ class Templates:
     def half_length(self, t: Array) -> float:
         """Seconds from the middle that hold nearly all of these templates."""
         radius = math.sqrt(np.abs(self.centred) ** 2 @ self.weights)
-        return float(np.quantile((t[:, RHO] + t[:, STAR] + _REACH - 0.5 + 1.3 * radius / t[:, SCALE]) / t[:, RATE], 0.97))
+        return float(
+            np.quantile((t[:, RHO] + t[:, STAR] + _REACH - 0.5 + 1.3 * radius / t[:, SCALE]) / t[:, RATE], 0.97)
+        )
 
     def render(self, t: Array, step: float, length: int, exposure: float) -> np.ndarray:
         """Curves shaped (template, telescope, sample), whose middle sample is the event's time."""
         turned = self.centred * (np.exp(-1j * t[:, ANGLE]) / t[:, SCALE])[:, None]
         across, along = turned.real - t[:, OFFSET, None], turned.imag + (t[:, RATE] * t[:, LAG] * step)[:, None]
         parts = min(math.ceil(6 * exposure * np.max(t[:, RATE] / blur(t[:, STAR]))), 100)
-        time = ((np.arange(length) - length // 2)[:, None] * step + ((np.arange(parts) + 0.5) / parts - 0.5) * exposure).ravel()
+        time = (
+            (np.arange(length) - length // 2)[:, None] * step + ((np.arange(parts) + 0.5) / parts - 0.5) * exposure
+        ).ravel()
         odd = t[:, SHAPE] > 0
         curves = self._profiles.render(np.where(odd, 0, t[:, ROW]), across, along, t[:, RATE], time)
         if odd.any():

@@ -13,7 +13,12 @@ from .conditioning import LIVE, Stream
 from .filtering import Trigger
 from .whitened import Noise, Whitened
 
-NOT_SHARED, BRIGHTENING, WRONG_SHAPE, OTHER_STARS = "not shared among the telescopes", "a brightening", "wrong shape", "seen in other stars"
+NOT_SHARED, BRIGHTENING, WRONG_SHAPE, OTHER_STARS = (
+    "not shared among the telescopes",
+    "a brightening",
+    "wrong shape",
+    "seen in other stars",
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,13 @@ def _bumps(noise: Noise, longest: int, steps: int) -> list[tuple[int, np.ndarray
     for width in ladder(min(longest // 2, noise.size // 18), 1.35):
         edges = np.unique(np.round(np.linspace(-4.2, 4.2, steps) * width).astype(int))
         jumps = np.diff(np.exp(-0.5 * ((edges[1:] + edges[:-1]) / 2 / width) ** 2), prepend=0, append=0)
-        found.append((width, edges, -jumps / math.sqrt(max(-jumps @ noise.boxes[np.abs(edges[:, None] - edges)] @ jumps / 2, 1e-30))))
+        found.append(
+            (
+                width,
+                edges,
+                -jumps / math.sqrt(max(-jumps @ noise.boxes[np.abs(edges[:, None] - edges)] @ jumps / 2, 1e-30)),
+            )
+        )
     return found
 
 
@@ -43,9 +54,14 @@ def _rivals(data: Whitened, trigger: Trigger, longest: int) -> list[tuple[float,
         if width > 1.5 * trigger.reach + 1:
             break
         reach = trigger.reach + 2.5 * width
-        middles = np.arange(int(trigger.middle - reach), int(trigger.middle + reach) + 1, max(1, width // 3, int(reach / 150)))
+        middles = np.arange(
+            int(trigger.middle - reach), int(trigger.middle + reach) + 1, max(1, width // 3, int(reach / 150))
+        )
         snr = data.sums.take(middles[:, None] + edges, mode="clip") @ jumps / math.sqrt(trigger.presence)
-        best = [max(old, (float(side.max()), float(middles[side.argmax()]), width)) for old, side in zip(best, (snr, -snr), strict=True)]
+        best = [
+            max(old, (float(side.max()), float(middles[side.argmax()]), width))
+            for old, side in zip(best, (snr, -snr), strict=True)
+        ]
     return best
 
 
@@ -63,7 +79,9 @@ def confirmed(trigger: Trigger) -> bool:
     """Whether the event shows without its strongest telescope."""
     assert trigger.match is not None and trigger.norm is not None
     top = lone_telescope(trigger.match, trigger.norm)[0]
-    return bool(trigger.match.sum() - trigger.match[top] > 3 * math.sqrt(max(trigger.norm.sum() - trigger.norm[top], 0)))
+    return bool(
+        trigger.match.sum() - trigger.match[top] > 3 * math.sqrt(max(trigger.norm.sum() - trigger.norm[top], 0))
+    )
 
 
 def _unshared(match: Array, norm: Array) -> tuple[bool, int | None, float]:
@@ -85,12 +103,16 @@ def _unexplained(streams: list[Stream], trigger: Trigger) -> float:
     for stream in streams:
         if stream.noise and (stream.state[low:high] == LIVE).all():
             mirrored = np.r_[stream.change[low:high], stream.change[low:high][::-1]]
-            white = fft.irfft(fft.rfft(mirrored) / np.sqrt(stream.noise.at(fft.rfftfreq(mirrored.size))))[max(first - low, 0) : last - low]
+            white = fft.irfft(fft.rfft(mirrored) / np.sqrt(stream.noise.at(fft.rfftfreq(mirrored.size))))[
+                max(first - low, 0) : last - low
+            ]
             total, count = total + float(white @ white), count + white.size
     return (total - 1.2 * count - 5 * math.sqrt(2 * count)) / trigger.snr**2 - 1
 
 
-def judge(data: Whitened, trigger: Trigger, longest: int, other_shares: Array | None, streams: list[Stream] | None = None) -> Verdict:
+def judge(
+    data: Whitened, trigger: Trigger, longest: int, other_shares: Array | None, streams: list[Stream] | None = None
+) -> Verdict:
     """`other_shares` are the star's shares by the model, where the recording states none; either set may pass."""
     assert trigger.match is not None and trigger.norm is not None
     bank, square = data.noise.bank, trigger.snr**2
@@ -107,14 +129,22 @@ def judge(data: Whitened, trigger: Trigger, longest: int, other_shares: Array | 
     if unshared:
         span = around(*(flash if bright > smooth else dip)) if max(bright, smooth) > 0.9 * trigger.snr else None
         return Verdict(NOT_SHARED, span, telescope, checks=checks)
-    slow = max(flash[1] if bright > smooth else dip[1], 0) * bank.recipe.step > max(2.5 / bank.tempo[0], 4 * bank.recipe.step)
+    slow = max(flash[1] if bright > smooth else dip[1], 0) * bank.recipe.step > max(
+        2.5 / bank.tempo[0], 4 * bank.recipe.step
+    )
     if bright > trigger.snr and bright > smooth:
         return Verdict(BRIGHTENING, around(*flash), slow=slow, checks=checks)
     # The telescopes of a wide array enter a large shadow one by one, which rounds its edges too.
     spread = np.abs(bank.octaves[0].templates.centred).max() / bank.recipe.region.speed[0] / bank.recipe.step
-    if smooth**2 > (1.01 * square + 4 if slow else 1.15 * square + 9) and (slow or trigger.octave or dip[1] > 2 * spread):
+    if smooth**2 > (1.01 * square + 4 if slow else 1.15 * square + 9) and (
+        slow or trigger.octave or dip[1] > 2 * spread
+    ):
         return Verdict(f"{WRONG_SHAPE}: a smooth dip without fringes or edges", around(*dip), slow=slow, checks=checks)
-    if trigger.octave is None and other_shares is None and trigger.match.sum() > 1.5 * trigger.norm.sum() + 4 * math.sqrt(trigger.norm.sum()):
+    if (
+        trigger.octave is None
+        and other_shares is None
+        and trigger.match.sum() > 1.5 * trigger.norm.sum() + 4 * math.sqrt(trigger.norm.sum())
+    ):
         return Verdict(f"{WRONG_SHAPE}: deeper than the star's own light", checks=checks)
     if streams is not None:
         checks["unexplained"] = _unexplained(streams, trigger)

@@ -31,7 +31,9 @@ class Noise:
         """The factors that turn the scouts' outputs into SNRs, and the lags of the inverse covariance at their sample rate."""
         if octave not in self._scouts:
             size = self.size >> octave.level
-            lags = np.ascontiguousarray(fft.irfft(self.inverse[:, : size // 2 + 1], size)[:, : octave.length] * 2**octave.level)
+            lags = np.ascontiguousarray(
+                fft.irfft(self.inverse[:, : size // 2 + 1], size)[:, : octave.length] * 2**octave.level
+            )
             self._scouts[octave] = 1 / np.sqrt(np.maximum(octave.scout_filters[1] @ lags.ravel(), 1e-30)), lags
         return self._scouts[octave]
 
@@ -43,7 +45,9 @@ class Noise:
     def box_by_telescope(self, length: int) -> Array:
         stride = max(1, self.size // (64 * length))
         frequency = np.arange(0, self.inverse.shape[1], stride) / self.size
-        shares = self.inverse[:, ::stride] @ ((np.sinc(frequency * length) / np.sinc(frequency)) ** 2).astype(np.float32)
+        shares = self.inverse[:, ::stride] @ ((np.sinc(frequency * length) / np.sinc(frequency)) ** 2).astype(
+            np.float32
+        )
         return shares / shares.sum() * self.boxes[length]
 
 
@@ -71,9 +75,13 @@ class Whitened:
         shifts = ((rng.permutation(count) + rng.uniform(0, 0.6, count)) / count * (last - first)).astype(int)
 
         def turned(rows: np.ndarray, up: int) -> np.ndarray:
-            return np.array([np.roll(row[first << up : last << up], shift << up) for row, shift in zip(rows, shifts, strict=True)])
+            return np.array(
+                [np.roll(row[first << up : last << up], shift << up) for row, shift in zip(rows, shifts, strict=True)]
+            )
 
-        return Whitened(self.noise, {k: turned(rows, top - k) for k, rows in self.levels.items()}, turned(self.presence, 0))
+        return Whitened(
+            self.noise, {k: turned(rows, top - k) for k, rows in self.levels.items()}, turned(self.presence, 0)
+        )
 
     def imitated(self, core: slice, rng: np.random.Generator) -> "Whitened":
         """Gaussian noise with the same spectra and holes, for the core alone."""
@@ -81,7 +89,10 @@ class Whitened:
         top, levels = self.coarsest, _levels(spectra, list(self.levels))
         first, last = core.start >> top, core.stop >> top
         presence = self.presence[:, first:last]
-        cut = {k: rows[:, first << top - k : last << top - k] * np.repeat(np.sqrt(presence), 1 << top - k, axis=1) for k, rows in levels.items()}
+        cut = {
+            k: rows[:, first << top - k : last << top - k] * np.repeat(np.sqrt(presence), 1 << top - k, axis=1)
+            for k, rows in levels.items()
+        }
         return replace(self, levels=cut, presence=presence)
 
 

@@ -61,7 +61,9 @@ class Journal:
 
     def keep(self, digest: str, key: Key, result: Row) -> None:
         with self._database:
-            self._database.execute("INSERT OR REPLACE INTO occulta VALUES (?, ?, ?, ?)", (digest, *key, json.dumps(result)))
+            self._database.execute(
+                "INSERT OR REPLACE INTO occulta VALUES (?, ?, ?, ?)", (digest, *key, json.dumps(result))
+            )
 
 
 @contextmanager
@@ -73,10 +75,15 @@ def journal(path: PathLike | None) -> Iterator[Journal | None]:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(path)) as database:
             tables = [name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
-            if tables not in ([], ["occulta"]) or database.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
+            if (
+                tables not in ([], ["occulta"])
+                or database.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION
+            ):
                 raise OccultaError(f"{path} is not a journal of this version of occulta; choose another name")
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-            database.execute("CREATE TABLE IF NOT EXISTS occulta (digest, star, part, result, PRIMARY KEY (digest, star, part))")
+            database.execute(
+                "CREATE TABLE IF NOT EXISTS occulta (digest, star, part, result, PRIMARY KEY (digest, star, part))"
+            )
             yield Journal(database)
     except sqlite3.Error as error:
         raise OccultaError(f"cannot use {path} as a journal: {error}") from None

@@ -48,7 +48,9 @@ class Catalogue:
         v, g = column("vmag", "v", "v_mag", "flux_v", "mag"), column("phot_g_mean_mag", "gmag", "g", "g_mag")
         good = np.isfinite(ra + dec) & (np.isfinite(v) | np.isfinite(g))
         if not good.any():
-            raise OccultaError(f"{table.path}: no star has a position and a magnitude; name a column Vmag or phot_g_mean_mag")
+            raise OccultaError(
+                f"{table.path}: no star has a position and a magnitude; name a column Vmag or phot_g_mean_mag"
+            )
         if not good.all():
             warn(f"{table.path}: dropped {np.sum(~good)} stars without a position or a magnitude")
         if (wrong := good & ~(np.abs(np.where(np.isfinite(v), v, g) - 12) < 18)).any():
@@ -59,7 +61,9 @@ class Catalogue:
         }
         parallax = column("parallax", "plx", unit="mas")
         distance = 1e3 / np.where(parallax > 0.1, parallax, np.nan)
-        stated = _first(column("av", "a_v", "azero_gspphot", "a0"), column("ag_gspphot", "ag", "a_g_val") / _IN_G).clip(0)
+        stated = _first(column("av", "a_v", "azero_gspphot", "a0"), column("ag_gspphot", "ag", "a_g_val") / _IN_G).clip(
+            0
+        )
         temperature, types = column("teff_gspphot", "teff", "teff_val", "temperature"), _types(table)
         ra, dec = np.radians(np.nan_to_num(ra)), np.radians(np.nan_to_num(dec))
         latitude, vmag = erfa.icrs2g(ra, dec)[1], np.nan_to_num(_first(v, g))
@@ -70,15 +74,22 @@ class Catalogue:
             extinction = _first(stated, galaxy.extinction(latitude, guess))
             absolute = np.nan_to_num(vmag - extinction - 5 * np.log10(distance / 10), nan=99)
             kind = np.full(vmag.size, -1)
-            for by, value in (*((by, c - _REDDENING[by] * extinction) for by, c in colours.items()), ("temperature", temperature)):
+            for by, value in (
+                *((by, c - _REDDENING[by] * extinction) for by, c in colours.items()),
+                ("temperature", temperature),
+            ):
                 known = np.isfinite(value)
                 kind[known] = library.classify(by, value[known], absolute[known])
             unknown = (kind < 0) & (types < 0)
             kind = np.where(types >= 0, types, np.where(unknown, sunlike, kind))
             vmag = np.nan_to_num(_first(v, g - library.column("g_v")[kind] + (1 - _IN_G) * extinction))
-            guess = _first(distance, np.sqrt(guess * 10 ** (1 + (vmag - extinction - library.absolute_magnitude(kind)) / 5)))
+            guess = _first(
+                distance, np.sqrt(guess * 10 ** (1 + (vmag - extinction - library.absolute_magnitude(kind)) / 5))
+            )
         if (unknown & good).any():
-            warn(f"{table.path}: {np.sum(unknown & good)} stars have no colour, temperature or type, and are taken to be G0V")
+            warn(
+                f"{table.path}: {np.sum(unknown & good)} stars have no colour, temperature or type, and are taken to be G0V"
+            )
         radius = _first(
             column("radius_uas") * MICROARCSECOND,
             column("ldd", "diameter_mas", "udd") * 500 * MICROARCSECOND,
@@ -86,9 +97,21 @@ class Catalogue:
             library.angular_radius(kind, vmag - extinction),
         )
         named = table.find("name", "source_id", "source", "designation", "main_id", "id", "hip", "tyc")
-        names = [f"row {n + 1}" for n in range(good.size)] if named is None else [str(cell or "").strip() for cell in table.cells[named]]
+        names = (
+            [f"row {n + 1}" for n in range(good.size)]
+            if named is None
+            else [str(cell or "").strip() for cell in table.cells[named]]
+        )
         kept = np.flatnonzero(good)
-        return cls([names[n] for n in kept], ra[kept], dec[kept], vmag[kept], kind[kept], extinction[kept], np.abs(radius[kept]))
+        return cls(
+            [names[n] for n in kept],
+            ra[kept],
+            dec[kept],
+            vmag[kept],
+            kind[kept],
+            extinction[kept],
+            np.abs(radius[kept]),
+        )
 
 
 def positions(table: Columns) -> Array:
@@ -96,7 +119,9 @@ def positions(table: Columns) -> Array:
     ra = _angles(table, table.need("ra", "ra_deg", "ra_icrs", "raj2000", "radeg", "raicrs", "raj2016"), 15)
     dec = _angles(table, table.need("dec", "dec_deg", "de_icrs", "dej2000", "decj2000", "dedeg", "de", "dej2016"), 1)
     if (wrong := (np.abs(dec) > 90) | (ra < -180) | (ra > 360)).any():
-        raise OccultaError(f"{table.path}, line {table.lines[int(wrong.argmax())]}: this position is not on the sky, in degrees")
+        raise OccultaError(
+            f"{table.path}, line {table.lines[int(wrong.argmax())]}: this position is not on the sky, in degrees"
+        )
     return np.array([ra, dec])
 
 

@@ -24,7 +24,9 @@ _PLANETS = {"uranus": 7, "neptune": 8}
 def julian_date(moment: object) -> float:
     """From an ISO date or time, a `datetime` or an astropy `Time`."""
     try:
-        parsed = datetime.fromisoformat(moment.isoformat() if isinstance(moment, date) else str(getattr(moment, "isot", moment)))
+        parsed = datetime.fromisoformat(
+            moment.isoformat() if isinstance(moment, date) else str(getattr(moment, "isot", moment))
+        )
     except ValueError:
         raise OccultaError(f"write a date as 2027-01-05 or 2027-01-05T22:30; got '{moment}'") from None
     if not 1900 < parsed.year < 2100:

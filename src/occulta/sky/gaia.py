@@ -25,7 +25,9 @@ def cone(ra: float, dec: float, radius: float, faintest: float) -> Catalogue:
         f"SELECT TOP {MOST + 1} {_COLUMNS} FROM gaiadr3.gaia_source WHERE phot_g_mean_mag <= {faintest:.2f} AND "
         f"1 = CONTAINS(POINT('ICRS', ra, dec), CIRCLE('ICRS', {ra:.5f}, {dec:.5f}, {radius:.4f}))"
     )
-    home = os.environ.get("OCCULTA_CACHE") or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "occulta"
+    home = (
+        os.environ.get("OCCULTA_CACHE") or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "occulta"
+    )
     path = Path(home) / f"gaia-{hashlib.sha256((url + query).encode()).hexdigest()[:20]}.fits"
     if not path.is_file():
         try:
@@ -40,7 +42,9 @@ def cone(ra: float, dec: float, radius: float, faintest: float) -> Catalogue:
             cause = " ".join(str(error).split())[:200] or type(error).__name__
             raise OccultaError(f"the Gaia archive at {url} failed ({cause}); try later, or use --catalogue") from None
         if not 0 < len(table) <= MOST:
-            raise OccultaError(f"Gaia has {f'over {MOST:,}' if len(table) else 'no'} stars to G = {faintest:g} here; change --faintest")
+            raise OccultaError(
+                f"Gaia has {f'over {MOST:,}' if len(table) else 'no'} stars to G = {faintest:g} here; change --faintest"
+            )
         table.meta = {"FORMATV": 1}
         with atomic(path) as scratch:
             table.write(scratch, format="fits")

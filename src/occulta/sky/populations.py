@@ -39,7 +39,9 @@ class Population:
         if self.region not in REGIONS:
             raise OccultaError(f"unknown region '{self.region}': give one of {', '.join(REGIONS)}")
         span = known(self.distance, "au", "the population's distance", positive=True).span
-        breaks = [(quantity(r, "m", "a break's radius", positive=True), number(q, "a slope", 0, 12)) for r, q in self.breaks]
+        breaks = [
+            (quantity(r, "m", "a break's radius", positive=True), number(q, "a slope", 0, 12)) for r, q in self.breaks
+        ]
         breaks.sort(key=lambda pair: -pair[0].value)
         settle(
             self,

@@ -27,7 +27,10 @@ class Demo(Result):
 
     def rows(self) -> list[Row]:
         shown = [(key, row) for key, row in self.fit.parameters.items() if key in self.truth]
-        return [{"parameter": key, "truth": self.truth[key], "fitted": row["value"], "sigma": row["sigma"]} for key, row in shown]
+        return [
+            {"parameter": key, "truth": self.truth[key], "fitted": row["value"], "sigma": row["sigma"]}
+            for key, row in shown
+        ]
 
     def summary(self) -> Row:
         found = self.candidate
@@ -39,7 +42,9 @@ class Demo(Result):
         }
 
     def to_dict(self) -> Row:
-        return plain({"truth": self.truth, "candidate": self.candidate, "parameters": self.fit.parameters, "files": self.files})
+        return plain(
+            {"truth": self.truth, "candidate": self.candidate, "parameters": self.fit.parameters, "files": self.files}
+        )
 
 
 def demo(folder: PathLike = "occulta-demo") -> Demo:

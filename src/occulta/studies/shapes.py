@@ -60,7 +60,9 @@ def _told_apart(array: str, vmag: float, radius: float) -> Iterator[Row]:
     basis = np.linalg.qr((rows[1:] * scale[:, None]).T)[0]
     for name, (_, make, small, usual) in FEATURES.items():
         turns = (0.0,) if name == "limb darkening" else (0.7, 0.7 + np.pi / 4)
-        changes = whiten(view, np.array([curves(view, make(scene, small, turn), samples) for turn in turns]), step) - rows[0]
+        changes = (
+            whiten(view, np.array([curves(view, make(scene, small, turn), samples) for turn in turns]), step) - rows[0]
+        )
         left = math.sqrt(np.sum((changes - changes @ basis @ basis.T) ** 2) / len(turns))
         data = whiten(view, curves(view, make(scene, usual, turns[0]), samples)[None], step)[0]
 
@@ -72,42 +74,81 @@ def _told_apart(array: str, vmag: float, radius: float) -> Iterator[Row]:
         low, high = np.where([0, 1, 0, 0, 1, 1, 1], [truth / 10, truth * 10], [[-np.inf], [np.inf]])
         best = descend(point, truth, low, high, scale / 3, 150, 1e-4)
         assert best is not None
-        found = {"array": view.setup.array.name, "vmag": vmag, "radius_m": radius, "snr": float(np.linalg.norm(rows[0])), "feature": name}
-        yield found | {"smallest": 3 * small / left, "ignored": usual, "radius_bias": best.x[4] / truth[4] - 1, "distance_bias": best.x[5] / truth[5] - 1}
+        found = {
+            "array": view.setup.array.name,
+            "vmag": vmag,
+            "radius_m": radius,
+            "snr": float(np.linalg.norm(rows[0])),
+            "feature": name,
+        }
+        yield found | {
+            "smallest": 3 * small / left,
+            "ignored": usual,
+            "radius_bias": best.x[4] / truth[4] - 1,
+            "distance_bias": best.x[5] / truth[5] - 1,
+        }
 
 
 def _bank_losses(array: str, radii: tuple[int, ...], count: int) -> Iterator[Row]:
     """Injections through the search, with and without shapes in the bank. Each shape has the same tracks."""
-    recording, rng = simulate(Setup(array, Star("A0V", 10, 1, "14uas")), duration="120s", rate="500Hz", seed=1), np.random.default_rng(1)
+    recording, rng = (
+        simulate(Setup(array, Star("A0V", 10, 1, "14uas")), duration="120s", rate="500Hz", seed=1),
+        np.random.default_rng(1),
+    )
     tracks = [(rng.uniform(-1200, 1200), rng.uniform(0, 2 * np.pi), rng.uniform(0, np.pi)) for _ in range(count)]
     for shaped in False, True:
-        division = Division(recording, Settings(None, Region.of("40au", "22km/s..28km/s", "30m..1km", None, 0.97, shaped), slides=0))
+        division = Division(
+            recording, Settings(None, Region.of("40au", "22km/s..28km/s", "30m..1km", None, 0.97, shaped), slides=0)
+        )
         searcher = Searcher(next(division.chunks(set()))[1])
         for radius, (name, shape) in itertools.product(radii, SHAPES.items()):
             base = Scene.of(division.view, EVENT.replace(radius=radius * u.m))
             scenes = [
-                replace(base.at(impact=b, angle=angle, time=(n + 0.5) * 120 / count), shape=shape and replace(shape, angle=turn * u.rad))
+                replace(
+                    base.at(impact=b, angle=angle, time=(n + 0.5) * 120 / count),
+                    shape=shape and replace(shape, angle=turn * u.rad),
+                )
                 for n, (b, angle, turn) in enumerate(tracks)
             ]
             losses = [1 - (row["snr"] or 0) / row["optimal_snr"] for row in searcher.inject(scenes)]
-            found = {"array": division.view.setup.array.name, "radius_m": radius, "shape": name, "bank": "with shapes" if shaped else "round"}
-            yield found | {"templates": len(searcher.bank), "median_loss": float(np.median(losses)), "worst_loss": max(losses)}
+            found = {
+                "array": division.view.setup.array.name,
+                "radius_m": radius,
+                "shape": name,
+                "bank": "with shapes" if shaped else "round",
+            }
+            yield found | {
+                "templates": len(searcher.bank),
+                "median_loss": float(np.median(losses)),
+                "worst_loss": max(losses),
+            }
 
 
 def _grid(rows: list[Row], columns: dict[str, tuple[str, str]], title: str, log: bool) -> Figure:
     """A panel for each (feature, value) in `columns`, against V; a row of panels for each radius."""
     radii, arrays = sorted({row["radius_m"] for row in rows}), list(dict.fromkeys(row["array"] for row in rows))
-    figure, axes = panels(len(radii), len(columns), (12, 1.2 + 2.3 * len(radii)), squeeze=False, sharex=True, sharey="col")
-    for (i, radius), (j, (heading, (feature, value))) in itertools.product(enumerate(radii), enumerate(columns.items())):
+    figure, axes = panels(
+        len(radii), len(columns), (12, 1.2 + 2.3 * len(radii)), squeeze=False, sharex=True, sharey="col"
+    )
+    for (i, radius), (j, (heading, (feature, value))) in itertools.product(
+        enumerate(radii), enumerate(columns.items())
+    ):
         for array in arrays:
             own = [row for row in rows if (row["array"], row["radius_m"], row["feature"]) == (array, radius, feature)]
             axes[i, j].plot([row["vmag"] for row in own], [row[value] * (1 if log else 100) for row in own], "o-", ms=4)
         axes[i, j].axhline(log, color="black", lw=0.5)
-        axes[i, j].set(yscale="log" if log else "linear", ylabel=f"radius {radius} m" if j == 0 else "", xticks=MAGNITUDES)
+        axes[i, j].set(
+            yscale="log" if log else "linear", ylabel=f"radius {radius} m" if j == 0 else "", xticks=MAGNITUDES
+        )
         axes[0, j].set_title(heading, fontsize=10)
         axes[-1, j].set_xlabel("V of an A0V star")
     figure.suptitle(title)
-    key(figure, [(array, {"color": colour}) for array, colour in zip(arrays, COLOURS, strict=False)], loc="outside lower center", ncols=4)
+    key(
+        figure,
+        [(array, {"color": colour}) for array, colour in zip(arrays, COLOURS, strict=False)],
+        loc="outside lower center",
+        ncols=4,
+    )
     return figure
 
 
@@ -117,7 +158,13 @@ def _losses(rows: list[Row]) -> Figure:
     for one, shape, title in zip(axes, SHAPES, ("round body", "2:1 ellipse", "contact binary"), strict=True):
         for (array, colour), bank in itertools.product(zip(arrays, COLOURS, strict=False), ("round", "with shapes")):
             own = [row for row in rows if (row["array"], row["shape"], row["bank"]) == (array, shape, bank)]
-            one.plot([row["radius_m"] for row in own], [100 * row["median_loss"] for row in own], "o-" if bank == "round" else "o:", ms=4, color=colour)
+            one.plot(
+                [row["radius_m"] for row in own],
+                [100 * row["median_loss"] for row in own],
+                "o-" if bank == "round" else "o:",
+                ms=4,
+                color=colour,
+            )
         one.axhline(5, color="black", lw=0.5)
         logarithmic(one.xaxis)
         one.set(title=title, xlabel="radius (m)", xticks=RADII)
@@ -130,7 +177,11 @@ def _losses(rows: list[Row]) -> Figure:
 def _shadows() -> Figure:
     figure, axes = panels(1, 3, (14, 4))
     view = observe(Setup("ctao-south", Star("B57V", 10, 0)))
-    for one, (title, shape) in zip(axes, {"round, 500 m": None, "2:1 ellipse": Ellipse(2, "60deg"), "contact binary": Binary(1, 1, "60deg")}.items(), strict=True):
+    for one, (title, shape) in zip(
+        axes,
+        {"round, 500 m": None, "2:1 ellipse": Ellipse(2, "60deg"), "contact binary": Binary(1, 1, "60deg")}.items(),
+        strict=True,
+    ):
         draw_shadow(one, view, Scene.of(view, EVENT.replace(radius="500m", shape=shape)))
         one.set_title(title)
     return figure
@@ -165,11 +216,25 @@ def shape_study(folder: PathLike = "occulta-shapes", progress: Progress = quiet,
     write_table(folder / "bank.ecsv", bank, made)
     smallest = {f"{name}: {what}": (name, "smallest") for name, (what, *_) in FEATURES.items()}
     usual = dict(zip(("2:1 ellipse", "u₁ = 0.6", "flattening 0.2", "spot on 5 % of the disc"), FEATURES, strict=True))
-    figures = {"shadows": ("Shadows over CTAO South", _shadows()), "smallest": ("What can be told apart", _grid(features, smallest, "The smallest that is told apart at 3σ", True))}
+    figures = {
+        "shadows": ("Shadows over CTAO South", _shadows()),
+        "smallest": (
+            "What can be told apart",
+            _grid(features, smallest, "The smallest that is told apart at 3σ", True),
+        ),
+    }
     for what in "radius", "distance":
         columns = {title: (name, f"{what}_bias") for title, name in usual.items()}
-        figures[f"{what}-bias"] = f"Bias in {what}", _grid(features, columns, f"Bias in {what} (%) when the feature is ignored", False)
+        figures[f"{what}-bias"] = (
+            f"Bias in {what}",
+            _grid(features, columns, f"Bias in {what} (%) when the feature is ignored", False),
+        )
     figures["bank"] = "What the bank loses", _losses(bank)
-    sections: list[Row] = [{"title": title, "image": embedded(save(figure, folder / f"{name}.png"))} for name, (title, figure) in figures.items()]
+    sections: list[Row] = [
+        {"title": title, "image": embedded(save(figure, folder / f"{name}.png"))}
+        for name, (title, figure) in figures.items()
+    ]
     sections += [{"title": "Features", "rows": features}, {"title": "Bank", "rows": bank}]
-    return ShapeStudy(features, bank, page(folder / "index.html", "occulta: shapes of bodies and features of stars", sections, made))
+    return ShapeStudy(
+        features, bank, page(folder / "index.html", "occulta: shapes of bodies and features of stars", sections, made)
+    )

@@ -23,7 +23,9 @@ def read(path: Path, kind: str, options: ReadOptions) -> Recording:
         raise OccultaError(f"{path}: the first table needs rows, with a time and a flux in plain columns")
     sample = [["" if cell is np.ma.masked else str(cell) for cell in row] for row in table[:200]]
     roles = assign(path, table.colnames, sample, options)
-    roles = replace(roles, magnitudes=roles.magnitudes or any(str(table.columns[i].unit) == "mag" for i in roles.values))
+    roles = replace(
+        roles, magnitudes=roles.magnitudes or any(str(table.columns[i].unit) == "mag" for i in roles.values)
+    )
 
     def numbers(index: int) -> np.ndarray:
         try:
@@ -54,4 +56,6 @@ def read(path: Path, kind: str, options: ReadOptions) -> Recording:
         clock.seconds(pl.Series([zero // 1 + days]))
         time = time - 86400 * days
     channels = assemble(path, [(time, {i: numbers(i) for i in roles.values})], roles, options)
-    return Recording(channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=(f"{kind} table",))
+    return Recording(
+        channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=(f"{kind} table",)
+    )

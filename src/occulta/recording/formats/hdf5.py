@@ -27,7 +27,11 @@ def read(path: Path) -> Recording:
         for n, name in enumerate(stored["telescopes"]):
             group = file[f"telescopes/{n}"]
             flux = group["flux"]
-            time = group["time"] if "time" in group else Ticks(float(group.attrs["start_s"]), float(group.attrs["step_s"]), flux.shape[1])
+            time = (
+                group["time"]
+                if "time" in group
+                else Ticks(float(group.attrs["start_s"]), float(group.attrs["step_s"]), flux.shape[1])
+            )
             channels.append(Channel(name, time, flux, group.get("error")))
     except (OSError, KeyError, RuntimeError) as error:
         raise OccultaError(f"{path}: the HDF5 file is damaged or cut short ({str(error).splitlines()[0]})") from None

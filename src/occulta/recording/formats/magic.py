@@ -12,7 +12,9 @@ from ..columns import Roles, pick
 from ..options import ReadOptions
 from ..recording import Recording
 
-RECORD = np.dtype([("marker", "<u8"), ("mean", "<f4", 4), ("deviation", "<f4", 4), ("range", "<f4", 8), ("time", "<u8")])
+RECORD = np.dtype(
+    [("marker", "<u8"), ("mean", "<f4", 4), ("deviation", "<f4", 4), ("range", "<f4", 8), ("time", "<u8")]
+)
 _INPUTS = {"MAGIC-1": 2, "MAGIC-2": 0, "LST-1": 1}  # C, A and B
 
 
@@ -39,8 +41,13 @@ def read(path: Path, options: ReadOptions) -> Recording:
     clock = Clock("unix-us" if 6e14 < np.median(head["time"]) < 4.2e15 else "us")
     parts = (np.fromfile(path, RECORD, 1 << 18, offset=at * RECORD.itemsize) for at in range(0, count, 1 << 18))
     blocks = (
-        (clock.seconds(pl.Series(part["time"].astype(float))), {i: part["deviation"][:, i].astype(float) ** 2 for i in _INPUTS.values()})
+        (
+            clock.seconds(pl.Series(part["time"].astype(float))),
+            {i: part["deviation"][:, i].astype(float) ** 2 for i in _INPUTS.values()},
+        )
         for part in parts
     )
     channels = assemble(path, blocks, Roles((), {name: [_INPUTS[name]] for name in names}), options)
-    return Recording(channels, date=clock.date, sources=(str(path),), notes=("MAGIC statistics file", "flux is the variance"))
+    return Recording(
+        channels, date=clock.date, sources=(str(path),), notes=("MAGIC statistics file", "flux is the variance")
+    )

@@ -17,7 +17,9 @@ def describe(recording: Recording) -> Row:
         "stars": recording.stars,
         "comparisons": recording.comparisons,
         "date": recording.date,
-        "telescopes": {c.name: {"exposure_s": c.exposure, "star_fraction": c.star_fraction} for c in recording.channels},
+        "telescopes": {
+            c.name: {"exposure_s": c.exposure, "star_fraction": c.star_fraction} for c in recording.channels
+        },
         "setup": recording.setup,
         "truth": recording.truth,
     }
@@ -50,4 +52,6 @@ def restore(recording: Recording, stored: Row) -> Recording:
         channels.append(replace(channel, name=name, exposure=own.get("exposure_s"), star_fraction=fraction))
     stars = {"stars": tuple(stored["stars"]), "comparisons": stored["comparisons"]} if whole else {}
     date = recording.date or stored["date"]
-    return replace(recording, channels=tuple(channels), date=date, setup=stored["setup"], truth=tuple(stored["truth"]), **stars)
+    return replace(
+        recording, channels=tuple(channels), date=date, setup=stored["setup"], truth=tuple(stored["truth"]), **stars
+    )

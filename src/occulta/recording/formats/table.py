@@ -137,7 +137,9 @@ def _by_line(piece: bytes, first_line: int, layout: text.Layout, roles: Roles, c
         values.append([layout.number(cells[i], line) for i in columns])
     column = pl.Series(times, dtype=pl.String)
     if not clock.wants_text and (clocks := column.str.contains(":")).any():
-        raise OccultaError(f"{layout.path}, line {lines[clocks.arg_true()[0]]}: the time is not a number, as the others are")
+        raise OccultaError(
+            f"{layout.path}, line {lines[clocks.arg_true()[0]]}: the time is not a number, as the others are"
+        )
     try:
         time = clock.seconds(column if clock.wants_text else column.cast(float))
     except OccultaError as error:
@@ -185,5 +187,7 @@ def write(recording: Recording, path: Path) -> None:
         else:
             file.write(f"{_OWN}{quote(stored, safe='{}[]:')}\n".encode())
         for block in first.blocks():
-            data = {"time": np.round(first.time[block], 9)} | {name: a[row, block] for name, (a, row) in sources.items()}
+            data = {"time": np.round(first.time[block], 9)} | {
+                name: a[row, block] for name, (a, row) in sources.items()
+            }
             file.write(pl.DataFrame(data).write_csv(include_header=block.start == 0, separator=separator).encode())

@@ -21,7 +21,11 @@ def _pymovie(keys: list[str]) -> Found:
 
 def _tangra(keys: list[str]) -> Found:
     signals = [i for i, key in enumerate(keys) if key.startswith("signal")]
-    return (1,), signals, {i: i + 1 for i in signals if keys[i + 1 : i + 2] == [keys[i].replace("signal", "background")]}
+    return (
+        (1,),
+        signals,
+        {i: i + 1 for i in signals if keys[i + 1 : i + 2] == [keys[i].replace("signal", "background")]},
+    )
 
 
 def _limovie(keys: list[str]) -> Found:
@@ -49,8 +53,8 @@ class Program:
 
 
 _PROGRAMS = (
-    Program("Tangra", r'\A\W*Tangra', r'"?FrameNo\W', _tangra),
-    Program("Limovie", r'\A\W*Limovie File Format', r'"?No\.', _limovie),
+    Program("Tangra", r"\A\W*Tangra", r'"?FrameNo\W', _tangra),
+    Program("Limovie", r"\A\W*Limovie File Format", r'"?No\.', _limovie),
     Program("PyMovie", r'^"?FrameNum\W+timeInfo', r'"?FrameNum\W', _pymovie),
 )
 

@@ -1,0 +1,86 @@
+from dataclasses import replace
+
+import astropy.units as u
+import numpy as np
+import pytest
+
+import occulta
+from occulta import Event, OccultaError, Setup
+from occulta.common.results import quiet
+from occulta.common.units import AU, Known
+from occulta.fit import modes, posterior
+from occulta.fit.intervals import reported
+from occulta.fit.likelihood import Likelihood
+from occulta.fit.space import Space
+from occulta.fit.tables import Tables, direct_chi2
+from occulta.fit.window import Window
+from occulta.model.event import OBSERVER, UNITS, Parameters
+from occulta.model.scene import Scene
+from occulta.model.view import observe
+
+
+@pytest.mark.parametrize("noise", ["white", "realistic"])
+def test_spot_checks_agree_with_the_direct_likelihood(noise):
+    view, rng = observe(Setup("hess", noise=noise, altitude="60deg")), np.random.default_rng(0)
+    scene = Scene.of(view, Event(impact="400m", angle="30deg"))
+    spans = dict(zip(OBSERVER, (300, 1, 0.6, 2e-3, 0.03, 700, 0.1), strict=True))
+    axes = {key: scene.p.reported()[key] * UNITS[key] + span * np.linspace(-1, 1, 3) for key, span in spans.items()}
+    for scale, angle, chi2 in Tables(view, scene, axes).blocks(2):
+        time, impact, rho, star = rng.integers(3, size=4)
+        trial = Parameters.from_observer(
+            *(axes[key][n] for key, n in zip(OBSERVER, (impact, 2, angle, time, rho, scale, star), strict=True))
+        )
+        assert chi2[time, impact, rho, star] == pytest.approx(direct_chi2(view, scene, Scene(trial)), rel=1e-3, abs=0.1)
+
+
+def test_veritas_bounds_the_fresnel_scale_only_from_below():
+    grid = occulta.likelihood_grid(preset="veritas")
+    sigmas = grid.sigmas("fresnel_scale_m")
+    assert grid.to_dict()["points"] == 180_787_068
+    assert sigmas[0] > 10 and sigmas[-1] < 3.3 and sigmas[-1] - sigmas[-5] < 0.2
+
+
+def test_cta_bounds_all_seven():
+    grid = occulta.likelihood_grid(Setup("cta-e"), preset="cta")
+    for key in OBSERVER:
+        assert np.ptp(grid.interval(key, 3)) / 6 == pytest.approx(grid.errors.sigma[key], rel=0.03)
+
+
+def test_the_posterior_matches_the_grids_marginals():
+    view = observe(Setup())
+    scene, time = Scene.of(view, Event()), np.tile(np.arange(-200, 200) * 0.002, (4, 1))
+    data = occulta.light_curves(Setup(), Event(), time[0] * u.s) - 1
+    window = Window(view, time, 0 * time, data, np.sqrt(2 * 0.002 / view.level)[:, None] + 0 * time, 0 * time)
+    known = {
+        "share": Known(1, 1),
+        "impact": Known(-700, 700),
+        "distance": Known(8 * AU, 400 * AU),
+        "speed": Known(1e3, 2e5),
+    }
+    likelihood = Likelihood(window, Space(known, (-0.1, 0.1), scene), np.ones(4))
+    best = likelihood.best(likelihood.space.coordinates(scene.p))
+    samples = posterior.sample(
+        likelihood, [best, *modes.ridge(likelihood, best)], 4000, np.random.default_rng(0), quiet
+    )
+
+    def cells(low, high, count):
+        return low + (np.arange(count) + 0.5) / count * (high - low)
+
+    ends = np.log([replace(Event(), distance=d * u.au).fresnel_scale.value for d in (8, 400)])
+    axes = {
+        "impact": cells(-700, 700, 19) * u.m,
+        "fresnel_scale": np.exp(cells(*ends, 17)) * u.m,
+        "angle": cells(-70, 90, 21) * u.deg,
+    }
+    grid, values = occulta.likelihood_grid(**axes), reported(likelihood, samples.x)
+    for key, nodes in grid.axes.items():
+        to = np.log if key == "fresnel_scale_m" else np.asarray
+        mean = grid.marginal(key) @ to(nodes)
+        sigma, own = np.sqrt(grid.marginal(key) @ (to(nodes) - mean) ** 2), samples.weight @ to(values[key])
+        assert own == pytest.approx(mean, abs=0.1 * sigma)
+        assert np.sqrt(samples.weight @ (to(values[key]) - own) ** 2) == pytest.approx(sigma, rel=0.08)
+
+
+def test_too_large_a_grid_is_refused():
+    with pytest.raises(OccultaError, match="limit"):
+        occulta.likelihood_grid(rho=np.linspace(0.1, 1, 1000), rho_star=np.linspace(0.1, 1, 1000))

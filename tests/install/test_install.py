@@ -1,0 +1,50 @@
+"""A wheel, and the git checkout, each installed into a fresh environment and run far from the sources."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, text=True, stdout=subprocess.PIPE, **options).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_demo_runs_from_a_read_only_install(tmp_path, source):
+    target = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run("git", "clone", "-q", ROOT, tmp_path / "checkout")
+        run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, tmp_path / "checkout")
+        (target,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "venv", home := tmp_path / "environment")
+    run(home / "bin/python", "-m", "pip", "install", "-q", target)
+    (package,) = home.glob("lib/*/site-packages/occulta")
+    # Root may write anywhere, so a plain file takes the place of each cache folder too.
+    for cache in list(package.rglob("__pycache__")):
+        run("rm", "-r", cache)
+        cache.touch()
+    run("chmod", "-R", "a-w", home)
+    before = set(package.rglob("*"))
+    try:
+        demo = json.loads(
+            run(
+                home / "bin/occulta",
+                "demo",
+                "--json",
+                cwd=tmp_path,
+                env=os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")},
+            )
+        )
+    finally:
+        run("chmod", "-R", "u+w", home)
+    assert (
+        demo["candidate"]["snr"] > 100
+        and (tmp_path / "occulta-demo/event.png").is_file()
+        and set(package.rglob("*")) == before
+    )
