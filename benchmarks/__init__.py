@@ -17,7 +17,10 @@ def seconds(function, repeats=1):
 
 def command(*arguments):
     """Seconds and peak memory in MB of one run of the command, from its start to its end."""
-    script = "import sys; from occulta.cli import main; status = main(); print(open('/proc/self/status').read()); sys.exit(status)"
+    script = (
+        "import sys; from occulta.cli import main; status = main(); print(open('/proc/self/status').read()); "
+        "sys.exit(status)"
+    )
     start = time.perf_counter()
     out = subprocess.run(
         [sys.executable, "-c", script, *map(str, arguments)], check=True, capture_output=True, text=True

@@ -1,4 +1,4 @@
-"""Fits. `SORA_PYTHON` names the Python of an environment with sora-astro 0.3.3, and `OCCULTA_SAMPLES` the sample data."""
+"""Fits. `SORA_PYTHON` is the Python of an environment with sora-astro 0.3.3; `OCCULTA_SAMPLES` is the sample data."""
 
 import os
 import subprocess

@@ -29,7 +29,8 @@ def grid(_):
     each = total / 180_787_068
     yield (
         "the paper's VERITAS grid",
-        f"{total:.1f} s and {memory:.0f} MB; {1e9 * each:.0f} ns a point against {1e3 * direct:.2f} ms: {direct / each:.0f} times",
+        f"{total:.1f} s and {memory:.0f} MB; {1e9 * each:.0f} ns a point against {1e3 * direct:.2f} ms: "
+        f"{direct / each:.0f} times",
     )
 
 

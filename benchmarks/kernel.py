@@ -52,7 +52,7 @@ def profile(_):
         yield (
             f"3,000 radii at ρ = {rho}",
             f"{1e3 * seconds(lambda: optics.profile(radii, rho, 0.31, view.light), 3):.1f} ms",
-        )  # noqa: B023
+        )
 
 
 def ellipse(_):
@@ -76,7 +76,7 @@ def ellipse(_):
 
     for name, star in ("a point star", setup.star), ("the fiducial star", Star()):
         own = setup.replace(star=star)
-        fast = seconds(lambda: occulta.light_curves(own, event, time), 10)  # noqa: B023
+        fast = seconds(lambda: occulta.light_curves(own, event, time), 10)
         slow = seconds(lambda: propagated(2.0))
         yield (
             f"four light curves, {name}, against FFTs of 2048² for a point star",

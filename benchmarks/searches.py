@@ -30,7 +30,7 @@ def filtering(_):
                 for template in curves
                 for channel, curve in zip(recording.channels, template, strict=True)
             ]
-            slow += seconds(lambda: [signal.oaconvolve(*pair, "same") for pair in pairs], 2) * len(octave.table) / 10  # noqa: B023
+            slow += seconds(lambda: [signal.oaconvolve(*pair, "same") for pair in pairs], 2) * len(octave.table) / 10
     yield (
         f"{len(searcher.bank)} templates over 400 s, one core, against oaconvolve",
         f"{fast:.3f} s against {slow:.0f} s: {slow / fast:.0f} times",
@@ -45,7 +45,7 @@ def survey(folder):
             yield (
                 "one hour, from file to candidates, with the bank at hand",
                 f"{seconds(lambda: occulta.search(path)):.1f} s",
-            )  # noqa: B023
+            )
         total, memory = command("search", path)
         yield f"occulta search, {hours} h of four telescopes at 1 kHz", f"{total:.1f} s and {memory:.0f} MB"
     total, memory = command(

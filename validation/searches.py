@@ -90,9 +90,16 @@ def recovered_snr():
 def _messy_hour(seed):
     rng, setup = np.random.default_rng(seed), Setup(star=Star(vmag=11), noise="realistic")
     events = [
-        Event(rng.uniform(200, 700) * u.m, rng.uniform(25, 80) * u.au, rng.uniform(8, 33) * u.km / u.s, rng.uniform(-1200, 1200) * u.m, rng.uniform(0, 360) * u.deg, time * u.s)
+        Event(
+            rng.uniform(200, 700) * u.m,
+            rng.uniform(25, 80) * u.au,
+            rng.uniform(8, 33) * u.km / u.s,
+            rng.uniform(-1200, 1200) * u.m,
+            rng.uniform(0, 360) * u.deg,
+            time * u.s,
+        )
         for time in np.arange(30, 3600, 60) + rng.uniform(-20, 20, 60)
-    ]  # fmt: skip
+    ]
     recording = occulta.simulate(setup, events, duration="1h", seed=rng, mimics="all", mimic_interval="120s")
     found = occulta.search(recording)
     real = [e for e in events if occulta.snr(setup, e) > 10]

@@ -50,15 +50,22 @@ _HOMES = {
 _HOME = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = ["optics", *_HOME]
 
+# These four are also the names of packages.
+fit: Any
+forecast: Any
+plan: Any
+search: Any
+
+
+def __getattr__(name: str) -> Any:
+    if name == "optics":
+        return importlib.import_module(f"{__name__}.optics")
+    if name not in _HOME:
+        raise AttributeError(f"module 'occulta' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_HOME[name]}"), name)
+
 
 class _Package(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        if name == "optics":
-            return importlib.import_module(f"{__name__}.optics")
-        if name not in _HOME:
-            raise AttributeError(f"module 'occulta' has no attribute '{name}'")
-        return getattr(importlib.import_module(f"{__name__}.{_HOME[name]}"), name)
-
     def __setattr__(self, name: str, value: Any) -> None:
         # Importing the package `fit` must not hide the function `fit`; nor so for the other three.
         if not (name in _HOME and isinstance(value, ModuleType)):

@@ -61,10 +61,17 @@ def test_from_a_simulation_to_a_fit(occulta_run):
     assert sorted(path.name for path in Path().glob("fit*")) == ["fit-corner.png", "fit-shadow.png", "fit.png"]
 
 
-@pytest.mark.parametrize("line", [
-    "map --radius 100m..1km --distance 20au..200au --steps 4 --nihei", "map --scale 1..10:4", "grid --axis rho=0.24..0.26:3 --axis fresnel_scale=1km..2km:3",
-    "extend --count 2", "forecast --shape binary --limb-darkening 0.5 --spot 0.3,0,0.2", "forecast --array mmt --noise realistic --wind 5m/s",
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "line",
+    [
+        "map --radius 100m..1km --distance 20au..200au --steps 4 --nihei",
+        "map --scale 1..10:4",
+        "grid --axis rho=0.24..0.26:3 --axis fresnel_scale=1km..2km:3",
+        "extend --count 2",
+        "forecast --shape binary --limb-darkening 0.5 --spot 0.3,0,0.2",
+        "forecast --array mmt --noise realistic --wind 5m/s",
+    ],
+)
 def test_results_print_and_draw(occulta_run, line):
     run = occulta_run(f"{line} --plot figure.png -o table.ecsv")
     assert (
@@ -75,14 +82,29 @@ def test_results_print_and_draw(occulta_run, line):
     )
 
 
-@pytest.mark.parametrize(("line", "words"), [
-    ("forecast --radius 316", ["316m"]), ("forecast --radius -3m", ["positive"]), ("forecast --array nowhere", ["veritas"]),
-    ("forecast --altitude -5deg", ["below the horizon"]), ("star Z9V", ["Z9V"]), ("forecast --band blue", ["pmt"]), ("forecast --vmag x", ["vmag"]),
-    ("rates --population moon", ["kbo"]), ("inspect empty.csv", ["empty.csv", "empty"]), ("search words.csv", ["words.csv", "line 3"]),
-    ("fit missing.csv --at 1s", ["missing.csv"]), ("limits words.csv", ["words.csv"]), ("simulate --duration 1000h -o x.h5", ["limit"]),
-    ("convert words.csv -o words.csv", ["input"]), ("forecast --report x.txt", [".html"]), ("plan --ra 1deg --dec 1deg --date soon", ["2027-01-05"]),
-    ("forecast --setup words.csv", ["TOML"]), ("nothing", ["nothing"]),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("forecast --radius 316", ["316m"]),
+        ("forecast --radius -3m", ["positive"]),
+        ("forecast --array nowhere", ["veritas"]),
+        ("forecast --altitude -5deg", ["below the horizon"]),
+        ("star Z9V", ["Z9V"]),
+        ("forecast --band blue", ["pmt"]),
+        ("forecast --vmag x", ["vmag"]),
+        ("rates --population moon", ["kbo"]),
+        ("inspect empty.csv", ["empty.csv", "empty"]),
+        ("search words.csv", ["words.csv", "line 3"]),
+        ("fit missing.csv --at 1s", ["missing.csv"]),
+        ("limits words.csv", ["words.csv"]),
+        ("simulate --duration 1000h -o x.h5", ["limit"]),
+        ("convert words.csv -o words.csv", ["input"]),
+        ("forecast --report x.txt", [".html"]),
+        ("plan --ra 1deg --dec 1deg --date soon", ["2027-01-05"]),
+        ("forecast --setup words.csv", ["TOML"]),
+        ("nothing", ["nothing"]),
+    ],
+)
 def test_bad_input_is_one_line_and_status_2(occulta_run, line, words):
     Path("empty.csv").touch()
     Path("words.csv").write_text("time,flux\n1,2\n2,three\n3,4\n4,5\n")
@@ -112,5 +134,8 @@ def test_shell_completion():
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys; from occulta.cli import main; main(['--help']); print({'numpy', 'astropy', 'numba'} & set(sys.modules))"
+    script = (
+        "import sys; from occulta.cli import main; main(['--help']); print({'numpy', 'astropy', 'numba'} & "
+        "set(sys.modules))"
+    )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("set()\n")

@@ -15,10 +15,17 @@ FIDUCIAL, BRIGHT = Star(radius="14uas"), Star("B57V", 10, 0, "10.9uas")
 
 
 # From an independent implementation of the paper's model: SNR, smallest radius at 40 au, farthest 1 km body.
-@pytest.mark.parametrize(("array", "star", "reference"), [
-    ("veritas", FIDUCIAL, (36.9, 150, 1250)), ("hess", FIDUCIAL, (88.7, 96, 2270)), ("cta-e", FIDUCIAL, (143, 75, 3090)),
-    ("veritas", BRIGHT, (189, 65, 4580)), ("hess", BRIGHT, (273, 54, 5870)), ("cta-e", BRIGHT, (685, 34, 10900)),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("array", "star", "reference"),
+    [
+        ("veritas", FIDUCIAL, (36.9, 150, 1250)),
+        ("hess", FIDUCIAL, (88.7, 96, 2270)),
+        ("cta-e", FIDUCIAL, (143, 75, 3090)),
+        ("veritas", BRIGHT, (189, 65, 4580)),
+        ("hess", BRIGHT, (273, 54, 5870)),
+        ("cta-e", BRIGHT, (685, 34, 10900)),
+    ],
+)
 def test_reach_matches_the_reference(array, star, reference):
     setup = Setup(array, star)
     ours = (
@@ -29,10 +36,15 @@ def test_reach_matches_the_reference(array, star, reference):
     assert ours == pytest.approx(reference, rel=0.05)
 
 
-@pytest.mark.parametrize(("array", "star", "reference"), [
-    ("veritas", FIDUCIAL, (140, 8.23, 10.1, 4.34e-4, 87.0, 21.8, 3.92)), ("hess", FIDUCIAL, (157, 5.43, 10.5, 1.43e-4, 57.3, 14.4, 2.55)),
-    ("cta-e", FIDUCIAL, (11.7, 0.235, 0.584, 9.1e-5, 2.89, 0.616, 0.233)), ("veritas", BRIGHT, (24.6, 1.49, 1.82, 7.8e-5, 15.7, 3.94, 0.576)),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("array", "star", "reference"),
+    [
+        ("veritas", FIDUCIAL, (140, 8.23, 10.1, 4.34e-4, 87.0, 21.8, 3.92)),
+        ("hess", FIDUCIAL, (157, 5.43, 10.5, 1.43e-4, 57.3, 14.4, 2.55)),
+        ("cta-e", FIDUCIAL, (11.7, 0.235, 0.584, 9.1e-5, 2.89, 0.616, 0.233)),
+        ("veritas", BRIGHT, (24.6, 1.49, 1.82, 7.8e-5, 15.7, 3.94, 0.576)),
+    ],
+)
 def test_fisher_errors_match_the_reference(array, star, reference):
     sigma = occulta.forecast(Setup(array, star)).sigma
     assert [sigma[key] for key in THEORIST] == pytest.approx(reference, rel=0.05)

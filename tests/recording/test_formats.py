@@ -80,10 +80,17 @@ def test_video_photometry_across_midnight(read, data, stars):
     assert holds(recording) and len(recording.channels) == 1 and len(recording.stars) == stars
 
 
-@pytest.mark.parametrize(("name", "values"), [
-    ("time_ms", 1e3 * TIME), ("jd", 2460319.5 + TIME / 86400), ("mjd", 60319 + TIME / 86400), ("time", 1704844800 + TIME),
-    ("time", [clock(t) for t in TIME]), ("time", [clock(t)[11:] for t in TIME]),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("time_ms", 1e3 * TIME),
+        ("jd", 2460319.5 + TIME / 86400),
+        ("mjd", 60319 + TIME / 86400),
+        ("time", 1704844800 + TIME),
+        ("time", [clock(t) for t in TIME]),
+        ("time", [clock(t)[11:] for t in TIME]),
+    ],
+)
 def test_kinds_of_time(read, name, values):
     assert holds(read(table(f"{name},flux", zip(values, FLUX[0], strict=True))))
 
@@ -98,9 +105,14 @@ def test_kinds_of_flux(read):
     assert channel.error[0] / channel.flux[0] == pytest.approx(0.02 / 1.0857, rel=1e-3)
 
 
-@pytest.mark.parametrize("spoil", [
-    lambda rows: [*rows, rows[5]], lambda rows: [*rows, [TIME[-1] + 0.25, "NaN", "NaN"]], lambda rows: [*rows, [TIME[-1] + 0.25, 10]],
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda rows: [*rows, rows[5]],
+        lambda rows: [*rows, [TIME[-1] + 0.25, "NaN", "NaN"]],
+        lambda rows: [*rows, [TIME[-1] + 0.25, 10]],
+    ],
+)
 def test_dropped_rows_are_warned_of(read, spoil):
     with pytest.warns(OccultaWarning):
         channel = read(table("time,T1,T2", spoil(ROWS)).rstrip()).channels[0]

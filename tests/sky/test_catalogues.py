@@ -50,7 +50,11 @@ def test_other_formats(tmp_path, kind):
 
 
 def test_a_vizier_export_with_sexagesimal_positions(tmp_path):
-    text = "#RESOURCE=yCat\n\nHIP;RAJ2000;DEJ2000;Vmag;B-V;SpType\n ;h:m:s;d:m:s;mag;mag;\n---;---;---;---;---;---\n7;06 00 00.0;-00 30 00;8.1;0.6;K0III\n9;06 02 00.0;+01 00 00;9.2;0.3;\n"
+    text = (
+        "#RESOURCE=yCat\n\nHIP;RAJ2000;DEJ2000;Vmag;B-V;SpType\n "
+        ";h:m:s;d:m:s;mag;mag;\n"
+        "---;---;---;---;---;---\n7;06 00 00.0;-00 30 00;8.1;0.6;K0III\n9;06 02 00.0;+01 00 00;9.2;0.3;\n"
+    )
     stars = load(tmp_path, text.encode())
     assert np.degrees([*stars.ra, *stars.dec]) == pytest.approx([90, 90.5, -0.5, 1]) and stars.names == ["7", "9"]
 

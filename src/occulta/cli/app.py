@@ -113,7 +113,8 @@ def _from_toml(name: str, options: list[Option]) -> dict[str, Any]:
                 )
             elif not isinstance(value, (int, float) if option.kind is float else option.kind):
                 raise OccultaError(
-                    f"{path}: '{option.name}' takes {'true or false' if option.kind is bool else 'a number'}; got '{value}'"
+                    f"{path}: '{option.name}' takes {'true or false' if option.kind is bool else 'a number'}; "
+                    f"got '{value}'"
                 )
             given[option.name] = value
     return given

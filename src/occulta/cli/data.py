@@ -13,12 +13,19 @@ RECORDING = Option("output", "The file to write: .h5, .ecsv, .csv, .tsv, .txt or
 
 
 @command(
-    SETUP, EVENT, Option("duration", "Of the recording [60s]."), Option("rate", "Samples per second [1kHz]."),
-    Option("at", "The event's time; may be repeated [the middle].", list[str]), Option("no_event", "Noise alone.", bool),
-    Option("exposure", "Length of an exposure [the cadence]."), Option("stars", "Like stars; the event is on the first [1].", int),
-    Option("mimics", "all, or some of dip,flash,cloud,hum,spike,dropout,step."), Option("mimic_interval", "Mean time between mimics of a kind [60s]."),
-    SEED, RECORDING,
-)  # fmt: skip
+    SETUP,
+    EVENT,
+    Option("duration", "Of the recording [60s]."),
+    Option("rate", "Samples per second [1kHz]."),
+    Option("at", "The event's time; may be repeated [the middle].", list[str]),
+    Option("no_event", "Noise alone.", bool),
+    Option("exposure", "Length of an exposure [the cadence]."),
+    Option("stars", "Like stars; the event is on the first [1].", int),
+    Option("mimics", "all, or some of dip,flash,cloud,hum,spike,dropout,step."),
+    Option("mimic_interval", "Mean time between mimics of a kind [60s]."),
+    SEED,
+    RECORDING,
+)
 def simulate(given: Given) -> Any:
     """Write a simulated recording."""
     import secrets
@@ -79,16 +86,32 @@ def convert(given: Given) -> Any:
 
 
 @command(
-    FILES, Option("at", "A rough time of the event, on the file's clock."), Option("within", "How rough that time is [1s]."), SETUP,
-    [Option(option.name, option.help.split(" [")[0] + ": a value, a range or VALUE+-SIGMA [free].") for option in TRACK],
+    FILES,
+    Option("at", "A rough time of the event, on the file's clock."),
+    Option("within", "How rough that time is [1s]."),
+    SETUP,
+    [
+        Option(option.name, option.help.split(" [")[0] + ": a value, a range or VALUE+-SIGMA [free].")
+        for option in TRACK
+    ],
     Option("star_radius", "The star's angular radius: a value, a range or VALUE+-SIGMA [free]."),
-    Option("star_fraction", "The star's share of the baseline: a value, a range, VALUE+-SIGMA or free [the file's own, or 1]."),
-    SKY, READING, Option("target", "The star, where the file has several [the first]."),
-    Option("model", "auto, small, chord or ring [auto]."), SHAPE, Option("shape", "round, ellipse, binary, compare (all three), or an outline's file."),
+    Option(
+        "star_fraction",
+        "The star's share of the baseline: a value, a range, VALUE+-SIGMA or free [the file's own, or 1].",
+    ),
+    SKY,
+    READING,
+    Option("target", "The star, where the file has several [the first]."),
+    Option("model", "auto, small, chord or ring [auto]."),
+    SHAPE,
+    Option("shape", "round, ellipse, binary, compare (all three), or an outline's file."),
     Option("free", "A further parameter of the star to fit, such as limb_darkening; may be repeated.", list[str]),
-    Option("posterior", "Sample the posterior.", bool), Option("samples", "Effective samples [2000].", int),
-    Option("save_samples", "Write them as FILE.ecsv."), SEED, SHOWN,
-)  # fmt: skip
+    Option("posterior", "Sample the posterior.", bool),
+    Option("samples", "Effective samples [2000].", int),
+    Option("save_samples", "Write them as FILE.ecsv."),
+    SEED,
+    SHOWN,
+)
 def fit(given: Given) -> Any:
     """Measure the event nearest to a rough time."""
     from .output import progress
@@ -100,9 +123,15 @@ def fit(given: Given) -> Any:
     )
     with progress("fitting") as bar:
         result = occulta.fit(
-            recording, at, shared.setup(given, recording, exact_star=False), shape=given["shape"] if named else shared.shape(given) or "round",
-            posterior=given.get("posterior", False) or "save_samples" in given, seed=given.setdefault("seed", 0), progress=bar, **options,
-        )  # fmt: skip
+            recording,
+            at,
+            shared.setup(given, recording, exact_star=False),
+            shape=given["shape"] if named else shared.shape(given) or "round",
+            posterior=given.get("posterior", False) or "save_samples" in given,
+            seed=given.setdefault("seed", 0),
+            progress=bar,
+            **options,
+        )
     if "save_samples" in given:
         result.write_samples(given["save_samples"])
     return result

@@ -80,9 +80,14 @@ def star(given: Given) -> Any:
 
 
 @command(
-    SETUP, EVENT, KNOWN_STAR, Option("fix", "The key of a parameter that is known; may be repeated.", list[str]), FALSE_ALARM,
-    Option("exposure", "Length of an exposure [far shorter than the fringes]."), SHOWN,
-)  # fmt: skip
+    SETUP,
+    EVENT,
+    KNOWN_STAR,
+    Option("fix", "The key of a parameter that is known; may be repeated.", list[str]),
+    FALSE_ALARM,
+    Option("exposure", "Length of an exposure [far shorter than the fringes]."),
+    SHOWN,
+)
 def forecast(given: Given) -> Any:
     """An event's SNR, reach and Fisher errors.
 
@@ -105,9 +110,16 @@ def forecast(given: Given) -> Any:
 
 
 @command(
-    SETUP, EVENT, Option("scale", "Factors on the array's spacings, as in 0.1..100."), Option("steps", "Along each range [30].", int),
-    KNOWN_STAR, Option("nihei", "Also give the margin of Nihei's χ² statistic.", bool), FALSE_ALARM, SHOWN, name="map",
-)  # fmt: skip
+    SETUP,
+    EVENT,
+    Option("scale", "Factors on the array's spacings, as in 0.1..100."),
+    Option("steps", "Along each range [30].", int),
+    KNOWN_STAR,
+    Option("nihei", "Also give the margin of Nihei's χ² statistic.", bool),
+    FALSE_ALARM,
+    SHOWN,
+    name="map",
+)
 def forecast_map(given: Given) -> Any:
     """The SNR and Fisher errors over ranges of --radius, --distance, --impact, --speed or --scale."""
     from .output import progress
@@ -130,9 +142,17 @@ def forecast_map(given: Given) -> Any:
 
 
 @command(
-    SETUP, TRACK, Option("preset", "The paper's grid, veritas or cta [four Fisher errors each way]."),
-    Option("axis", "NAME=LOW..HIGH:STEPS, for impact, crossing_rate, angle, time, rho, fresnel_scale or rho_star; may be repeated.", list[str]), SHOWN,
-)  # fmt: skip
+    SETUP,
+    TRACK,
+    Option("preset", "The paper's grid, veritas or cta [four Fisher errors each way]."),
+    Option(
+        "axis",
+        "NAME=LOW..HIGH:STEPS, for impact, crossing_rate, angle, time, rho, fresnel_scale or rho_star; may "
+        "be repeated.",
+        list[str],
+    ),
+    SHOWN,
+)
 def grid(given: Given) -> Any:
     """The likelihood over a grid of all seven parameters, and its marginals."""
     from ..fit.grid import AXES
@@ -150,9 +170,16 @@ def grid(given: Given) -> Any:
 
 
 @command(
-    SETUP, POPULATION, Option("speed", "Of the shadows [30km/s]."), Option("field", "Diameter of the field [5deg]."),
-    Option("stars_per_deg2", "Of stars like the setup's [10].", float), RADII, FALSE_ALARM, OUTPUT, REPORT,
-)  # fmt: skip
+    SETUP,
+    POPULATION,
+    Option("speed", "Of the shadows [30km/s]."),
+    Option("field", "Diameter of the field [5deg]."),
+    Option("stars_per_deg2", "Of stars like the setup's [10].", float),
+    RADII,
+    FALSE_ALARM,
+    OUTPUT,
+    REPORT,
+)
 def rates(given: Given) -> Any:
     """Hours per event of each population, for one star and for a field."""
     return occulta.rates(

@@ -22,11 +22,18 @@ _NIGHTS = [
 
 
 @command(
-    SETUP, SKY, Option("date", "The first night, by the date of its evening."), _NIGHTS, POPULATION,
-    Option("catalogue", "The field's stars: a Gaia or VizieR export [a model of the Galaxy]."), Option("gaia", "Ask the Gaia archive for them.", bool),
-    Option("pointings", "A table of name, ra, dec and hours: what these would yield."), Option("count", "How many of the best fields to list [15].", int),
-    Option("simple", "Switch on the paper's simplifications.", bool), SHOWN,
-)  # fmt: skip
+    SETUP,
+    SKY,
+    Option("date", "The first night, by the date of its evening."),
+    _NIGHTS,
+    POPULATION,
+    Option("catalogue", "The field's stars: a Gaia or VizieR export [a model of the Galaxy]."),
+    Option("gaia", "Ask the Gaia archive for them.", bool),
+    Option("pointings", "A table of name, ra, dec and hours: what these would yield."),
+    Option("count", "How many of the best fields to list [15].", int),
+    Option("simple", "Switch on the paper's simplifications.", bool),
+    SHOWN,
+)
 def plan(given: Given) -> Any:
     """What a field yields in these nights; without --ra and --dec, the best fields."""
     from .output import progress
@@ -59,9 +66,14 @@ def plan(given: Given) -> Any:
 
 
 @command(
-    SETUP, Option("target", "kbo (316m at 40au) or oort (2km at 3000au) [kbo]."), TRACK[:3], Option("diameter", "Of each new telescope [12m]."),
-    Option("count", "New telescopes [1].", int), Option("within", "Their greatest distance from the array [three Fresnel scales]."), SHOWN,
-)  # fmt: skip
+    SETUP,
+    Option("target", "kbo (316m at 40au) or oort (2km at 3000au) [kbo]."),
+    TRACK[:3],
+    Option("diameter", "Of each new telescope [12m]."),
+    Option("count", "New telescopes [1].", int),
+    Option("within", "Their greatest distance from the array [three Fresnel scales]."),
+    SHOWN,
+)
 def extend(given: Given) -> Any:
     """Where further telescopes most improve the measurement of distance."""
     from ..plan.layout import TYPICAL

@@ -30,10 +30,21 @@ _SEARCH = [
 
 
 @command(
-    Option("files", "Light curves. Files of one telescope each that overlap in time are one recording.", list[str], True), SETUP, _SEARCH, SKY,
-    [Option(option.name, f"For the injections: {option.help[0].lower()}{option.help[1:]}", option.kind) for option in SHAPE],
-    READING, Option("separate", "Never join files into one recording.", bool), SEED, SHOWN,
-)  # fmt: skip
+    Option(
+        "files", "Light curves. Files of one telescope each that overlap in time are one recording.", list[str], True
+    ),
+    SETUP,
+    _SEARCH,
+    SKY,
+    [
+        Option(option.name, f"For the injections: {option.help[0].lower()}{option.help[1:]}", option.kind)
+        for option in SHAPE
+    ],
+    READING,
+    Option("separate", "Never join files into one recording.", bool),
+    SEED,
+    SHOWN,
+)
 def search(given: Given) -> Any:
     """Search one recording, or a survey of many, for occultations."""
     from .output import progress
@@ -55,10 +66,12 @@ def search(given: Given) -> Any:
 
 
 @command(
-    Option("searches", "Results of occulta search --injections N -o FILE.json.", list[str], True), Option("confidence", "Of each bound [0.95].", float),
+    Option("searches", "Results of occulta search --injections N -o FILE.json.", list[str], True),
+    Option("confidence", "Of each bound [0.95].", float),
     Option("slope", "q in dN/dR ∝ R^-q [3.5].", float),
-    Option("false_alarms_per_hour", "Count candidates within this rate [those above all the background].", float), SHOWN,
-)  # fmt: skip
+    Option("false_alarms_per_hour", "Count candidates within this rate [those above all the background].", float),
+    SHOWN,
+)
 def limits(given: Given) -> Any:
     """The surface density of bodies against radius, or its upper limit."""
     return occulta.limits(given["searches"], **given.some("confidence", "slope", "false_alarms_per_hour"))

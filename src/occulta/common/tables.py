@@ -17,7 +17,7 @@ from .errors import OccultaError
 from .files import PathLike, readable
 from .limits import within
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 def astropy_format(path: Path) -> str | None:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -11,7 +12,7 @@ from .errors import OccultaError
 
 AU = 149_597_870_700.0
 MICROARCSECOND = math.pi / 648e9
-Value = u.Quantity | str | float
+Value: TypeAlias = u.Quantity | str | float
 
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 _SPELLINGS = {"sec": "s", "hours": "h", "days": "d", "°": "deg", "hz": "Hz", "khz": "kHz", "µas": "uas", "μas": "uas"}
@@ -71,7 +72,7 @@ class Known:
         return max(self.low - 3 * self.sigma, min(self.low, self.low / 10)), self.high + 3 * self.sigma
 
 
-Knowledge = Value | tuple[Value, Value]
+Knowledge: TypeAlias = Value | tuple[Value, Value]
 
 
 def known(value: Knowledge, unit: str, name: str, *, positive: bool = False, signed: bool = True) -> Known:
@@ -85,7 +86,7 @@ def known(value: Knowledge, unit: str, name: str, *, positive: bool = False, sig
             words[0] += last[2]
         parts = list(words)
     else:
-        parts = list(value) if isinstance(value, tuple | list) or np.ndim(value) else [value]
+        parts = [*value] if isinstance(value, tuple | list) else [*np.atleast_1d(value)]
     if not 1 <= len(parts) <= 2:
         raise OccultaError(f"{name} takes a value, LOW..HIGH or VALUE+-SIGMA; got '{value}'")
     low, high = (

@@ -30,7 +30,7 @@ class Chord:
         immersion, emersion, depth = x[: -len(SHARED)].reshape(3, -1, 1)
         time, half = self.window.time, self.window.exposure / 2
         table = edge(self.window.view, self.rho, math.sqrt(x[STAR]))
-        dark, slit = -1.0, -1.0
+        dark = slit = np.full(time.shape, -1.0)
         for seconds, log_rate in (immersion + delays[0] - time, x[RATE_IN]), (time - emersion - delays[1], x[RATE_OUT]):
             rate = math.exp(log_rate)
             low, high = (
@@ -100,7 +100,7 @@ class Chord:
         return Point.of(x, residual, slopes)
 
     def swept(self, x: Array, which: int, offsets: Array) -> Array:
-        """Each telescope's χ², with its immersion (`which` is 0) or emersion moved by each offset and its depth refitted."""
+        """Each telescope's χ² with its immersion (0) or emersion (1) moved by each offset, and its depth refitted."""
         count = len(self.window.view)
         trials = np.tile(x, (offsets.size, 1))
         trials[:, which * count : (which + 1) * count] += offsets[:, None]

@@ -23,9 +23,13 @@ from ..model.setup import Setup
 from ..model.view import observe
 from .tables import Tables
 
-AXES = dict(zip(
-    ("impact", "crossing_rate", "angle", "time", "rho", "fresnel_scale", "rho_star"), ("m", "Hz", "deg", "s", "", "m", ""), strict=True
-))  # fmt: skip
+AXES = dict(
+    zip(
+        ("impact", "crossing_rate", "angle", "time", "rho", "fresnel_scale", "rho_star"),
+        ("m", "Hz", "deg", "s", "", "m", ""),
+        strict=True,
+    )
+)
 
 
 def _preset(name: str, truth: Row) -> dict[str, Array]:

@@ -16,7 +16,7 @@ from ..model.shapes import Shape
 from ..model.simulate import generator
 from ..model.view import setup_of, view_of
 from ..recording.recording import Recording
-from . import large, small
+from . import crossing, large, small
 from .job import Job
 from .result import Fit
 from .space import Orbit
@@ -124,14 +124,14 @@ def fit(
     big = model in ("chord", "ring") if model != "auto" else False if shape != "round" or free else _seems_large(edges)
     solution = None
     if big is None and dip.depth > (0.6 if stated else 0.25):
-        solution = large.solve(edges)
+        solution = crossing.solve(edges)
         big = True if solution.half_chord > LARGE and (dip.snr > 15 or not stated) else None
     if not big:
         start = small.round_body(job)
         p = start[0].space.parameters(start[1][0].x)
         big = big is None and np.sqrt(max(p.radius**2 - p.impact**2, 0)) / p.scale > 1.5 * LARGE
     if big:
-        result = large.fit_large(edges, solution or large.solve(edges, model == "ring"))
+        result = large.fit_large(edges, solution or crossing.solve(edges, model == "ring"))
         if posterior:
             warn("a chord's intervals come from its likelihood, so no posterior is sampled; --model small samples one")
     else:

@@ -84,7 +84,7 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
     scale = spread(*np.exp([low[SPEED], high[SPEED]]) if "speed" in space.known else (2e3, 6e4)) / rate
     if "distance" in space.known:
         scale = fresnel_scale(spread(*np.exp([low[DISTANCE], high[DISTANCE]])))
-    angle = rng.uniform(*np.nan_to_num([low[ANGLE], high[ANGLE]], neginf=-np.pi, posinf=np.pi), count)
+    angle = rng.uniform(low[ANGLE], high[ANGLE], count) if "angle" in space.known else rng.uniform(-np.pi, np.pi, count)
     time = (
         dip.middle
         + rng.normal(0, dip.length / 3, count)

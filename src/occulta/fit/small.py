@@ -23,7 +23,7 @@ from .space import DISTANCE, SHARE, Space
 from .window import window
 
 SHAPE_FALSE_ALARM = 0.01  # how often a round body may be called something else
-_SHAPES = {"ellipse": Ellipse(1.5), "binary": Binary(0.8, 0.9)}
+_SHAPES: dict[str, Shape] = {"ellipse": Ellipse(1.5), "binary": Binary(0.8, 0.9)}
 
 
 def _no_fit() -> OccultaError:
@@ -187,7 +187,8 @@ def fit_small(
             rivals.append({"delta_chi2": point.chi2 - best.chi2} | values)
     if rivals:
         notes.append(
-            f"a mirror or other solution fits nearly as well (Δχ² = {rivals[0]['delta_chi2']:.1f}); see the alternatives"
+            f"a mirror or other solution fits nearly as well (Δχ² = {rivals[0]['delta_chi2']:.1f}); see the "
+            "alternatives"
         )
     if parameters["distance_au"]["note"].startswith("no upper"):
         notes.append("these data bound the distance only from below; the star's radius or the orbit would close it")

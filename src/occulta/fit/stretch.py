@@ -91,7 +91,7 @@ def locate(recording: Recording, star: int, at: float, within: float, shares: Ar
             inverses.append(share**2 / noise.at(fft.rfftfreq(size)))
     if not rows:
         raise OccultaError(f"{recording.name} has no data near {at:g} s")
-    norms, free, found = dips.box_norms(np.sum(inverses, axis=0), size), np.ones(grid.count, bool), []
+    norms, free, found = dips.box_norms(np.sum(inverses, axis=0), size), np.ones(grid.count, bool), list[Dip]()
 
     def strongest(low: float, high: float) -> Dip:
         spectrum = sum(

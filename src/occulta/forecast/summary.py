@@ -48,7 +48,8 @@ class Forecast(Result):
     def remarks(self) -> list[str]:
         if (self.sigma["distance_au"] or 0) > 0.3 * self.values["distance_au"]:
             return [
-                "The distance is so loosely measured that Fisher errors understate how far off it can be; see the likelihood grid."
+                "The distance is so loosely measured that Fisher errors understate how far off it can be; "
+                "see the likelihood grid."
             ]
         return []
 

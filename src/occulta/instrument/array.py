@@ -43,6 +43,8 @@ def presets() -> dict[str, dict]:
 
 @dataclass(frozen=True, repr=False)
 class TelescopeArray:
+    """Telescopes at a site. `load` gives the built-in ones."""
+
     name: str
     telescopes: tuple[Telescope, ...]
     height_m: float = 2000.0
@@ -148,7 +150,8 @@ def _read(path: Path, decimal: str | None) -> TelescopeArray:
             raise OccultaError(f"{path}, line {line}: {error}") from None
     if (height := stated("height", -500, 1e7)) is None:
         warn(
-            f"{path} gives no site height, so 2000 m is assumed; add a line '# latitude 31.7, longitude -111, height 1268'"
+            f"{path} gives no site height, so 2000 m is assumed; add a line '# latitude 31.7, longitude -111, "
+            "height 1268'"
         )
     site = 2000.0 if height is None else height, stated("latitude", -90, 90), stated("longitude", -180, 360)
     return TelescopeArray(path.stem, tuple(telescopes), *site)

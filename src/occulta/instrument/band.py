@@ -16,6 +16,8 @@ _PMT = Spectrum([300, 450, 600] * u.nm, [0.8 * 0.3, 0.8 * 0.3, 0])  # mirrors ti
 
 @dataclass(frozen=True)
 class Band:
+    """What a telescope detects. `load` makes one from a name, a range or a file."""
+
     name: str
     response: Spectrum
     single_nm: float | None = None  # the pattern is that of this wavelength alone, and the photon count the response's

@@ -103,7 +103,7 @@ def tracks(positions: np.ndarray, p: Parameters) -> tuple[Array, Array]:
 
 @compiled
 def _render(table: Array, rows: np.ndarray, across: Array, along: Array, rate: Array, time: Array, out: Array) -> None:
-    last = np.float32(table.shape[1] - 2)
+    last = table.shape[1] - 2.0
     places = np.empty(time.shape[1], np.float32)
     for i in range(rows.size):
         profile = table[rows[i]]

@@ -71,7 +71,7 @@ class Setup:
         try:
             array, star, band, noise = (dict(stored[name]) for name in ("array", "star", "band", "noise"))
             array["telescopes"] = [Telescope(*row) for row in array["telescopes"]]
-            surface = dict(star["surface"], spots=[Spot(**spot) for spot in star["surface"]["spots"]])
+            surface: Row = dict(star["surface"], spots=[Spot(**spot) for spot in star["surface"]["spots"]])
             surface["companion"] = surface["companion"] and Companion(**surface["companion"])
             star |= {"kind": _spectrum(star["kind"]), "surface": Surface(**surface)}
             if own := noise["measured"]:

@@ -19,6 +19,8 @@ from ..optics import outline
 
 @dataclass(frozen=True)
 class Ellipse:
+    """An elongated body."""
+
     axis_ratio: float = 2.0
     angle: u.Quantity = 0 * u.deg  # of the long axis
 

@@ -9,13 +9,12 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
 from ..common.threads import cores
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": the loops must still see a NaN for what it is.

@@ -54,8 +54,8 @@ def place(radii: Array, pad: float, blur: float, rho: float, k: float, last: flo
             stack.append((middle + half / 2, half / 2))
             stack.append((middle - half / 2, half / 2))
     panels = np.empty((2, len(found)))
-    for i, (middle, half) in enumerate(found):
-        panels[0, i], panels[1, i] = middle, half
+    for n, (middle, half) in enumerate(found):
+        panels[0, n], panels[1, n] = middle, half
     return panels
 
 

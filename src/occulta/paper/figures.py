@@ -247,8 +247,9 @@ def _ellipses(array: str, stars: list[str]) -> Drawn:
     found = {f"{ARRAYS[array]}, {name} star": forecast(Setup(array, STARS[name])) for name in stars}
     rows = [
         {"case": case, "first": a, "second": b, "covariance": one.errors.covariance[i, j]}
-        for case, one in found.items() for (i, a), (j, b) in itertools.combinations_with_replacement(enumerate(THEORIST), 2)
-    ]  # fmt: skip
+        for case, one in found.items()
+        for (i, a), (j, b) in itertools.combinations_with_replacement(enumerate(THEORIST), 2)
+    ]
     return corners.ellipses({case: (one.errors, one.values) for case, one in found.items()}, list(THEORIST)), rows
 
 

@@ -14,8 +14,10 @@ from .figures import FIGURES
 from .tables import TABLES
 
 _INTRODUCTION = (
-    "Each table sets the value printed in Lacki (2014) beside ours. The fiducial star is A0V, V = 12, ξ = 1, of 14 µas; the bright "
-    "one is B5V, V = 10, ξ = 0, of 10.9 µas. The noise is the paper's. The figures follow the paper's captions; the values that "
+    "Each table sets the value printed in Lacki (2014) beside ours. The fiducial star is A0V, V = 12, ξ = 1, "
+    "of 14 µas; the bright "
+    "one is B5V, V = 10, ξ = 0, of 10.9 µas. The noise is the paper's. The figures follow the paper's "
+    "captions; the values that "
     "they plot are in the ECSV files beside this page."
 )
 

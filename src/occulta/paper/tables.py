@@ -17,7 +17,10 @@ from ..sky.star import Star
 from .cases import printed, setups
 
 _ROUNDING = "agrees, within the rounding and the input data"
-_HIGHER_SNR = "our SNRs are 15 to 25 % above the paper's throughout, as are those of an independent implementation; the cause is not known"
+_HIGHER_SNR = (
+    "our SNRs are 15 to 25 % above the paper's throughout, as are those of an independent implementation; the "
+    "cause is not known"
+)
 _STAND_IN = "; the positions of CTA's layout E are a stand-in"
 
 
@@ -95,9 +98,15 @@ def fisher_errors() -> Iterator[Row]:
             for key, paper in wanted.items():
                 reason = _HIGHER_SNR
                 if "bright" in case:
-                    reason = "the printed errors are too small: they follow from the bright star's signal with the fiducial star's noise"
+                    reason = (
+                        "the printed errors are too small: they follow from the bright star's signal with the "
+                        "fiducial star's noise"
+                    )
                 elif key == "impact_m":
-                    reason = "the paper's disc average of the derivative leaves out a direction cosine; its own likelihood gives an error 1.6 times larger"
+                    reason = (
+                        "the paper's disc average of the derivative leaves out a direction cosine; its own "
+                        "likelihood gives an error 1.6 times larger"
+                    )
                 yield _row(
                     f"{case}{' of known size' * known}, error of {key}",
                     paper,

@@ -230,12 +230,25 @@ def plan(
         for p, rate in zip(chosen, mean, strict=True)
     ]
     schedule = [
-        {"date": nights.date(night), "from_utc": ephemeris.iso(nights.jd[moments[own]][0] - nights.hours / 48), "hours": own.sum() * nights.hours}
+        {
+            "date": nights.date(night),
+            "from_utc": ephemeris.iso(nights.jd[moments[own]][0] - nights.hours / 48),
+            "hours": own.sum() * nights.hours,
+        }
         | {"expected_events": found.per_hour[lead, own].sum() * nights.hours}
-        for night in np.unique(nights.night[moments]) for own in [nights.night[moments] == night]
-    ]  # fmt: skip
-    conditions = {"array": setup.array.name} | shadow_motion(ra, dec, middle).to_dict() | {
-        "stars_per_deg2": targets.number.sum() / area, "faintest_vmag": faintest, "stars_in_field": targets.number.sum(),
-        "stars_read_out": found.read.sum(), "observable_hours": total, "ranked_by": chosen[lead].name,
-    }  # fmt: skip
+        for night in np.unique(nights.night[moments])
+        for own in [nights.night[moments] == night]
+    ]
+    conditions = (
+        {"array": setup.array.name}
+        | shadow_motion(ra, dec, middle).to_dict()
+        | {
+            "stars_per_deg2": targets.number.sum() / area,
+            "faintest_vmag": faintest,
+            "stars_in_field": targets.number.sum(),
+            "stars_read_out": found.read.sum(),
+            "observable_hours": total,
+            "ranked_by": chosen[lead].name,
+        }
+    )
     return Plan(conditions, rows, _ranked(targets, found.per_star[lead], found.read), schedule)

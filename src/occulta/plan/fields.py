@@ -38,9 +38,18 @@ class Fields(Result):
 
 class _Season:
     def __init__(
-        self, setup: Setup | None, date: Any, until: Any, population: str | Population, faintest: float = 12.0, pixels: int | None = None,
-        moon: float = 0.0, min_altitude: Value = "30deg", radii: Knowledge = RADII, false_alarm: float | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        setup: Setup | None,
+        date: Any,
+        until: Any,
+        population: str | Population,
+        faintest: float = 12.0,
+        pixels: int | None = None,
+        moon: float = 0.0,
+        min_altitude: Value = "30deg",
+        radii: Knowledge = RADII,
+        false_alarm: float | None = None,
+    ) -> None:
         self.setup, self.population = setup or Setup(), Population.named(population)
         self.nights, self.faintest = (
             Nights.at(self.setup.array, date, until, moon, min_altitude),
@@ -80,9 +89,15 @@ class _Season:
 
 
 def best_fields(
-    setup: Setup | None = None, *, date: Any, until: Any = None, population: str | Population = "kbo", count: int = 15,
-    progress: Progress = quiet, **options: Any,
-) -> Fields:  # fmt: skip
+    setup: Setup | None = None,
+    *,
+    date: Any,
+    until: Any = None,
+    population: str | Population = "kbo",
+    count: int = 15,
+    progress: Progress = quiet,
+    **options: Any,
+) -> Fields:
     """The fields with the most events in these nights, with the Galaxy model's stars. `options` are those of `plan`."""
     season = _Season(setup, date, until, population, **options)
     days = season.nights.days
@@ -122,7 +137,8 @@ def pointing_yields(
     places, booked = positions(table), table.numbers(table.find("hours", "exposure_h", "time_h"), "h")
     if (wrong := ~np.isfinite(places).all(axis=0) | (booked < 0)).any():
         raise OccultaError(
-            f"{table.path}, line {table.lines[int(wrong.argmax())]}: a pointing needs a position, and hours that are not negative"
+            f"{table.path}, line {table.lines[int(wrong.argmax())]}: a pointing needs a position, and hours "
+            "that are not negative"
         )
     named, season, rows = table.find("name", "target", "source"), _Season(setup, date, until, population, **options), []
     for n, row in enumerate(each(season.row, ephemeris.direction(*np.radians(places)))):

@@ -50,7 +50,7 @@ class Targets:
 
 
 def _photons(setup: Setup, kind: np.ndarray, vmag: Array, extinction: Array, altitudes: Array) -> Array:
-    """Detected per second and m², shaped (star, altitude). The band is cut into strips over which dust and air are even."""
+    """Detected per second and m², shaped (star, altitude). Dust and air are even over each strip of the band."""
     response = setup.band.response
     x = np.linspace(response.nanometres[0], response.nanometres[-1], 1921)
     x, step = (x[1:] + x[:-1]) / 2, x[1] - x[0]
@@ -72,7 +72,8 @@ def modelled(toward: Array, kinds: Kinds, faintest: float) -> Targets:
     """The Galaxy model's stars, in rings out to each field of view."""
     if faintest > galaxy.FAINTEST:
         raise OccultaError(f"the model of the stars ends at V = {galaxy.FAINTEST:g}; use a catalogue to go fainter")
-    counts = galaxy.counts(*erfa.icrs2g(*erfa.c2s(toward)), faintest)
+    longitude, latitude = erfa.icrs2g(*erfa.c2s(toward))
+    counts = galaxy.counts(longitude, latitude, faintest)
     # Cells of one type and magnitude are merged, with their mean extinction.
     cells, which = np.unique(counts.kind + 1j * counts.vmag, return_inverse=True)
     density = np.bincount(which, counts.per_deg2)
@@ -96,7 +97,8 @@ def catalogued(catalogue: Catalogue, toward: Array, setup: Setup, kinds: Kinds, 
     chosen = near[(offset[near] <= kinds.field.max()) & (catalogue.vmag[near] <= faintest)]
     if not chosen.size:
         raise OccultaError(
-            f"the catalogue has no star to V = {faintest:g} within {math.degrees(kinds.field.max()):.3g}deg of this position; "
+            f"the catalogue has no star to V = {faintest:g} within {math.degrees(kinds.field.max()):.3g}deg "
+            "of this position; "
             f"its nearest is {math.degrees(offset.min()):.3g}deg away"
         )
     light = np.zeros(offset.size)
@@ -111,6 +113,9 @@ def catalogued(catalogue: Catalogue, toward: Array, setup: Setup, kinds: Kinds, 
         x[chosen] for x in (catalogue.vmag, catalogue.kind, catalogue.extinction, catalogue.angular_radius, offset)
     )
     return Targets(
-        [catalogue.names[n] for n in chosen], np.ones(chosen.size), *columns,  # type: ignore[call-arg]
-        np.transpose(crowding).clip(0), np.c_[catalogue.ra, catalogue.dec][chosen],
-    )  # fmt: skip
+        [catalogue.names[n] for n in chosen],
+        np.ones(chosen.size),
+        *columns,  # type: ignore[call-arg]
+        np.transpose(crowding).clip(0),
+        np.c_[catalogue.ra, catalogue.dec][chosen],
+    )

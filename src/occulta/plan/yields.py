@@ -1,6 +1,7 @@
 """The event rates of thousands of stars at once.
 
-A star's rate depends on its angular size, and on its SNR relative to a reference star's. Rates are tabulated in those two.
+A star's rate depends on its angular size, and on its SNR relative to a reference star's. Rates are tabulated in those
+two.
 """
 
 import math
@@ -29,9 +30,15 @@ class Yields:
     """`setup` has the reference star. With `exact`, the tables are for that star's size alone, and finer."""
 
     def __init__(
-        self, setup: Setup, populations: Sequence[Population], radii: tuple[float, float], threshold: float,
-        speed: float, nearer: float, exact: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        setup: Setup,
+        populations: Sequence[Population],
+        radii: tuple[float, float],
+        threshold: float,
+        speed: float,
+        nearer: float,
+        exact: bool = False,
+    ) -> None:
         if setup.noise.measured:
             raise OccultaError(
                 "a measured noise spectrum belongs to one star; plan a field with --noise white or realistic"

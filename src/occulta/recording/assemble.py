@@ -134,7 +134,7 @@ class _Style:
             flux = 10 ** (-0.4 * flux)
             return flux, None if error is None else 0.4 * np.log(10) * flux * error
         if column not in self.negative and (known := flux[np.isfinite(flux)][:100_000]).size:
-            self.negative[column] = self.asked == "negative" or (self.asked is None and np.mean(known < 0) > 0.9)
+            self.negative[column] = self.asked == "negative" or (self.asked is None and float(np.mean(known < 0)) > 0.9)
             if self.negative[column] and self.asked is None:
                 warn(f"{self.path}: column {column + 1} is negative, and is read as a negative-going current")
         return (-flux if self.negative.get(column) else flux), error

@@ -14,11 +14,19 @@ from ..common.tables import Array
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _SPELLINGS = {
-    "s": "s|secs?|seconds?", "ms": "ms|msec|millis|milliseconds?", "us": "us|µs|μs|usec|micros|microseconds?",
-    "ns": "ns|nanoseconds?", "min": "min|minutes?", "h": "h|hours?", "d": "d|days?",
-}  # fmt: skip
+    "s": "s|secs?|seconds?",
+    "ms": "ms|msec|millis|milliseconds?",
+    "us": "us|µs|μs|usec|micros|microseconds?",
+    "ns": "ns|nanoseconds?",
+    "min": "min|minutes?",
+    "h": "h|hours?",
+    "d": "d|days?",
+}
 _UNIX_EPOCH = {"jd": 2440587.5, "mjd": 40587.0}
-_MOMENT = r"^\[?(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+)?(\d\d?):(\d\d):(\d\d?(?:[.,]\d*)?) ?(?:Z|UTC?|([-+]\d\d):?(\d\d)?)?\]?$"
+_MOMENT = (
+    r"^\[?(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+)?"
+    r"(\d\d?):(\d\d):(\d\d?(?:[.,]\d*)?) ?(?:Z|UTC?|([-+]\d\d):?(\d\d)?)?\]?$"
+)
 
 
 def time_format(label: str, cells: Sequence[str], where: object) -> str:
@@ -108,7 +116,7 @@ class Clock:
         seconds -= np.nan_to_num(3600 * zone + np.copysign(60 * np.nan_to_num(zone_minute), zone))
         if np.isfinite(year).any():
             try:
-                dates = pl.select(pl.date(*(pl.Series(x, nan_to_null=True) for x in (year, month, day))))
+                dates = pl.select(pl.date(*(pl.lit(pl.Series(x, nan_to_null=True)) for x in (year, month, day))))
             except pl.exceptions.PolarsError:
                 raise ValueError from None
             days = dates.to_series().cast(int).cast(float).to_numpy()

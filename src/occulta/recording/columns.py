@@ -18,10 +18,16 @@ _TIME += (
 _ERROR = (
     r"(?i)^(e|d|err|error|sigma|sig|std|unc)[_ ]|(err|errs|errors?|sigma|std|unc|uncertainty)\b|^d?(sigma|dmag|dflux)$"
 )
-_OTHER = r"|frame.*|index|idx|no|n|row|sample|unnamed.*|airmass|(background|bkg|sky).*|fwhm|[xy](pos|c|centroid)?|exp(osure|time).*"
+_OTHER = (
+    r"|frame.*|index|idx|no|n|row|sample|unnamed.*|airmass|(background|bkg|sky).*"
+    r"|fwhm|[xy](pos|c|centroid)?|exp(osure|time).*"
+)
 _OTHER += r"|flags?|quality|alt(itude)?|az(imuth)?|temp(erature)?|filter|band|notes?|comments?|date|snr|status"
 _COMPARISON = r"(comp|ref|check|guide).*"
-_GENERIC = r"|(rel|norm|normali[sz]ed|anode)?(flux|counts?|signal|current|voltage|mag|magnitude|value|adu|intensity)[munµ]?[av]?"
+_GENERIC = (
+    r"|(rel|norm|normali[sz]ed|anode)?"
+    r"(flux|counts?|signal|current|voltage|mag|magnitude|value|adu|intensity)[munµ]?[av]?"
+)
 
 
 @dataclass(frozen=True)

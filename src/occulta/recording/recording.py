@@ -14,6 +14,8 @@ from .channel import Channel, Ticks
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording(Result):
+    """One channel for each telescope, each with a row of flux for every star."""
+
     channels: tuple[Channel, ...]
     stars: tuple[str, ...] = ("target",)
     comparisons: int = 0  # the last stars serve only to veto events in the others

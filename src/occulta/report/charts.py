@@ -18,12 +18,12 @@ def forecast_map(result: ForecastMap) -> Figure:
     """The SNR and the Fisher errors of distance and radius, along one axis or over two."""
     figure, axes = panels(1, 3, (13, 3.9))
     names = list(result.axes)[:2]
-    x, rest = result.axes[names[0]], (..., *[0] * (len(result.axes) - len(names)))
+    x, rest = result.axes[names[0]], (0,) * (len(result.axes) - len(names))
     for one, title, values in zip(
         axes, ("SNR", "error of the distance (au)", "error of the radius (m)"),
         (result.snr, result.sigma["distance_au"], result.sigma["radius_m"]), strict=True,
     ):  # fmt: skip
-        shown = np.ma.masked_less_equal(np.nan_to_num(values[rest]), 0)
+        shown = np.ma.masked_less_equal(np.nan_to_num(values.T[rest].T), 0)
         if not shown.count():
             one.text(0.5, 0.5, "unconstrained", ha="center", transform=one.transAxes)
         elif len(names) == 1:
@@ -32,7 +32,7 @@ def forecast_map(result: ForecastMap) -> Figure:
         else:
             figure.colorbar(one.pcolormesh(x, result.axes[names[1]], shown.T, norm=LogNorm(), cmap="viridis"), ax=one)
             if min(shown.shape) > 1 and result.snr.min() < result.threshold < result.snr.max():
-                one.contour(x, result.axes[names[1]], result.snr[rest].T, [result.threshold], colors="white")
+                one.contour(x, result.axes[names[1]], result.snr.T[rest], [result.threshold], colors="white")
         one.set(title=title, **{f"{side}label": label(name) for side, name in zip("xy", names, strict=False)})
         logarithmic(
             *(
@@ -171,10 +171,12 @@ def sky(result: Fields) -> Figure:
     def place(row: dict) -> tuple[float, float]:
         return np.radians(180 - row["ra_deg"]), np.radians(row["dec_deg"])
 
+    x, y = np.transpose([place(row) for row in rows])
     dots = axes.scatter(
-        *np.transpose([place(row) for row in rows]),
-        42,
-        [row["expected_events"] for row in rows],
+        x,
+        y,
+        s=42,
+        c=[row["expected_events"] for row in rows],
         cmap="viridis",
         vmin=0,
     )

@@ -71,7 +71,7 @@ def posterior(fit: Fit) -> Figure:
     ]
     spans = {k: np.quantile(samples[k], [0.003, 0.997], weights=weight, method="inverted_cdf") for k in keys}
     logs = [k for k in keys if k == "fresnel_scale_m" and spans[k][1] > 4 * spans[k][0]]
-    bins = {k: (np.geomspace if k in logs else np.linspace)(*spans[k], 31) for k in keys}
+    bins = {k: (np.geomspace if k in logs else np.linspace)(spans[k][0], spans[k][1], 31) for k in keys}
     figure, cells = _corner(keys)
     for axes, x, y in cells:
         if x == y:

@@ -50,7 +50,10 @@ def _lines(curves: Row, middle: float) -> list[Row]:
                 300 * (time[good] - time[0]) / np.ptp(time),
                 77 - 74 * (flux[good] - flux[good].min()) / (np.ptp(flux[good]) or 1),
             )
-            scale = f"{flux[good].min():.5g} to {flux[good].max():.5g}; {time[0] - middle:+.3g} to {time[-1] - middle:+.3g} s"
+            scale = (
+                f"{flux[good].min():.5g} to {flux[good].max():.5g}; {time[0] - middle:+.3g} to "
+                f"{time[-1] - middle:+.3g} s"
+            )
             lines.append(
                 {
                     "name": name,
@@ -115,9 +118,11 @@ def write_report(result: Result, path: PathLike, provenance: Row | None = None) 
             {"title": "Vetoed", "text": "" if result.vetoed else "None.", "events": _events(result, result.vetoed)}
         ]
         cuts = [
-            {"recording": one["recording"], "telescope": t["name"], "live_s": t["live_s"]} | {f"{why} (s)": s for why, s in t["lost_s"].items()}
-            for one in result.recordings for t in one["telescopes"]
-        ]  # fmt: skip
+            {"recording": one["recording"], "telescope": t["name"], "live_s": t["live_s"]}
+            | {f"{why} (s)": s for why, s in t["lost_s"].items()}
+            for one in result.recordings
+            for t in one["telescopes"]
+        ]
         sections.append({"title": "Live time, and what was cut", "rows": cuts})
     else:
         sections[0]["rows"] = result.rows()

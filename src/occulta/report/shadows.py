@@ -98,7 +98,7 @@ def overview(fit: Fit) -> Figure:
     """The fitted shadow over the array, beside the light curves."""
     assert fit.scene is not None
     figure = Figure(figsize=(12.5, 4.6), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=[1, 1.35])
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.35])[0]
     draw_shadow(dress(left.add_subplot()), fit.window.view, fit.scene)
     _draw_fit(right, fit, min(len(fit.telescopes), 2), False)
     return figure

@@ -23,10 +23,19 @@ COLOURS = (
     "#8c6d31",
 )  # Okabe and Ito's, mostly
 LABELS = {
-    "impact_m": "impact (m)", "speed_km_s": "speed (km/s)", "angle_deg": "angle (°)", "time_s": "time (s)", "radius_m": "radius (m)",
-    "distance_au": "distance (au)", "star_radius_uas": "star's radius (µas)", "fresnel_scale_m": "Fresnel scale (m)",
-    "crossing_rate_hz": "crossing rate (Hz)", "rho": "ρ", "rho_star": "ρ★", "array_scale": "factor on the spacings",
-}  # fmt: skip
+    "impact_m": "impact (m)",
+    "speed_km_s": "speed (km/s)",
+    "angle_deg": "angle (°)",
+    "time_s": "time (s)",
+    "radius_m": "radius (m)",
+    "distance_au": "distance (au)",
+    "star_radius_uas": "star's radius (µas)",
+    "fresnel_scale_m": "Fresnel scale (m)",
+    "crossing_rate_hz": "crossing rate (Hz)",
+    "rho": "ρ",
+    "rho_star": "ρ★",
+    "array_scale": "factor on the spacings",
+}
 
 
 def label(key: str) -> str:
@@ -71,7 +80,8 @@ def key(axes: Any, entries: Iterable[tuple[str, dict[str, Any]]], **options: Any
     """A legend of line styles that need not be those of any one line."""
     from matplotlib.lines import Line2D
 
-    lines = [Line2D([], [], label=name, **({"color": "#444444"} | style)) for name, style in entries]
+    grey: dict[str, Any] = {"color": "#444444"}
+    lines = [Line2D([], [], label=name, **(grey | style)) for name, style in entries]
     axes.legend(handles=lines, **({"frameon": False, "fontsize": 9} | options))
 
 

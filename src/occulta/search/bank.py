@@ -70,7 +70,7 @@ class Octave:
         return self.templates.render(rows, self.step, self.length, self.recipe.exposure)
 
     def sketches(self, rows: Array) -> tuple[np.ndarray, np.ndarray]:
-        """Short unit vectors whose products are close to the matches of the whitened templates; and the latter's norms."""
+        """Short unit vectors whose products are close to the whitened templates' matches; and their norms."""
         recipe, size = self.recipe, fft.next_fast_len(self.length * 5 // 4 + 4, True)
         colour = np.interp(fft.rfftfreq(size, self.step), COLOUR_HZ, np.sqrt(recipe.colour)).astype(np.float32)
         coloured = colour.max() > 1.3 * colour.min()

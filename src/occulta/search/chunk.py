@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -15,18 +14,17 @@ from ..model.event import Parameters
 from ..model.scene import Scene
 from ..model.simulate import dimming
 from ..model.view import observe
-from ..optics.radial import reach
 from ..recording.channel import Ticks
 from ..recording.dips import ladder
 from . import conditioning as states
-from .bank import Bank, Recipe, bank
-from .conditioning import LIVE, REASONS, Stream, condition, faults, without_slow_change
+from .bank import Recipe, bank
+from .conditioning import LIVE, REASONS, Stream, condition, faults
 from .filtering import Trigger, peaks, triggers
+from .findings import LOUD, Finding, remnant, span_of, without
 from .templates import ANGLE, POINT_LIKE, RATE, RHO, SCALE, SHAPE, SHAPES, STAR
-from .vetoes import Verdict, confirmed, judge
+from .vetoes import confirmed, judge
 from .whitened import Noise, Whitened, whiten
 
-LOUD = 8.0  # events above this SNR are taken out, and the data are searched again
 _ROUNDS = 12
 
 
@@ -45,49 +43,6 @@ class Chunk:
     injections: tuple[Scene, ...] = ()
 
 
-class Finding(NamedTuple):
-    trigger: Trigger
-    verdict: Verdict
-    span: tuple[int, int]
-
-
-def _span(made: Bank, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
-    """The samples beyond which nothing of an event is left."""
-    step, view = made.recipe.step, observe(made.recipe.setup)
-    if trigger.octave and verdict.reason is None:
-        row = trigger.octave.table[trigger.index]
-        fringes = min(reach(view.light, row[RHO], row[STAR], min(0.7 / trigger.snr, 0.03)), 25)
-        half = (
-            (row[RHO] + row[STAR] + fringes + np.abs(trigger.octave.templates.centred).max() / row[SCALE])
-            / row[RATE]
-            / step
-        )
-    elif verdict.reason is None:
-        half = trigger.half + min(
-            trigger.half * math.log(trigger.snr), 2 * math.log(trigger.snr) / made.tempo[0] / step
-        )
-    else:
-        half = trigger.half if verdict.span else trigger.reach
-    low, high = verdict.span or (trigger.middle, trigger.middle)
-    return math.floor(min(trigger.middle - half, low)) - 1, math.ceil(max(trigger.middle + half, high)) + 2
-
-
-def _without(streams: list[Stream], findings: list[Finding]) -> list[Stream]:
-    """The data with these events masked, or subtracted if they are slow."""
-    cleaned = []
-    for n, stream in enumerate(streams):
-        own = [f for f in findings if f.verdict.telescope in (None, n)]
-        stream = stream.masked(
-            [(*f.span, states.VETOED if f.verdict.reason else states.CANDIDATE) for f in own if not f.verdict.slow]
-        )
-        if slow := [f.span for f in own if f.verdict.slow]:
-            stream = replace(stream, change=stream.change.copy())
-            for first, last in slow:
-                without_slow_change(stream.change, stream.state == LIVE, first, last, 24)
-        cleaned.append(stream)
-    return cleaned
-
-
 class Searcher:
     def __init__(self, chunk: Chunk) -> None:
         self.chunk, self.bank = chunk, bank(chunk.recipe)
@@ -101,8 +56,8 @@ class Searcher:
             margin = min((last - first) // 4, round(2 / chunk.grid.step))
             aside[slice(None) if telescope is None else telescope, max(first - margin, 0) : last + margin] = True
         self.streams = [
-            condition(*own, 3 * chunk.longest, mask)
-            for *own, mask in zip(chunk.flux, state, chunk.shares, aside, strict=True)
+            condition(flux, own, share, 3 * chunk.longest, mask)
+            for flux, own, share, mask in zip(chunk.flux, state, chunk.shares, aside, strict=True)
         ]
         self.noise = Noise(self.bank, np.array([stream.inverse for stream in self.streams]))
 
@@ -110,7 +65,7 @@ class Searcher:
         verdict = judge(
             data, trigger, self.chunk.longest, self.chunk.other_shares, streams if trigger.snr >= LOUD else None
         )
-        return Finding(trigger, verdict, _span(self.bank, trigger, verdict))
+        return Finding(trigger, verdict, span_of(self.bank, trigger, verdict))
 
     def _pass(self, streams: list[Stream]) -> tuple[Whitened, list[Trigger]]:
         data = whiten(streams, self.noise)
@@ -128,14 +83,20 @@ class Searcher:
             if not loud:
                 break
             # In red noise a loud event rings, so what is near it, or far weaker, waits for the next round.
-            loud = [t for t in loud if not any(
-                other.snr > t.snr and abs(other.middle - t.middle) < 2 * other.reach + 8 * t.reach + apart * (1 + other.snr / t.snr / 5)
-                for other in loud
-            )]  # fmt: skip
+            loud = [
+                t
+                for t in loud
+                if not any(
+                    other.snr > t.snr
+                    and abs(other.middle - t.middle)
+                    < 2 * other.reach + 8 * t.reach + apart * (1 + other.snr / t.snr / 5)
+                    for other in loud
+                )
+            ]
             new = [self._judged(data, trigger, streams) for trigger in loud]
-            findings, streams = findings + new, _without(streams, new)
+            findings, streams = findings + new, without(streams, new)
         findings += [self._judged(data, trigger, streams) for trigger in found]
-        return [f for f in findings if not any(_remnant(f, other) for other in findings)], streams, data
+        return [f for f in findings if not any(remnant(f, other) for other in findings)], streams, data
 
     def search(self) -> tuple[list[Finding], list[Stream], Whitened]:
         data, found = self._pass(self.streams)
@@ -163,7 +124,7 @@ class Searcher:
         loud = [f for f in findings if f.trigger.snr >= LOUD]
         # What only one telescope shows may be a glitch, and so belongs in the background.
         if not single and len(sure := [f for f in loud if f.verdict.reason or confirmed(f.trigger)]) < len(loud):
-            data = whiten(_without(self.streams, sure), self.noise)
+            data = whiten(without(self.streams, sure), self.noise)
         for _ in range(chunk.slides if (chunk.core.stop - chunk.core.start) >> data.coarsest > 8 else 0):
             other = data.imitated(chunk.core, rng) if single else data.slid(chunk.core, rng)
             found += [
@@ -227,7 +188,7 @@ class Searcher:
                 "crossing_rate_hz": t[RATE],
             }
             template |= {"radius_m": p.radius, "distance_au": p.distance / AU, "angle_deg": math.degrees(t[ANGLE])}
-        row = {
+        row: Row = {
             "time_s": grid.start + trigger.middle * grid.step,
             "duration_s": 2 * trigger.half * grid.step,
             "snr": trigger.snr,
@@ -237,15 +198,6 @@ class Searcher:
             "telescope_snr": trigger.match / np.sqrt(trigger.norm + 1e-9 * trigger.norm.max() + 1e-30),
         }
         return row | {"reason": verdict.reason, "checks": verdict.checks}
-
-
-def _remnant(weak: Finding, strong: Finding) -> bool:
-    """Whether an event is only what was left at the rim of a far stronger one, or of a slow one that was subtracted."""
-    (first, last), trigger = strong.span, weak.trigger
-    touches = first - trigger.half - 1 < trigger.middle < last + trigger.half + 1
-    lasting = not strong.verdict.slow or trigger.half > (last - first) / 50
-    own = strong.verdict.telescope in (None, weak.verdict.telescope) or not confirmed(trigger)
-    return touches and lasting and own and strong.trigger.snr >= LOUD and strong.trigger.snr > 2 * trigger.snr
 
 
 def search_chunk(chunk: Chunk) -> Row:
@@ -259,13 +211,20 @@ def search_chunk(chunk: Chunk) -> Row:
     overall = np.bincount(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0)), minlength=len(REASONS)) * step
     frequency = np.geomspace(0.05, 0.5 / step, 120)
     margin = 1 / step  # an event on a boundary may fall either side of it in each chunk, so both keep it
-    return plain({
-        "events": [searcher.described(f) for f in findings if core.start - margin <= f.trigger.middle < core.stop + margin],
-        "background": searcher.background(findings, data),
-        "background_s": chunk.slides * overall[LIVE],
-        "injections": searcher.inject(chunk.injections),
-        "seconds": overall,
-        "telescope_seconds": by_telescope,
-        "spectra": [frequency, *(2 * step * s.noise.at(frequency * step) if s.noise else frequency * math.nan for s in streams)],
-        "bank": [len(searcher.bank), searcher.bank.scouts, searcher.threshold],
-    })  # fmt: skip
+    return plain(
+        {
+            "events": [
+                searcher.described(f) for f in findings if core.start - margin <= f.trigger.middle < core.stop + margin
+            ],
+            "background": searcher.background(findings, data),
+            "background_s": chunk.slides * overall[LIVE],
+            "injections": searcher.inject(chunk.injections),
+            "seconds": overall,
+            "telescope_seconds": by_telescope,
+            "spectra": [
+                frequency,
+                *(2 * step * s.noise.at(frequency * step) if s.noise else frequency * math.nan for s in streams),
+            ],
+            "bank": [len(searcher.bank), searcher.bank.scouts, searcher.threshold],
+        }
+    )

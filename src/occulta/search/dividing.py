@@ -147,12 +147,10 @@ class Division:
         radius = region.radius[0] * (region.radius[1] / region.radius[0]) ** (
             (rng.permutation(count) + rng.random(count)) / max(count, 1)
         )
-        distance, start = np.exp(rng.uniform(*np.log(region.distance), count)), self.grid.start - self.grid.step / 2
+        distance, star, angle = region.draw(count, self.view.star_radius, rng)
+        start = self.grid.start - self.grid.step / 2
         time = start + rng.random(count) * self.grid.count * self.grid.step
-        star = rng.uniform(*(region.star or [self.view.star_radius] * 2), count)
-        p = Parameters(
-            0, rng.uniform(*region.speed, count), rng.uniform(*region.angle, count), time, radius, distance, star
-        )
+        p = Parameters(0, rng.uniform(*region.speed, count), angle, time, radius, distance, star)
         if self.settings.injected_shape and count and region.radius[1] > 4 * fresnel_scale(region.distance[0]):
             raise OccultaError("shapes are injected up to four Fresnel scales; lower the top of --radius")
         return p._replace(impact=rng.uniform(-1, 1, count) * half_width(self.view, p)), rng.integers(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..common.errors import OccultaError
+from ..common.tables import Array
 from ..common.units import AU, Knowledge, known, number
 from ..instrument.array import TelescopeArray
 from ..model.event import fresnel_scale
@@ -68,6 +69,15 @@ class Region:
         angle, spread = np.unwrap(np.concatenate([np.asarray(m[1]) for m in motions])), np.arcsin(reach / speed)
         return replace(
             region, angle=(math.floor(20 * np.min(angle - spread)) / 20, math.ceil(20 * np.max(angle + spread)) / 20)
+        )
+
+    def draw(self, count: int, star: float, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Distances, log-uniform; and the star's radii and angles, uniform."""
+        near, far = self.distance
+        return (
+            near * (far / near) ** rng.random(count),
+            rng.uniform(*self.star or (star, star), count),
+            rng.uniform(*self.angle, count),
         )
 
     def tempo(self, star: float) -> Range:

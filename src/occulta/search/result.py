@@ -38,7 +38,8 @@ class Search(Result):
         lost = ", ".join(f"{seconds:.4g} s {reason}" for reason, seconds in self.time["lost_s"].items())
         return {
             "searched": f"{self.time['live_s'] / 3600:.4g} star-hours" + (f"; lost {lost}" if lost else ""),
-            "bank": f"{max(r['templates'] for r in self.recordings)} templates at a minimal match of {self.region['minimal_match']}",
+            "bank": f"{max(r['templates'] for r in self.recordings)} templates, "
+            f"at a minimal match of {self.region['minimal_match']}",
             "background": f"{self.background['hours']:.4g} hours, from {self.background['method']}",
             "events": f"{len(self.candidates)} candidates, {len(self.vetoed)} vetoed",
         }
@@ -53,7 +54,7 @@ class Search(Result):
         return []
 
     def efficiency(self, by: str = "radius_m", false_alarms_per_hour: float | None = None, bins: int = 8) -> list[Row]:
-        """The share of the injections that were found, among those that pass within a Fresnel scale of the shadow's edge."""
+        """The share found of the injections that pass within a Fresnel scale of the shadow's edge."""
         rows = [
             row
             for row in self.injections
@@ -69,8 +70,9 @@ class Search(Result):
         counts, hits = np.histogram(values, edges)[0], np.histogram(values[found], edges)[0]
         return [
             {by: math.sqrt(low * high), "injected": int(n), "found": int(k), "efficiency": k / n}
-            for low, high, n, k in zip(edges[:-1], edges[1:], counts, hits, strict=True) if n
-        ]  # fmt: skip
+            for low, high, n, k in zip(edges[:-1], edges[1:], counts, hits, strict=True)
+            if n
+        ]
 
     def recovers(self, event: Row, false_alarms_per_hour: float | None = None) -> bool:
         """Whether an event counts as found: at this false-alarm rate, or if none is given, above all the background."""

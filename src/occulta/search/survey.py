@@ -116,9 +116,10 @@ def search(
 ) -> Search:
     """Search recordings, or files, for occultations.
 
-    `setup` may be a function that gives each recording's. `distance`, `speed` and `radius` set the templates and the `injections`; larger bodies are found as plain dips, up to
-    `longest`. The speed is 5km/s..35km/s unless it is given or follows from `ra`, `dec` and `date`. `journal` is a
-    file from which a search that was cut short resumes. `reading` holds the options of `read`.
+    `setup` may be a function that gives each recording's. `distance`, `speed` and `radius` set the templates and the
+    `injections`; larger bodies are found as plain dips, up to `longest`. The speed is 5km/s..35km/s unless it is given
+    or follows from `ra`, `dec` and `date`. `journal` is a file from which a search that was cut short resumes.
+    `reading` holds the options of `read`.
     """
     given = {key: value for key, value in locals().items() if key not in ("sources", "reading")} | reading
     sources = [sources] if isinstance(sources, Recording | str | os.PathLike) else list(sources)
@@ -128,13 +129,18 @@ def search(
     within("injections", injections, "take fewer")
     options, region = ReadOptions(**reading), Region.of(distance, speed, radius, star_radius, minimal_match, shapes)
     settings = Settings(
-        setup, region, speed is not None, (ra, dec, date),
+        setup,
+        region,
+        speed is not None,
+        (ra, dec, date),
         None if star_fraction is None else number(star_fraction, "the star's fraction", 1e-9, 1),
         float(quantity(longest, "s", "the longest dip", positive=True).value),
         None if threshold is None else number(threshold, "the threshold in SNR", 4, 1e6),
         None if slides is None else int(number(slides, "the number of time slides", 0)),
-        -(-int(number(injections, "the number of injections", 0)) // len(sources)), injected_shape, int(number(seed, "the seed", 0)),
-    )  # fmt: skip
+        -(-int(number(injections, "the number of injections", 0)) // len(sources)),
+        injected_shape,
+        int(number(seed, "the seed", 0)),
+    )
     files = [name for source in sources for name in (source.sources if isinstance(source, Recording) else [source])]
     protect(files, journal)
     tally, failed, report = Tally(), list[Row](), partial(_report, progress, len(sources))
@@ -175,11 +181,26 @@ def search(
     return Search(
         plain([{key: value for key, value in row.items() if key != "reason"} for row in events if not row["reason"]]),
         plain([row for row in events if row["reason"]]),
-        plain({"method": " and ".join(sorted(tally.methods)), "hours": tally.background_s / 3600, "snr": strongest[ranks - 1], "count": ranks}),
+        plain(
+            {
+                "method": " and ".join(sorted(tally.methods)),
+                "hours": tally.background_s / 3600,
+                "snr": strongest[ranks - 1],
+                "count": ranks,
+            }
+        ),
         {"total_s": float(tally.seconds.sum()), "live_s": float(tally.seconds[LIVE]), "lost_s": lost(tally.seconds)},
-        {"distance_au": [d / AU for d in region.distance], "radius_m": list(region.radius), "minimal_match": region.minimal_match},
-        plain(tally.recordings), failed, plain(tally.rated(tally.injections)), provenance(given, files), tally.curves,
-    )  # fmt: skip
+        {
+            "distance_au": [d / AU for d in region.distance],
+            "radius_m": list(region.radius),
+            "minimal_match": region.minimal_match,
+        },
+        plain(tally.recordings),
+        failed,
+        plain(tally.rated(tally.injections)),
+        provenance(given, files),
+        tally.curves,
+    )
 
 
 def _report(progress: Progress, sources: int, done: float) -> None:

@@ -70,23 +70,25 @@ class Tally:
         spectra = np.array([result["spectra"] for result in own[:200]], dtype=float)
         spectra = np.ma.median(np.ma.masked_invalid(spectra), axis=0).filled(np.nan)
         by_telescope = np.sum([result["telescope_seconds"] for result in own], axis=0)
-        self.recordings.append({
-            "recording": recording.name,
-            "stars": division.targets,
-            "step_s": division.grid.step,
-            "speed_km_s": [speed / 1e3 for speed in division.region.speed],
-            "angle_deg": np.degrees(division.region.angle),
-            "distance_au": [distance / AU for distance in division.region.distance],
-            **dict(zip(("templates", "scouts", "threshold_snr"), own[0]["bank"], strict=True)),
-            "frequency_hz": spectra[0],
-            "telescopes": [
-                {"name": name, "live_s": row[LIVE] + row[CANDIDATE], "lost_s": lost(row), "noise_per_hz": spectrum}
-                for name, row, spectrum in zip(recording.telescopes, by_telescope, spectra[1:], strict=True)
-            ],
-        })  # fmt: skip
+        self.recordings.append(
+            {
+                "recording": recording.name,
+                "stars": division.targets,
+                "step_s": division.grid.step,
+                "speed_km_s": [speed / 1e3 for speed in division.region.speed],
+                "angle_deg": np.degrees(division.region.angle),
+                "distance_au": [distance / AU for distance in division.region.distance],
+                **dict(zip(("templates", "scouts", "threshold_snr"), own[0]["bank"], strict=True)),
+                "frequency_hz": spectra[0],
+                "telescopes": [
+                    {"name": name, "live_s": row[LIVE] + row[CANDIDATE], "lost_s": lost(row), "noise_per_hz": spectrum}
+                    for name, row, spectrum in zip(recording.telescopes, by_telescope, spectra[1:], strict=True)
+                ],
+            }
+        )
 
     def rated(self, rows: list[Row]) -> list[Row]:
-        """With the rate at which the background is as strong, counting the event itself. Above it all, that is a bound."""
+        """With the rate at which the background is as strong, counting the event itself; above it all, a bound."""
         background, hours = np.sort(self.background), self.background_s / 3600
         for row in rows:
             louder = int(background.size - np.searchsorted(background, row["snr"] or 0))

@@ -63,14 +63,14 @@ class Templates:
     def draw(self, count: int, tempo: Range, undersampled: bool, rng: np.random.Generator) -> Array:
         """Sizes are drawn as bodies are found: mostly small."""
         region, (rhos, stars), t = self.region, self._nodes, np.zeros((count, len(FIELDS)))
-        distance = np.exp(rng.uniform(*np.log(region.distance), count))
+        distance, star, t[:, ANGLE] = region.draw(count, self.view.star_radius, rng)
         t[:, SCALE] = fresnel_scale(distance)
-        star = rng.uniform(*(region.star or [self.view.star_radius] * 2), count) * distance / t[:, SCALE]
+        star = star * distance / t[:, SCALE]
         size = rng.choice(rhos.size, count, p=rhos**-2.5 / np.sum(rhos**-2.5))
         blurred = np.abs(stars - star[:, None]).argmin(axis=1)
         t[:, RHO], t[:, STAR], t[:, ROW] = rhos[size], stars[blurred], size * stars.size + blurred
-        t[:, RATE] = np.exp(rng.uniform(*np.log(tempo), count)) * blur(t[:, STAR])
-        t[:, ANGLE], t[:, LAG] = rng.uniform(*region.angle, count), rng.uniform(-0.5, 0.5, count) * undersampled
+        t[:, RATE] = tempo[0] * (tempo[1] / tempo[0]) ** rng.random(count) * blur(t[:, STAR])
+        t[:, LAG] = rng.uniform(-0.5, 0.5, count) * undersampled
         anchor = rng.choice(self.centred, count, p=self.weights) * np.exp(-1j * t[:, ANGLE]) / t[:, SCALE]
         t[:, OFFSET] = anchor.real + rng.uniform(-1, 1, count) * (t[:, RHO] + t[:, STAR] + 1)
         if region.shapes:

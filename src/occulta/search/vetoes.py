@@ -32,7 +32,7 @@ class Verdict:
 
 @lru_cache(maxsize=6)
 def _bumps(noise: Noise, longest: int, steps: int) -> list[tuple[int, np.ndarray, Array]]:
-    """For each width of Gaussian: the places of the steps that stand in for it, and their heights, scaled to give an SNR."""
+    """For each width of Gaussian: the places and heights of the steps that stand in for it, scaled to give an SNR."""
     found = []
     for width in ladder(min(longest // 2, noise.size // 18), 1.35):
         edges = np.unique(np.round(np.linspace(-4.2, 4.2, steps) * width).astype(int))

@@ -28,7 +28,7 @@ class Noise:
         return 2 * (self.inverse.shape[1] - 1)
 
     def scouts(self, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
-        """The factors that turn the scouts' outputs into SNRs, and the lags of the inverse covariance at their sample rate."""
+        """The factors that turn the scouts' outputs into SNRs, and the lags of the inverse covariance."""
         if octave not in self._scouts:
             size = self.size >> octave.level
             lags = np.ascontiguousarray(

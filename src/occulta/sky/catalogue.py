@@ -88,7 +88,8 @@ class Catalogue:
             )
         if (unknown & good).any():
             warn(
-                f"{table.path}: {np.sum(unknown & good)} stars have no colour, temperature or type, and are taken to be G0V"
+                f"{table.path}: {np.sum(unknown & good)} stars have no colour, temperature or type, and are "
+                "taken to be G0V"
             )
         radius = _first(
             column("radius_uas") * MICROARCSECOND,
@@ -136,11 +137,15 @@ def _angles(table: Columns, index: int, per_unit: float) -> Array:
     found = [pattern.fullmatch(cell) if isinstance(cell, str) else None for cell in table.cells[index]]
     if not any(found):
         return table.numbers(index, "deg" if text.key(table.units[index]) not in ("degrees", "degree") else "")
-    return np.array([
-        (int(m[2]) + int(m[3]) / 60 + float(m[4].replace(",", ".")) / 3600) * (-per_unit if m[1] in ("-", "−") else per_unit)
-        if m else table.convert(cell, line)
-        for m, cell, line in zip(found, table.cells[index], table.lines, strict=True)
-    ])  # fmt: skip
+    return np.array(
+        [
+            (int(m[2]) + int(m[3]) / 60 + float(m[4].replace(",", ".")) / 3600)
+            * (-per_unit if m[1] in ("-", "−") else per_unit)
+            if m
+            else table.convert(cell, line)
+            for m, cell, line in zip(found, table.cells[index], table.lines, strict=True)
+        ]
+    )
 
 
 def _types(table: Columns) -> np.ndarray:

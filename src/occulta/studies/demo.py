@@ -48,6 +48,7 @@ class Demo(Result):
 
 
 def demo(folder: PathLike = "occulta-demo") -> Demo:
+    """Write a simulated run, a figure of its event, and the reports of its search and fit."""
     event = Event("400m", "43au", "25km/s", "450m", "30deg", "37.2s")
     recording = simulate(Setup(star=Star("A0V", 10.5)), event, seed=2014)
     files = [recording.write(Path(folder) / "run.h5")]

@@ -45,8 +45,8 @@ def read(path: Path, options: ReadOptions) -> Recording:
         kind = "text"
     else:
         at = roles.time[-1]
-        first = [_time_cell(layout, row, roles, None) for row in layout.sample[:-1] or layout.sample if len(row) > at]
-        first = [cell for cell in first if cell and text.is_value(cell)]
+        cells = [_time_cell(layout, row, roles, None) for row in layout.sample[:-1] or layout.sample if len(row) > at]
+        first = [cell for cell in cells if cell and text.is_value(cell)]
         kind = "text" if any(":" in cell for cell in first) else options.time_format or ""
         kind = kind or time_format(f"{names[at]} {units[at]}", first or ["0"], path)
     clock = Clock(kind, video.first_day(layout.preamble))

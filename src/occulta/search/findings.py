@@ -1,0 +1,70 @@
+"""Judged events, and the data with them taken out."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.view import observe
+from ..optics.radial import reach
+from . import conditioning as states
+from .bank import Bank
+from .conditioning import LIVE, Stream, without_slow_change
+from .filtering import Trigger
+from .templates import RATE, RHO, SCALE, STAR
+from .vetoes import Verdict, confirmed
+
+LOUD = 8.0  # events above this SNR are taken out, and the data are searched again
+
+
+class Finding(NamedTuple):
+    trigger: Trigger
+    verdict: Verdict
+    span: tuple[int, int]
+
+
+def span_of(made: Bank, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
+    """The samples beyond which nothing of an event is left."""
+    step, view = made.recipe.step, observe(made.recipe.setup)
+    if trigger.octave and verdict.reason is None:
+        row = trigger.octave.table[trigger.index]
+        fringes = min(reach(view.light, row[RHO], row[STAR], min(0.7 / trigger.snr, 0.03)), 25)
+        half = (
+            (row[RHO] + row[STAR] + fringes + np.abs(trigger.octave.templates.centred).max() / row[SCALE])
+            / row[RATE]
+            / step
+        )
+    elif verdict.reason is None:
+        half = trigger.half + min(
+            trigger.half * math.log(trigger.snr), 2 * math.log(trigger.snr) / made.tempo[0] / step
+        )
+    else:
+        half = trigger.half if verdict.span else trigger.reach
+    low, high = verdict.span or (trigger.middle, trigger.middle)
+    return math.floor(min(trigger.middle - half, low)) - 1, math.ceil(max(trigger.middle + half, high)) + 2
+
+
+def without(streams: list[Stream], findings: list[Finding]) -> list[Stream]:
+    """The data with these events masked, or subtracted if they are slow."""
+    cleaned = []
+    for n, stream in enumerate(streams):
+        own = [f for f in findings if f.verdict.telescope in (None, n)]
+        stream = stream.masked(
+            [(*f.span, states.VETOED if f.verdict.reason else states.CANDIDATE) for f in own if not f.verdict.slow]
+        )
+        if slow := [f.span for f in own if f.verdict.slow]:
+            stream = replace(stream, change=stream.change.copy())
+            for first, last in slow:
+                without_slow_change(stream.change, stream.state == LIVE, first, last, 24)
+        cleaned.append(stream)
+    return cleaned
+
+
+def remnant(weak: Finding, strong: Finding) -> bool:
+    """Whether an event is only what was left at the rim of a far stronger one, or of a slow one that was subtracted."""
+    (first, last), trigger = strong.span, weak.trigger
+    touches = first - trigger.half - 1 < trigger.middle < last + trigger.half + 1
+    lasting = not strong.verdict.slow or trigger.half > (last - first) / 50
+    own = strong.verdict.telescope in (None, weak.verdict.telescope) or not confirmed(trigger)
+    return touches and lasting and own and strong.trigger.snr >= LOUD and strong.trigger.snr > 2 * trigger.snr
