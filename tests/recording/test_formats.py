@@ -132,6 +132,11 @@ def test_unnamed_columns_need_an_option(read):
     assert holds(read(data, time_column=3, flux_column=5))
 
 
+def test_a_spoilt_first_row_is_not_taken_for_the_header(read):
+    with pytest.raises(OccultaError, match="line 2"):
+        read(table("time,T1,T2", [["about 86389", 1001.5, 998.5], *ROWS]))
+
+
 def test_an_endless_line_is_refused(read):
     with pytest.raises(OccultaError, match="limit"):
         read("1," * 2_000_000)

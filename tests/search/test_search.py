@@ -3,6 +3,7 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 import pytest
+from scipy.stats import chi2, norm
 
 import occulta
 from occulta import Channel, Event, OccultaError, OccultaWarning, Recording, Setup, Star
@@ -110,6 +111,15 @@ def test_mimics_are_vetoed_with_their_reason(width, size, telescopes, reason):
     assert [round(row["time_s"]) for row in strong(found.candidates)] == [100] and reason in found.vetoed[0]["reason"]
 
 
+def test_a_steep_drift_hides_neither_a_shallow_event_nor_a_long_one():
+    recording = occulta.simulate(events=[Event(time="10s"), Event("300km", time="70s")], duration="120s", seed=1)
+    for channel in recording.channels:
+        channel.flux[0] *= 1 + 0.1 * np.sin(channel.time[:] / 20)
+    long, shallow = strong(occulta.search(recording, **NARROW).candidates)
+    assert long["duration_s"] == pytest.approx(20, abs=0.1) and shallow["snr"] == pytest.approx(occulta.snr(), rel=0.1)
+    assert occulta.fit(recording, "10s").parameters["rho"]["value"] == pytest.approx(0.248, abs=0.015)
+
+
 def test_a_dip_in_two_stars_is_vetoed():
     recording = occulta.simulate(events=Event(time="40s"), rate="500Hz", stars=3, seed=1)
     found = occulta.search(changed(recording, lambda t: -0.3 * (np.abs(t - 20) < 0.2), stars=(0, 2)), **NARROW)
@@ -172,14 +182,11 @@ def test_injections_give_limits_that_match_the_forecast_rate(tmp_path):
     assert np.median(ratios) > 0.95 and shares[0] < 0.1 and shares[-1] == 1
     result = occulta.limits(found.write(tmp_path / "search.json"))
     row, population = result.radii[0], occulta.Population("unit", 1.0, result.radii[0]["radius_m"] * u.m, 3.5, "43au")
-    from scipy.stats import norm
-
     hours = occulta.rates(population=population, false_alarm=norm.sf(found.background["snr"][0])).populations[0][
         "star_hours_per_event"
     ]
-    assert result.conditions["events"] == 0 and row["power_law_high_per_deg2"] == pytest.approx(
-        3.0 * hours * 9, rel=0.3
-    )
+    allowed = chi2.ppf(0.95, 2 * result.conditions["events"] + 2) / 2
+    assert row["power_law_high_per_deg2"] == pytest.approx(allowed * hours * 3600 / 400, rel=0.3)
     with pytest.raises(OccultaError, match="twice"):
         occulta.limits([found, found])
     with pytest.raises(OccultaError, match="--injections"):

@@ -242,6 +242,9 @@ def layout(path: PathLike, decimal: str | None = None, header: str | None = None
         if n < first and filled(n) >= width - 1 and filled(n) > 1 and not any(map(is_value, rows[n][:1]))
     ]
     words = [n for n in words if not all(re.fullmatch(r"[-=: ]*", cell) for cell in rows[n])]
+    # A first row with one spoilt number is not the header, if a line of words alone stands right above it.
+    while len(words) > 1 and any(map(is_value, rows[words[-1]])) and body[body.index(words[-1]) - 1] == words[-2]:
+        words.pop()
     units: list[str] = []
     if begin is None and len(words) > 1 and _is_units(rows[words[-1]]):
         units = rows[words.pop()]

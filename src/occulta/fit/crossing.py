@@ -133,5 +133,13 @@ def quieter(solution: Solution) -> Window:
     dark = (light < 0.05) & (own.weight > 0)
     if dark.sum() < 60:
         return own
+    # Of the noise that goes with the star, photons' variance follows its light, and scintillation's the square.
+    view = own.view
+    scintillation = view.scintillation_power(np.array([20.0]))
+    twinkle = scintillation / (scintillation + (view.photon_power * view.star_fraction)[:, None])
     ratio = float(np.clip(np.mean(own.whiten((own.data - model)[None])[0][dark] ** 2), 0.05, 1))
-    return own.rescaled(np.sqrt(ratio + (1 - ratio) * light)) if ratio < 1 - 4 * math.sqrt(2 / dark.sum()) else own
+    return (
+        own.rescaled(np.sqrt(ratio + (1 - ratio) * light * (1 + twinkle * (light - 1))))
+        if ratio < 1 - 4 * math.sqrt(2 / dark.sum())
+        else own
+    )

@@ -11,6 +11,7 @@ from .chord import COMPANION, DELAY_IN, DELAY_OUT, RATE_IN, STAR
 from .crossing import Solution, quieter
 
 DOUBLE_FALSE_ALARM = 1e-3
+_FAINTEST = 0.01  # of the light; the model of an edge is not good to less
 
 
 def second_star(solution: Solution) -> tuple[Solution, Row]:
@@ -34,7 +35,11 @@ def second_star(solution: Solution) -> tuple[Solution, Row]:
             total + match[top] ** 2 / norm[top],
         )
     chance = min(1.0, float(chdtrc(2, total)) * (delays.size / 2) ** 2)
-    found: Row = {"detected": chance < DOUBLE_FALSE_ALARM, "delta_chi2": total, "false_alarm_probability": chance}
+    found: Row = {
+        "detected": chance < DOUBLE_FALSE_ALARM and max(shares) > _FAINTEST,
+        "delta_chi2": total,
+        "false_alarm_probability": chance,
+    }
     if not found["detected"]:
         return solution, found
     low, high = solution.low.copy(), solution.high.copy()

@@ -1,6 +1,7 @@
 """The likelihood's separate peaks, and its long ridge in distance."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,7 +52,23 @@ def peaks(likelihood: Likelihood, starts: Iterable[Array], margin: float = 25.0)
     for point in found:
         if point.chi2 < found[0].chi2 + margin and not any(_same(likelihood, other, point) for other in distinct):
             distinct.append(point)
-    return distinct
+    return [_broadened(likelihood, point) for point in distinct]
+
+
+def _broadened(likelihood: Likelihood, peak: Point) -> Point:
+    """Where χ² rises as a fourth power, as for a track right through a telescope, the curvature is taken at 1σ."""
+    space = likelihood.space
+    free, scale = space.free, space.scale(peak.x)
+    strength, axes = np.linalg.eigh((peak.curvature * scale * scale[:, None])[np.ix_(free, free)])
+    if len(likelihood.window.view) < 2 or not free.any() or strength[0] > 1:
+        return peak
+    for step in 0.03, 0.06, 0.12, 0.25:
+        x = peak.x.copy()
+        x[free] += step * axes[:, 0] * scale[free]
+        there = likelihood.point(np.clip(x, *space.bounds))
+        if there and there.chi2 > peak.chi2 + 0.7:
+            return replace(peak, curvature=there.curvature)
+    return peak
 
 
 def _same(likelihood: Likelihood, peak: Point, other: Point) -> bool:

@@ -12,8 +12,8 @@ from .likelihood import Likelihood
 from .space import ANGLE, DISTANCE, RADIUS, SHARE, SPEED
 from .stretch import Dip
 
-_RHOS = np.array([0.25, 0.42, 0.55, 0.7, 0.85, 1.0, 1.2, 1.4, 1.65, 1.9, 2.2, 2.6, 3.0, 3.5, 4.2])
-_STARS = np.array([0.08, 0.2, 0.35, 0.55, 0.85, 1.3, 2.0, 3.2, 5.0])
+_RHOS = np.r_[0.25, 0.42, 0.55, 0.7, 0.85, np.geomspace(1, 15, 20)]
+_STARS = np.array([0.08, 0.2, 0.35, 0.55, 0.85, 1.3, 2.0, 3.2, 5.0, 8.0])
 _SECTORS, _KEPT = 6, 20
 
 
@@ -81,6 +81,12 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
 
     rho, star = spread(0.1, 4), spread(0.08, 5)
     rate = spread(0.25, 2.5) * (1.5 + 1.4 * np.maximum(rho, star)) / dip.length
+    offset = rng.uniform(-1, 1, count) * (rho + star + 1.5)
+    # A dip may also be the whole chord of a larger body, if it is deep or the star's share is not known.
+    large = rng.random(count) < (0.6 if dip.depth > 0.4 else 0.25 if space.free[SHARE] else 0)
+    rho[large] = spread(1.5, 15)[large]
+    offset[large] = (rng.uniform(-0.95, 0.95, count) * rho)[large]
+    rate[large] = 2 * (np.sqrt(rho[large] ** 2 - offset[large] ** 2) + 0.3) / dip.length
     scale = spread(*np.exp([low[SPEED], high[SPEED]]) if "speed" in space.known else (2e3, 6e4)) / rate
     if "distance" in space.known:
         scale = fresnel_scale(spread(*np.exp([low[DISTANCE], high[DISTANCE]])))
@@ -90,7 +96,7 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
         + rng.normal(0, dip.length / 3, count)
         + rng.uniform(-slack, slack, count) * (rng.random(count) < 0.7)
     )
-    offset = rng.uniform(-1, 1, count) * (rho + star + 1.5)
+    time[large] = dip.middle
     anchor = np.where(rng.random(count) < 0.5, centre, rng.choice(view.positions, count, p=view.weights))
     gain, x = _score(likelihood, placed(offset, rate, angle, time, rho, scale, star, anchor))
 
@@ -104,11 +110,19 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
         p = space.parameters(x[rng.choice(kept, count // 4)])
         step = rng.standard_normal((7, count // 4)) * np.exp(rng.uniform(np.log(0.04), np.log(0.6), (7, count // 4)))
         turned, width = centre * np.exp(-1j * p.angle), np.maximum(p.rho_star, 1)
+        # A large body grows with its chord's duration kept.
+        size = np.maximum(p.rho / 1.5, 1)
+        carried = np.exp(step[4] / 2 * (1 - 1 / size))
         children = placed(
-            (p.impact - turned.real) / p.scale + step[0] * width, p.rate * np.exp(step[1] / 2), p.angle + step[2],
-            p.time + turned.imag / p.speed + step[3] * width / p.rate / 2, p.rho * np.exp(step[4] / 2),
-            p.scale * np.exp(step[5]), (p.rho_star + 0.02) * np.exp(step[6]), centre,
-        )  # fmt: skip
+            (p.impact - turned.real) / p.scale * carried + step[0] * width,
+            p.rate * carried * np.exp(step[1] / 2 / size),
+            p.angle + step[2],
+            p.time + turned.imag / p.speed + step[3] * width / p.rate / 2,
+            p.rho * np.exp(step[4] / 2),
+            p.scale * np.exp(step[5]),
+            (p.rho_star + 0.02) * np.exp(step[6]),
+            centre,
+        )
         new_gain, children = _score(likelihood, children)
         gain, x = np.r_[gain[kept], new_gain], np.vstack([x[kept], children])
     return [x[best] for best in sorted((group[0] for group in leaders), key=lambda best: -gain[best])]

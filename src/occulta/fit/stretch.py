@@ -58,8 +58,10 @@ def _reach(recording: Recording) -> float:
     return min(max(40.0, 3000 * cadence), 2e5 * cadence)
 
 
-def _relative(flux: np.ndarray, quiet: np.ndarray, window: int, name: str) -> tuple[Array, PowerSpectrum]:
-    level = baseline(np.where(quiet, flux, np.nan), window)
+def _relative(
+    flux: np.ndarray, quiet: np.ndarray, window: int, name: str, eventless: bool = False
+) -> tuple[Array, PowerSpectrum]:
+    level = baseline(np.where(quiet, flux, np.nan), window, eventless)
     if not (level > 0).all():
         raise OccultaError(
             f"{name} has no positive baseline near this time; is its flux a current or a magnitude (--flux-format)?"
@@ -138,12 +140,13 @@ def trace(recording: Recording, channel: Channel, star: int, event: Span, others
     error = np.where(error > 0, error, np.median(error[error > 0]) if (error > 0).any() else 1.0)
     away = (time < event[0]) | (time > event[1])
     if np.sum(good & away) < 32:  # a short file: only the middle of the event can be spared
-        away = np.abs(time - (event[0] + event[1]) / 2) > (event[1] - event[0]) / 6
+        apart = np.abs(time - (event[0] + event[1]) / 2)
+        away = apart > np.quantile(apart[good], 0.6)
     clean = away & ~np.any([(time > low) & (time < high) for low, high in others], axis=0)
     even, quiet = np.full(tick[-1] + 1, np.nan), np.zeros(tick[-1] + 1, bool)
     even[tick], quiet[tick] = flux, good & (clean if clean.sum() > 32 else away)
     window = round(max(20.0, 4 * (event[1] - event[0]), 400 * cadence) / cadence)
-    change, noise = _relative(even, quiet, window, f"{recording.name}: {channel.name}")
+    change, noise = _relative(even, quiet, window, f"{recording.name}: {channel.name}", True)
     count = min(window, int(quiet.sum()))
     keep = good & (clean | ~away)
     return Trace(

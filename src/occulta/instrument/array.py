@@ -127,6 +127,9 @@ def _read(path: Path, decimal: str | None) -> TelescopeArray:
     if "" in names:
         raise OccultaError(f"{path}, line {table.lines[names.index('')]}: the telescope has no name")
 
+    if names[-1].lower() in ("total", "sum", "mean", "average"):
+        raise OccultaError(f"{path}, line {table.lines[-1]}: '{names[-1]}' is not a telescope; remove the row")
+
     def values(name: str, unit: str, default: float | None = None) -> Array:
         if default is not None and table.find(f"{name}_{unit}", name) is None:
             return np.full(len(names), default)

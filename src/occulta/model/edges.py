@@ -34,7 +34,7 @@ class Edge:
 @lru_cache(maxsize=16)
 def edge(view: View, rho: float, rho_star: float) -> Edge:
     """The edge of a disc of radius `rho`, for the view's light and limb darkening."""
-    rho = float(np.clip(rho, 2 * _DEEPEST + 2 * rho_star, 2e4))
+    rho = float(np.clip(rho, 8 + 3 * rho_star, 2e4))
     scale = Parameters(0, 0, 0, 0, 0, AU, 0).scale
     scene = Scene(
         Parameters(0.0, 1.0, 0.0, 0.0, rho * scale, AU, rho_star * scale / AU),
@@ -43,7 +43,8 @@ def edge(view: View, rho: float, rho_star: float) -> Edge:
     )
     step = _STEP * max(1.0, rho_star / 2)
     x = step * np.arange(
-        -int((_DEEPEST + rho_star) / step), int(min(extent(view, scene, 3e-4) - rho, 40 + rho_star) / step)
+        -int(min(_DEEPEST + rho_star, 0.7 * rho) / step),
+        int(min(extent(view, scene, 3e-4) - rho, 40 + rho_star) / step),
     )
     flux = 1 + pattern(view, scene, rho + x + step / 2 + 0j)
     return Edge(np.r_[x, x[-1] + step], np.r_[0, np.cumsum(flux) * step])

@@ -49,7 +49,7 @@ class Recording(Result):
         slowest = max(self.channels, key=lambda channel: round(np.log(channel.cadence), 3))
         step = slowest.cadence * max(1, int(longest_step / slowest.cadence))
         start = slowest.span[0] - step * round((slowest.span[0] - self.span[0]) / step)
-        return Ticks(start + step / 2, step, max(1, round((self.span[1] - start) / step)))
+        return Ticks(start + step / 2, step, max(1, int((self.span[1] - start) / step + 0.3)))
 
     def star_index(self, name: str | None) -> int:
         if name is not None and name not in self.stars:

@@ -15,8 +15,54 @@ from .recording import Recording
 FEWEST = 16  # samples from which a noise level is taken
 
 
-def baseline(flux: np.ndarray, window: int) -> np.ndarray:
-    """A running median, which follows drifts and gain steps but no dip shorter than half the `window`."""
+def _median(values: Array, size: int) -> Array:
+    if size >= values.size:
+        return np.full(values.size, np.median(values))
+    return ndimage.median_filter(values, size, mode="reflect")
+
+
+def _drifting(left: Array, eventless: bool) -> bool:
+    """Whether what a median leaves is smooth and far above the noise from cell to cell.
+
+    That must hold for most of it, unless no event can be the cause.
+    """
+    smooth = np.abs(ndimage.uniform_filter1d(left, 9))
+    size = max(np.median(smooth) / 1.3, eventless * np.quantile(smooth, 0.97) / 4)
+    return left.size > 40 and size > np.median(np.abs(np.diff(left)))
+
+
+def _bends(place: np.ndarray, means: Array, cells: int, size: int) -> Array:
+    """A smooth curve through the means, and one cell on, with jumps such as an occultation's edges taken out."""
+    from scipy.interpolate import CubicSpline
+
+    steps = np.diff(means) / np.diff(place)
+    usual = ndimage.median_filter(steps, 21, mode="nearest")
+    jumps = np.abs(steps - usual) > 6 * np.median(np.abs(np.diff(steps))) / 1.17
+    even = np.r_[
+        0,
+        np.cumsum(
+            np.where(ndimage.binary_dilation(jumps, iterations=2) & (np.diff(place) < size), usual, steps)
+            * np.diff(place)
+        ),
+    ]
+    # Across a hole, a spline through the means of runs of cells carries on the curve from both sides.
+    parts = np.split(np.arange(place.size), np.flatnonzero(np.diff(place) > 3) + 1)
+    runs = [run for part in parts for run in np.array_split(part, part.size // min(size // 3, place.size // 2) + 1)]
+    bridge = CubicSpline(*(np.array([x[run].mean() for run in runs]) for x in (place, even)), bc_type="natural")
+    known, even = even, bridge(np.arange(cells))
+    even[place] = known
+    fitted = np.linalg.pinv(powers := np.vander(np.linspace(-1, 1, size), 4))
+    smoothing, half = powers @ fitted, size // 2
+    middle = np.convolve(even, smoothing[half], "valid")
+    curve = np.r_[smoothing[:half] @ even[:size], middle, smoothing[half + 1 :] @ even[-size:]]
+    return np.r_[curve, 2 * curve[-1] - curve[-2]]
+
+
+def baseline(flux: np.ndarray, window: int, eventless: bool = False) -> np.ndarray:
+    """A running median, which follows gain steps and drifts but no dip shorter than half the `window`.
+
+    If the flux is known to be `eventless`, even a drift in a small part of it is followed.
+    """
     per = max(1, window // 240)
     cells = flux[: flux.size // per * per].reshape(-1, per)
     means = cells.mean(axis=1)
@@ -31,9 +77,12 @@ def baseline(flux: np.ndarray, window: int) -> np.ndarray:
     if window >= flux.size:  # so short a stretch may be a third event, which would tilt the line
         slope = 0.0
     means -= slope * place
-    size = window // per | 1
-    level = ndimage.median_filter(means, size, mode="reflect") if size < means.size else np.median(means)
-    knots = np.interp(np.arange(cells.shape[0] + 1), place, level + 0 * place) + slope * np.arange(cells.shape[0] + 1)
+    size, cell = window // per | 1, np.arange(cells.shape[0] + 1)
+    level, bends = _median(means, size), np.zeros(cell.size)
+    if _drifting(means - level, eventless):
+        bends = _bends(place, means, cell.size - 1, max(min(size, cell.size) // 5, 9) | 1)
+        level = _median(means - bends[place], size)
+    knots = np.interp(cell, place, level) + slope * cell + bends
     ramp = ((np.arange(per) - (per - 1) / 2) / per).astype(flux.dtype)
     knots = knots.astype(flux.dtype)
     return (knots[:, None] + np.gradient(knots)[:, None] * ramp).ravel()[: flux.size]

@@ -53,7 +53,7 @@ class Searcher:
         chunk, self.state, aside = self.chunk, state, np.zeros(state.shape, bool)
         for finding in findings:
             (first, last), telescope = finding.span, finding.verdict.telescope
-            margin = min((last - first) // 4, round(2 / chunk.grid.step))
+            margin = (last - first) // 4 if (last - first) * chunk.grid.step < 8 else 0
             aside[slice(None) if telescope is None else telescope, max(first - margin, 0) : last + margin] = True
         self.streams = [
             condition(flux, own, share, 3 * chunk.longest, mask)

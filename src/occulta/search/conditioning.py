@@ -118,7 +118,7 @@ def trust(stream: Stream, weighted: np.ndarray) -> Array | None:
     if whole.size < 40:
         return None
     rows = weighted[: cells * _CELL].reshape(cells, _CELL)
-    variance = np.einsum("ij,ij->i", rows, rows)[whole] / (_CELL * expected)
+    variance = (np.einsum("ij,ij->i", rows, rows) - rows.sum(axis=1) ** 2 / _CELL)[whole] / ((_CELL - 1) * expected)
     local = ndimage.median_filter(variance, 31, mode="reflect") / (1 - 0.67 / _CELL)
     changed = np.abs(np.log(local + 1e-9)) > 0.14  # five times the scatter of such a median
     if changed.mean() < 0.01:

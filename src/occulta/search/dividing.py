@@ -65,7 +65,7 @@ class Division:
         step, count = self.grid.step, self.grid.count
         if count < 32:
             raise OccultaError(f"{recording.name} is too short to search: {count} samples")
-        self.longest = max(2, min(round(settings.longest / step), count // 3))
+        self.longest = max(2, min(round(settings.longest / step), int(0.48 * count)))
         # Chunks are multiples of the slowest templates' sample, and padded with their length.
         self.unit = 2 << max(0, math.floor(-math.log2(PER_FEATURE * slow * step)))
         self.pad = self.unit * math.ceil(max(1.5 * self.longest, 30 / slow / step, 16) / self.unit)

@@ -129,7 +129,7 @@ def _weighed(trigger: Trigger, presence: Array) -> Trigger:
     assert trigger.match is not None and trigger.norm is not None
     whole, trigger.norm = trigger.norm.sum(), trigger.norm * presence
     trigger.presence = max(trigger.norm.sum() / (whole + 1e-30), 0.1)
-    trigger.snr = float(trigger.match.sum() / math.sqrt(whole * trigger.presence + 1e-30))
+    trigger.snr = float(trigger.match.sum() / math.sqrt(whole * trigger.presence)) if trigger.norm.any() else 0.0
     return trigger
 
 
