@@ -1,11 +1,14 @@
 """Work spread over the local cores."""
 
+import multiprocessing
 import os
+import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -37,3 +40,27 @@ def each(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[
                 yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+_inherited: list[Callable[[Any], Any]] = []
+
+
+def _adopt(function: Callable[[Any], Any]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    os.environ["OCCULTA_THREADS"] = "1"
+    _inherited[:] = [function]
+
+
+def _call(item: Any) -> Any:
+    return _inherited[0](item)
+
+
+def forked(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """Like `each`, for thousands of steps that are too short to gain from threads. Only Linux forks safely."""
+    if cores() < 2 or sys.platform != "linux" or multiprocessing.current_process().daemon:
+        yield from each(function, items)
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), multiprocessing.get_context("fork").Pool(cores(), _adopt, (function,)) as pool:
+        yield from pool.imap(_call, items, 50)

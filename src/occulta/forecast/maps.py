@@ -12,7 +12,7 @@ from ..common.errors import OccultaError
 from ..common.limits import within
 from ..common.results import Progress, Result, Row, plain, quiet
 from ..common.tables import Array
-from ..common.threads import each
+from ..common.threads import forked
 from ..common.units import number, quantity
 from ..model.event import THEORIST, UNITS, Event
 from ..model.scene import Scene
@@ -85,11 +85,13 @@ def forecast_map(
         point = dict(zip(grid, values, strict=True))
         own = replace(view, positions=view.positions * point.pop("scale")) if "scale" in point else view
         scene = base.at(**{name: value * THEORIST[AXES[name][0]] for name, value in point.items()})
-        products = information(own, scene, base.extras, tolerance=3e-4 if len(found) < 1000 else 3e-3)
+        products = information(own, scene, base.extras, tolerance=3e-4 if len(found) < 1000 else 6e-3)
         spread = errors(products[1:, 1:], scene, base.extras, ["star_radius_uas"] * known_star)
         return [math.sqrt(products[0, 0]), nihei_margin(own, scene) if nihei else math.nan, *spread.sigma.values()]
 
-    for n, row in enumerate(each(one, itertools.product(*grid.values()))):
+    points = list(itertools.product(*grid.values()))
+    one(points[0])  # compiles the kernels and tabulates the spectrum once for all workers
+    for n, row in enumerate((forked if len(points) > 300 else map)(one, points)):
         found[n] = row
         progress(n + 1, len(found))
     snr, margin, *sigma = found.T.reshape(-1, *shape)

@@ -56,10 +56,30 @@ def signal_to_noise(view: View, scene: Scene, exposure: float = 0.0) -> float:
     return float(np.linalg.norm(whiten(view, curves(view, scene, samples)[None], step)))
 
 
+def _mirrored(view: View, scene: Scene, samples: Samples, extras: Sequence[str]) -> Array:
+    """`derivatives` of a round pattern, from the later half of each chord.
+
+    All are the same before the closest approach as after it, but for their parts that shift the curve in time.
+    """
+    p, half = scene.p, samples.time.size // len(view) // 2
+    later = Samples(*(column.reshape(len(view), -1)[:, half:].ravel() for column in samples))
+    after = derivatives(view, scene, later, extras).reshape(-1, len(view), half)
+    rows = np.concatenate([after[..., ::-1], after], axis=2)
+    turned, shift = (view.positions * np.exp(-1j * p.angle) / p.speed)[:, None], 2 * after[4, :, ::-1]
+    rows[2, :, :half] += shift * turned.imag / p.speed
+    rows[3, :, :half] += shift * turned.real
+    rows[4, :, :half] -= shift
+    return rows.reshape(len(rows), -1)
+
+
 def information(
     view: View, scene: Scene, extras: Sequence[str] = (), exposure: float = 0.0, tolerance: float = 3e-4
 ) -> Array:
     """Products of the light curves (first row) and their derivatives: the squared SNR, and the Fisher matrix."""
     samples, step = sampling(view, scene, tolerance if scene.radial else max(tolerance, 2e-3), exposure)
-    rows = whiten(view, derivatives(view, scene, samples, extras), step)
+    rows = whiten(
+        view,
+        _mirrored(view, scene, samples, extras) if scene.radial else derivatives(view, scene, samples, extras),
+        step,
+    )
     return rows @ rows.T

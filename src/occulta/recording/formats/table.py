@@ -13,6 +13,8 @@ import polars as pl
 from ...common import text
 from ...common.errors import OccultaError
 from ...common.results import Row, plain
+from ...common.tables import Array
+from ...common.threads import each
 from ..assemble import Block, assemble
 from ..clock import Clock, time_format
 from ..columns import Roles, assign
@@ -20,7 +22,7 @@ from ..options import ReadOptions
 from ..recording import Recording
 from . import metadata, video
 
-BYTES = 1 << 25
+BYTES = 1 << 23  # small enough for the allocator to reuse its memory
 _BY_LINE = 30_000  # bytes at each end of the file, where headers and cut lines are
 _OWN = "# occulta: "  # then the metadata, percent-encoded so that no spreadsheet splits them
 _KINDS = {"text": "dates or clock times", "jd": "JD", "mjd": "MJD"}
@@ -92,7 +94,7 @@ def _pieces(path: Path) -> Iterator[tuple[bytes, bool]]:
     block, first = next(blocks, b""), True
     while block:
         following = next(blocks, b"")
-        head = block.find(b"\n", 10 * _BY_LINE) + 1 or len(block) if first else 0
+        head = block.find(b"\n", 3 * _BY_LINE) + 1 or len(block) if first else 0
         tail = len(block) if following else max(head, block.rfind(b"\n", 0, max(len(block) - _BY_LINE, 0)) + 1)
         for part, at_end in (block[:head], True), (block[head:tail], False), (block[tail:], True):
             if part:
@@ -101,14 +103,22 @@ def _pieces(path: Path) -> Iterator[tuple[bytes, bool]]:
 
 
 def _blocks(layout: text.Layout, roles: Roles, clock: Clock) -> Iterator[Block]:
+    def parse(item: tuple[bytes, bool]) -> tuple[bytes, tuple[pl.Series, dict[int, Array]] | None]:
+        return item[0], None if item[1] else _at_once(item[0], layout, roles, clock)
+
     line = 1
-    for piece, at_end in _pieces(layout.path):
-        block = None if at_end or line <= len(layout.preamble) else _at_once(piece, layout, roles, clock)
+    for piece, parsed in each(parse, _pieces(layout.path)):
+        try:  # the clock counts midnights, so it takes the pieces in order
+            block = (clock.seconds(parsed[0]), parsed[1]) if parsed and line > len(layout.preamble) else None
+        except (pl.exceptions.PolarsError, ValueError):
+            block = None
         yield block or _by_line(piece, line, layout, roles, clock)
         line += block[0].size if block else len(text.LINE_END.findall(piece.decode("latin-1")))
 
 
-def _at_once(piece: bytes, layout: text.Layout, roles: Roles, clock: Clock) -> Block | None:
+def _at_once(
+    piece: bytes, layout: text.Layout, roles: Roles, clock: Clock
+) -> tuple[pl.Series, dict[int, Array]] | None:
     """None unless every line is plainly a row of numbers, so that both ways of reading agree."""
     comma = layout.comma == "decimal"
     if len(roles.time) > 1 or (comma and (b"." in piece or clock.wants_text)):
@@ -123,7 +133,7 @@ def _at_once(piece: bytes, layout: text.Layout, roles: Roles, clock: Clock) -> B
             return None
         if frame[f"c{roles.time[0]}"].null_count():
             return None
-        return clock.seconds(frame[f"c{roles.time[0]}"]), {i: frame[f"c{i}"].to_numpy() for i in roles.values}
+        return frame[f"c{roles.time[0]}"], {i: frame[f"c{i}"].to_numpy() for i in roles.values}
     except (pl.exceptions.PolarsError, ValueError):
         return None
 
