@@ -18,7 +18,7 @@ from .cases import printed, setups
 
 _ROUNDING = "agrees, within the rounding and the input data"
 _HIGHER_SNR = (
-    "our SNRs are 15 to 25 % above the paper's throughout, as are those of an independent implementation; the "
+    "our SNRs are 8 to 26 % above the paper's throughout, as are those of an independent implementation; the "
     "cause is not known"
 )
 _STAND_IN = "; the positions of CTA's layout E are a stand-in"

@@ -64,7 +64,8 @@ def without(streams: list[Stream], findings: list[Finding]) -> list[Stream]:
 def remnant(weak: Finding, strong: Finding) -> bool:
     """Whether an event is only what was left at the rim of a far stronger one, or of a slow one that was subtracted."""
     (first, last), trigger = strong.span, weak.trigger
-    touches = first - trigger.half - 1 < trigger.middle < last + trigger.half + 1
+    rim = trigger.half * (3 if trigger.octave is None and strong.trigger.snr > 100 * trigger.snr else 1) + 1
+    touches = first - rim < trigger.middle < last + rim
     lasting = not strong.verdict.slow or trigger.half > (last - first) / 50
     own = strong.verdict.telescope in (None, weak.verdict.telescope) or not confirmed(trigger)
     return touches and lasting and own and strong.trigger.snr >= LOUD and strong.trigger.snr > 2 * trigger.snr

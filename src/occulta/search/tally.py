@@ -93,7 +93,7 @@ class Tally:
         for row in rows:
             louder = int(background.size - np.searchsorted(background, row["snr"] or 0))
             row["false_alarms_per_hour"] = (louder + 1) / hours if hours and row["snr"] else None
-            row["false_alarms_is_bound"] = louder == 0
+            row["false_alarms_is_bound"] = bool(hours) and louder == 0
         return rows
 
 

@@ -46,7 +46,7 @@ def _spotted(area: float, turn: float) -> Surface:
 FEATURES: dict[str, tuple[str, Callable[[Scene, float, float], Scene], float, float]] = {
     "elongation": ("axis ratio − 1", lambda s, x, turn: replace(s, shape=Ellipse(1 + x, turn * u.rad)), 0.2, 1.0),
     "limb darkening": ("u₁", lambda s, x, turn: replace(s, surface=Surface((x,))), 0.6, 0.6),
-    "flattening": ("flattening", lambda s, x, turn: replace(s, surface=Surface((), x, turn * u.rad)), 0.1, 0.2),
+    "flattening": ("1 − pole / equator", lambda s, x, turn: replace(s, surface=Surface((), x, turn * u.rad)), 0.1, 0.2),
     "spot": ("black spot's share of the disc", lambda s, x, turn: replace(s, surface=_spotted(x, turn)), 0.05, 0.05),
 }
 
@@ -168,9 +168,9 @@ def _losses(rows: list[Row]) -> Figure:
         one.axhline(5, color="black", lw=0.5)
         logarithmic(one.xaxis)
         one.set(title=title, xlabel="radius (m)", xticks=RADII)
-    axes[0].set_ylabel("median loss of SNR (%)")
+    axes[0].set(ylabel="median loss of SNR (%)", ylim=(0, None))
     entries = [(array, {"color": colour}) for array, colour in zip(arrays, COLOURS, strict=False)]
-    key(axes[0], [*entries, ("round bank", {}), ("bank with shapes", {"ls": ":"})], loc="upper left")
+    key(axes[0], [*entries, ("round bank", {}), ("bank with shapes", {"ls": ":"})], loc="center left")
     return figure
 
 
