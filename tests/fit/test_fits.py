@@ -113,7 +113,7 @@ def test_the_posterior_converges_and_is_saved(tmp_path):
 
 
 def test_noise_is_not_called_an_event():
-    assert "too weak" in occulta.fit(fiducial(), "4s").notes[0]
+    assert "too weak" in occulta.fit(fiducial(), "00:00:04").notes[0]
     with pytest.raises(OccultaError, match="outside"):
         occulta.fit(fiducial(), "40s")
 

@@ -87,7 +87,7 @@ def convert(given: Given) -> Any:
 
 @command(
     FILES,
-    Option("at", "A rough time of the event, on the file's clock."),
+    Option("at", "A rough time of the event, on the file's clock: 30s, or 21:21:25."),
     Option("within", "How rough that time is [1s]."),
     SETUP,
     [

@@ -1,5 +1,6 @@
 """Results on the terminal and in files."""
 
+import itertools
 import json
 import sys
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from ..common.provenance import provenance
 from ..common.results import Progress, Result, Row, plain, quiet, show, write_table
 from .app import Given
 
-_ROWS, _FURTHER_ROWS = 40, 10
+_ROWS, _FURTHER_ROWS, _WIDTH = 40, 10, 170
 _ENDINGS = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg"), "save_samples": (".ecsv",)}
 
 
@@ -55,7 +56,9 @@ def _print_table(rows: list[Row], most: int) -> None:
     ]
     cells = [names] + [[show(row.get(name), str(row.get("parameter", name))) for name in names] for row in rows[:most]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    words = [any(isinstance(row.get(name), str) for row in rows) for name in names]
+    fitting = sum(end <= _WIDTH for end in itertools.accumulate(width + 2 for width in widths)) or 1
+    cut, widths, cells = len(names) - fitting, widths[:fitting], [line[:fitting] for line in cells]
+    words = [any(isinstance(row.get(name), str) for row in rows) for name in names[:fitting]]
     for line in cells[0], ["─" * width for width in widths], *cells[1:]:
         print(
             "  ".join(
@@ -63,8 +66,8 @@ def _print_table(rows: list[Row], most: int) -> None:
                 for cell, width, left in zip(line, widths, words, strict=True)
             ).rstrip()
         )
-    if len(rows) > most:
-        print(f"… and {len(rows) - most} more; --json gives all")
+    if more := [f"{n} more {what}" for n, what in ((len(rows) - most, "rows"), (cut, "columns")) if n > 0]:
+        print(f"… and {' and '.join(more)}; --json gives all")
 
 
 def _print(result: Result) -> None:

@@ -1,5 +1,6 @@
 """One call that finds an event near a rough time, chooses its model and fits it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -36,6 +37,14 @@ def _shares(recording: Recording, star: int, given: Knowledge | None) -> tuple[n
     if share.high > 1:
         raise OccultaError(f"the star's fraction of the baseline is at most 1; got {given}")
     return np.ones(own.size) if share.fixed else own / own[0], {"share": share}
+
+
+def _seconds(at: Value, recording: Recording) -> float:
+    """On the recording's own clock, from seconds or from a time of day."""
+    if not (clock := re.fullmatch(r"(\d\d?):([0-5]\d):([0-5]\d(?:\.\d*)?)", str(at))):
+        return float(quantity(at, "s", "the event's time").value)
+    seconds = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    return seconds + 86400 * (seconds < recording.span[0] and seconds + 86400 <= recording.span[1])
 
 
 def _may_be_chord(job: Job) -> bool:
@@ -115,7 +124,7 @@ def fit(
         raise OccultaError(f"unknown model '{model}': give auto, small, chord or ring")
     if isinstance(shape, str) and shape not in ("round", "ellipse", "binary", "compare"):
         raise OccultaError(f"unknown shape '{shape}': give round, ellipse, binary, compare or an outline's file")
-    time, (first, last) = float(quantity(at, "s", "the event's time").value), recording.span
+    time, (first, last) = _seconds(at, recording), recording.span
     if not first <= time <= last:
         raise OccultaError(f"{time:g} s lies outside {recording.name}, which runs from {first:.3f} to {last:.3f} s")
     reach = max(

@@ -113,7 +113,7 @@ class Plan(Result):
 
 def _ranked(targets: Targets, rates: Array, read: Array) -> list[Row]:
     rows = []
-    for n in np.argsort(-rates) if targets.names else np.argsort(-rates * targets.number)[:30]:
+    for n in np.argsort(-rates) if targets.names else np.argsort(-rates * read)[:30]:
         row: Row = {"name": targets.names[n]} if targets.names else {"stars": targets.number[n]}
         if targets.places is not None:
             row |= {"ra_deg": math.degrees(targets.places[n, 0]), "dec_deg": math.degrees(targets.places[n, 1])}
