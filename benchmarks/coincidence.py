@@ -64,12 +64,14 @@ def efficiency(_):
     for array, (low, high) in ("veritas", (140, 300)), ("ctao-south", (90, 330)):
         setup, rng = Setup(array, noise="realistic"), np.random.default_rng(1)
         quiet = occulta.simulate(setup, duration="1800s", rate="500Hz", seed=1)
-        ours, rows = occulta.search(quiet, **RANGES, slides=40).background, _alone(quiet, setup)
+        ours = occulta.search(quiet, **RANGES, slides=40).background
+        rows = _alone(quiet, setup)
         ours = np.interp(PER_HOUR * ours["hours"], ours["count"], ours["snr"])
         slid = np.concatenate([_second([np.roll(row, rng.integers(row.size)) for row in rows]) for _ in range(40)])
         theirs = np.sort(slid)[-round(PER_HOUR * 20)]
 
-        radii, times = np.geomspace(low, high, 450)[rng.permutation(450)], np.arange(450) * 12 + 6.5
+        radii = np.geomspace(low, high, 450)[rng.permutation(450)]
+        times = np.arange(450) * 12 + 6.5
         events = [
             Event(r * u.m, "40au", "25km/s", rng.uniform(-1, 1) * u.km, rng.uniform(0, 360) * u.deg, t * u.s)
             for r, t in zip(radii, times, strict=True)

@@ -11,7 +11,9 @@ from . import command, seconds
 
 
 def text(folder):
-    path, rng, rows = folder / "run.csv", np.random.default_rng(0), 1_000_000
+    path = folder / "run.csv"
+    rng = np.random.default_rng(0)
+    rows = 1_000_000
     with path.open("wb") as file:
         for n in range(19):
             flux = {f"T{k}": 18e4 + 400 * rng.standard_normal(rows) for k in range(1, 5)}
@@ -23,10 +25,8 @@ def text(folder):
         from pyarrow import csv
 
         readers["PyArrow"] = lambda: csv.read_csv(path)
-    ours, others = (
-        seconds(lambda: occulta.read(path), 2),
-        {name: seconds(reader, 2) for name, reader in readers.items()},
-    )
+    ours = seconds(lambda: occulta.read(path), 2)
+    others = {name: seconds(reader, 2) for name, reader in readers.items()}
     listed = ", ".join(f"{name} {time:.1f} s" for name, time in others.items())
     yield (
         f"reading {path.stat().st_size / 1e9:.2f} GB",

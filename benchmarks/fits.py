@@ -39,7 +39,8 @@ def chord(folder):
     if not CHARIKLO.is_file():
         yield "Chariklo", "skipped, as the sample is absent"
         return
-    recording, setup = occulta.read(CHARIKLO), Setup("mmt", band="550nm..850nm")
+    recording = occulta.read(CHARIKLO)
+    setup = Setup("mmt", band="550nm..850nm")
     ours = seconds(
         lambda: occulta.fit(recording, "76885s", setup, distance="14.66au", speed="22.004km/s", star_radius="10.8uas"),
         3,

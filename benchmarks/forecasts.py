@@ -22,10 +22,8 @@ def grid(_):
     view = observe(Setup())
     scene = Scene.of(view, Event())
     command("grid", "--axis", "rho=0.25")
-    direct, (total, memory) = (
-        seconds(lambda: direct_chi2(view, scene, scene.at(radius=300.0)), 20) / 2,
-        command("grid", "--preset", "veritas"),
-    )
+    direct = seconds(lambda: direct_chi2(view, scene, scene.at(radius=300.0)), 20) / 2
+    total, memory = command("grid", "--preset", "veritas")
     each = total / 180_787_068
     yield (
         "the paper's VERITAS grid",
@@ -35,10 +33,8 @@ def grid(_):
 
 
 def maps(_):
-    setup, axes = (
-        Setup("cta-e"),
-        {"radius": np.geomspace(30, 3000, 100) * u.m, "distance": np.geomspace(10, 1e4, 100) * u.au},
-    )
+    setup = Setup("cta-e")
+    axes = {"radius": np.geomspace(30, 3000, 100) * u.m, "distance": np.geomspace(10, 1e4, 100) * u.au}
     occulta.forecast(setup)
     yield "100 × 100 SNRs and Fisher matrices for CTA", f"{seconds(lambda: occulta.forecast_map(setup, **axes)):.1f} s"
 

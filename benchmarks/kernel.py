@@ -33,13 +33,16 @@ def lommel(r, rho):
 
 
 def profile(_):
-    view, r, rhos = observe(Setup()), np.linspace(0, 15, 3000), itertools.count(0.25, 0.001)
+    view = observe(Setup())
+    r = np.linspace(0, 15, 3000)
+    rhos = itertools.count(0.25, 0.001)
 
     def usual(rho=0.25):
         return sum(share * lommel(r / a**0.5, rho / a**0.5) for a, share in _colours(view))
 
     optics.profile(r, 0.2, 0.3, view.light)
-    slow, fast = seconds(usual), seconds(lambda: optics.profile(r, rho := next(rhos), 1.25 * rho, view.light), 30)
+    slow = seconds(usual)
+    fast = seconds(lambda: optics.profile(r, rho := next(rhos), 1.25 * rho, view.light), 30)
     yield (
         "a new profile, against the Lommel series (which leaves out the star's disc)",
         f"{1e3 * fast:.2f} ms against {slow:.2f} s: {slow / fast:.0f} times",
@@ -56,8 +59,10 @@ def profile(_):
 
 
 def ellipse(_):
-    setup, time = Setup(star=Star(radius="0uas")), np.linspace(-0.25, 0.25, 500) * u.s
-    view, event = observe(setup), Event("500m", impact="400m", shape=Ellipse(2, "0deg"))
+    setup = Setup(star=Star(radius="0uas"))
+    time = np.linspace(-0.25, 0.25, 500) * u.s
+    view = observe(setup)
+    event = Event("500m", impact="400m", shape=Ellipse(2, "0deg"))
     scale, x = event.fresnel_scale.value, (np.arange(2048) - 1024) * 0.03
     places = (
         np.array(

@@ -10,7 +10,8 @@ def forms(draw):
         st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), (" ", ".")])
     )
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
-    newline, case = draw(st.sampled_from(["\n", "\r\n"])), draw(st.sampled_from([str, str.upper]))
+    newline = draw(st.sampled_from(["\n", "\r\n"]))
+    case = draw(st.sampled_from([str, str.upper]))
     title, blank, quoted = (
         draw(st.sampled_from([[], ["# Observé à 20°"], ["Night of 5 January", ""]])),
         draw(st.booleans()),

@@ -51,7 +51,8 @@ def brute_profile(intensity, r, rho, star, nodes, photons):
         share = np.arctan2(star * np.sin(t), r - star * np.cos(t)) * 2 * r * np.sin(t) * dt / (np.pi * star)
         if r < star:
             full, width = composite(0, star - r, int(rate * (star - r) / 8) + 2)
-            radii, share = np.r_[radii, full], np.r_[share, 2 * full * width / star**2]
+            radii = np.r_[radii, full]
+            share = np.r_[share, 2 * full * width / star**2]
     return sum(weight * (intensity(radii / a**0.5, rho / a**0.5) @ share) for a, weight in zip(x, w, strict=True))
 
 

@@ -28,7 +28,8 @@ def _bright_fit(seed):
 
 
 def scatter():
-    offsets, sigma = np.array(many(_bright_fit, zip(range(500)))), occulta.forecast(Setup(star=BRIGHT)).sigma
+    offsets = np.array(many(_bright_fit, zip(range(500))))
+    sigma = occulta.forecast(Setup(star=BRIGHT)).sigma
     for key, column in zip(KEYS, offsets.T, strict=True):
         ratio = column.std() / sigma[key]
         yield f"{key}, 500 fits' scatter over Fisher's error", f"{ratio:.3f}", abs(ratio - 1) < 0.1
@@ -102,7 +103,8 @@ def _asteroid(seed):
 def diameter():
     results = np.array(many(_asteroid, zip(range(400))))
     for noise, (value, sigma, double) in ("white", results[::2].T), ("realistic", results[1::2].T):
-        pulls, error = (value - 0.125) / sigma, value.std() / np.sqrt(value.size)
+        pulls = (value - 0.125) / sigma
+        error = value.std() / np.sqrt(value.size)
         yield (
             f"{noise}, mean of 200 diameters of 0.125 mas",
             f"{value.mean():.5f} ± {error:.5f}",

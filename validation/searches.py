@@ -49,7 +49,8 @@ def false_alarms():
         rates += [row["false_alarms_per_hour"] for row in found.candidates]
         hours += found.time["live_s"] / 3600
     for rate in 0.1, 0.3, 1, 3, 10, 30:
-        count, expected = int(np.sum(np.array(rates) <= rate * 1.0001)), rate * hours
+        count = int(np.sum(np.array(rates) <= rate * 1.0001))
+        expected = rate * hours
         holds = abs(count - expected) < 3 * np.sqrt(
             expected * 4 / 3
         )  # the background, three times as long, is counted too
@@ -88,7 +89,8 @@ def recovered_snr():
 
 
 def _messy_hour(seed):
-    rng, setup = np.random.default_rng(seed), Setup(star=Star(vmag=11), noise="realistic")
+    rng = np.random.default_rng(seed)
+    setup = Setup(star=Star(vmag=11), noise="realistic")
     events = [
         Event(
             rng.uniform(200, 700) * u.m,
@@ -160,10 +162,8 @@ def _survey(seed, per_deg2):
         )
     )
     truth = [per_deg2 * (row["radius_m"] / 80) ** -2.5 for row in result.radii]
-    row, free = (
-        result.radii[0],
-        all((r["upper_limit_per_deg2"] or np.inf) >= t for r, t in zip(result.radii, truth, strict=True)),
-    )
+    row = result.radii[0]
+    free = all((r["upper_limit_per_deg2"] or np.inf) >= t for r, t in zip(result.radii, truth, strict=True))
     return (
         row["power_law_high_per_deg2"] >= truth[0],
         (row["power_law_low_per_deg2"] or 0) <= truth[0],

@@ -26,7 +26,8 @@ def _fit(array, ratio, seed):
     )
     if fit.model != "ellipse":
         return fit.model, np.nan, np.nan, fit.details["shapes"]["ellipse"]["delta_chi2"]
-    size, angle = fit.parameters["axis_ratio"], fit.parameters["shape_angle_deg"]
+    size = fit.parameters["axis_ratio"]
+    angle = fit.parameters["shape_angle_deg"]
     return (
         fit.model,
         (size["value"] - ratio) / size["sigma"],

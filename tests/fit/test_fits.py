@@ -53,13 +53,15 @@ def test_a_blind_fit_finds_the_truth_with_fishers_errors(setup, event):
 
 
 def test_veritas_says_that_the_distance_is_open_and_a_known_star_closes_it():
-    free, known = occulta.fit(fiducial(), "10s"), occulta.fit(fiducial(), "10s", star_radius="13.5+-0.5uas")
+    free = occulta.fit(fiducial(), "10s")
+    known = occulta.fit(fiducial(), "10s", star_radius="13.5+-0.5uas")
     assert "no upper bound" in free.parameters["distance_au"]["note"] and not known.parameters["distance_au"]["note"]
     assert pulls(known, fiducial().truth[0]).max() < 3.5 and known.parameters["distance_au"]["sigma"] < 8
 
 
 def test_the_orbit_closes_the_distance():
-    sky, blank = {"ra": "105deg", "dec": "23deg", "date": "2027-01-06T07:00"}, occulta.simulate(duration="20s", seed=0)
+    sky = {"ra": "105deg", "dec": "23deg", "date": "2027-01-06T07:00"}
+    blank = occulta.simulate(duration="20s", seed=0)
     pointing = Pointing.of(*sky.values(), blank, 10)
     setup = pointing.aim(Setup())
     speed, angle, _ = pointing.motion(setup.array, np.array((43 * u.au).si.value))
@@ -119,7 +121,8 @@ def test_noise_is_not_called_an_event():
 
 
 def test_an_ellipse_is_recovered_and_a_round_body_is_left_round():
-    setup, event = Setup("ctao-north", BRIGHT), Event("500m", impact="300m", time="5s")
+    setup = Setup("ctao-north", BRIGHT)
+    event = Event("500m", impact="300m", time="5s")
     fit = occulta.fit(
         occulta.simulate(setup, event.replace(shape=Ellipse(2, "50deg")), duration="10s", rate="500Hz", seed=1),
         "5s",
@@ -148,7 +151,8 @@ def test_limb_darkening_is_fitted():
 
 @pytest.mark.parametrize("surface", [None, Surface((0.6,))])
 def test_an_asteroid_gives_its_edges_and_the_stars_diameter(surface):
-    fit, half = occulta.fit(asteroid(surface), "15s", **KNOWN), np.sqrt(30**2 - 12**2) / 15
+    fit = occulta.fit(asteroid(surface), "15s", **KNOWN)
+    half = np.sqrt(30**2 - 12**2) / 15
     truth = {
         "immersion_s": 15 - half,
         "emersion_s": 15 + half,
@@ -176,7 +180,8 @@ def test_a_double_star_is_found():
 def test_a_ring_matches_fresnel_integrals():
     from scipy.special import fresnel
 
-    time, rate = np.arange(20_000) / 1000, 2e4 / Event(distance="15au").fresnel_scale.value
+    time = np.arange(20_000) / 1000
+    rate = 2e4 / Event(distance="15au").fresnel_scale.value
     sine, cosine = (np.diff(part, axis=0)[0] for part in fresnel(rate * (np.array([[9.6], [10.4]]) - time)))
     flux = np.abs(1 - (1 - np.sqrt(0.6)) * (cosine + 1j * sine) * (1 - 1j) / 2) ** 2
     flux = np.where(np.abs(time - 10) < 0.4 + 8 / rate, flux, 1) + 0.03 * np.random.default_rng(0).standard_normal(

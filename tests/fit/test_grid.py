@@ -21,7 +21,8 @@ from occulta.model.view import observe
 
 @pytest.mark.parametrize("noise", ["white", "realistic"])
 def test_spot_checks_agree_with_the_direct_likelihood(noise):
-    view, rng = observe(Setup("hess", noise=noise, altitude="60deg")), np.random.default_rng(0)
+    view = observe(Setup("hess", noise=noise, altitude="60deg"))
+    rng = np.random.default_rng(0)
     scene = Scene.of(view, Event(impact="400m", angle="30deg"))
     spans = dict(zip(OBSERVER, (300, 1, 0.6, 2e-3, 0.03, 700, 0.1), strict=True))
     axes = {key: scene.p.reported()[key] * UNITS[key] + span * np.linspace(-1, 1, 3) for key, span in spans.items()}
@@ -48,7 +49,8 @@ def test_cta_bounds_all_seven():
 
 def test_the_posterior_matches_the_grids_marginals():
     view = observe(Setup())
-    scene, time = Scene.of(view, Event()), np.tile(np.arange(-200, 200) * 0.002, (4, 1))
+    scene = Scene.of(view, Event())
+    time = np.tile(np.arange(-200, 200) * 0.002, (4, 1))
     data = occulta.light_curves(Setup(), Event(), time[0] * u.s) - 1
     window = Window(view, time, 0 * time, data, np.sqrt(2 * 0.002 / view.level)[:, None] + 0 * time, 0 * time)
     known = {
@@ -72,11 +74,13 @@ def test_the_posterior_matches_the_grids_marginals():
         "fresnel_scale": np.exp(cells(*ends, 17)) * u.m,
         "angle": cells(-70, 90, 21) * u.deg,
     }
-    grid, values = occulta.likelihood_grid(**axes), reported(likelihood, samples.x)
+    grid = occulta.likelihood_grid(**axes)
+    values = reported(likelihood, samples.x)
     for key, nodes in grid.axes.items():
         to = np.log if key == "fresnel_scale_m" else np.asarray
         mean = grid.marginal(key) @ to(nodes)
-        sigma, own = np.sqrt(grid.marginal(key) @ (to(nodes) - mean) ** 2), samples.weight @ to(values[key])
+        sigma = np.sqrt(grid.marginal(key) @ (to(nodes) - mean) ** 2)
+        own = samples.weight @ to(values[key])
         assert own == pytest.approx(mean, abs=0.1 * sigma)
         assert np.sqrt(samples.weight @ (to(values[key]) - own) ** 2) == pytest.approx(sigma, rel=0.08)
 

@@ -62,7 +62,8 @@ def test_a_known_star_and_a_prior():
 def test_the_observers_errors_follow_from_their_own_derivatives():
     view = observe(Setup("hess", altitude="50deg", azimuth="200deg"))
     scene = Scene.of(view, Event(impact="500m", angle="130deg"))
-    fisher, x = information(view, scene)[1:, 1:], np.array([scene.p.reported()[key] * UNITS[key] for key in OBSERVER])
+    fisher = information(view, scene)[1:, 1:]
+    x = np.array([scene.p.reported()[key] * UNITS[key] for key in OBSERVER])
     steps = 1e-5 * np.maximum(np.abs(x), 0.01)
     jacobian = (
         np.array(
@@ -108,7 +109,8 @@ def test_the_cross_section_is_the_width_above_threshold(setup, event):
 
 
 def test_the_kuiper_belts_rate_matches_a_direct_sum():
-    radii, impacts = np.geomspace(130, 1000, 28), np.linspace(-3800, 3800, 39)
+    radii = np.geomspace(130, 1000, 28)
+    impacts = np.linspace(-3800, 3800, 39)
     widths = [
         7600
         * np.mean(

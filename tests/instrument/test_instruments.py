@@ -49,7 +49,8 @@ def test_the_projection_keeps_what_is_across_the_line_of_sight(altitude, azimuth
     array = TelescopeArray.load("veritas")
     places = np.transpose([array.column(key) for key in HEADER[1:4]])
     toward = np.array([np.sin(azimuth) * np.cos(altitude), np.cos(azimuth) * np.cos(altitude), np.sin(altitude)])
-    across, flat = places - np.outer(places @ toward, toward), project(array, altitude, azimuth)
+    across = places - np.outer(places @ toward, toward)
+    flat = project(array, altitude, azimuth)
     assert flat @ flat.T == pytest.approx(across @ across.T, abs=1e-6)
 
 

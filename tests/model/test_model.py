@@ -22,12 +22,22 @@ def test_the_fiducial_event():
 
 def test_the_geometry_is_the_papers():
     """The closest approach lies due east, and the shadow moves north."""
-    setup, event = Setup(band="545nm", star=Star(radius="0uas")), Event(impact="700m")
-    east, north = setup.array.column("east_m")[:, None], setup.array.column("north_m")[:, None]
+    setup = Setup(band="545nm", star=Star(radius="0uas"))
+    event = Event(impact="700m")
+    east = setup.array.column("east_m")[:, None]
+    north = setup.array.column("north_m")[:, None]
     r = np.hypot(east - 700, north - 3e4 * TIME.value) / event.fresnel_scale.value
     assert occulta.light_curves(setup, event, TIME) == pytest.approx(
         optics.intensity(r, event.radius.value / event.fresnel_scale.value), abs=1e-5
     )
+
+
+def test_an_image_of_the_shadow_holds_the_light_curves_at_its_time():
+    setup = Setup()
+    event = Event(impact="600m", angle="70deg", shape=Ellipse())
+    east, north = (setup.array.column(key) * u.m for key in ("east_m", "north_m"))
+    expected = occulta.light_curves(setup, event, [0] * u.s)[:, 0]
+    assert occulta.shadow_image(setup, event, east, north) == pytest.approx(expected, abs=1e-6)
 
 
 def test_an_exposure_is_the_mean_of_its_moments():
@@ -39,10 +49,8 @@ def test_an_exposure_is_the_mean_of_its_moments():
 @pytest.mark.parametrize("surface", [Surface(), Surface((0.6,))])
 def test_derivatives_away_from_the_zenith_and_off_centre(surface):
     view = observe(Setup("hess", Star(surface=surface), altitude="40deg", azimuth="110deg"))
-    scene, samples = (
-        Scene.of(view, Event(impact="-600m", angle="217deg", time="10ms")),
-        Samples.grid(view, TIME.value, 0.004),
-    )
+    scene = Scene.of(view, Event(impact="-600m", angle="217deg", time="10ms"))
+    samples = Samples.grid(view, TIME.value, 0.004)
     steps = 0.1, 3.0, 1e-4, 4e-6, 0.03, 1e-4 * scene.p.distance, 1e-3 * scene.p.star
     for row, name, value, step in zip(
         derivatives(view, scene, samples)[1:], scene.p._fields, scene.p, steps, strict=True
@@ -106,11 +114,13 @@ def test_low_counts_are_poisson():
 @pytest.mark.parametrize("noise", ["white", "realistic"])
 def test_simulated_noise_has_the_models_spectrum(noise):
     setup = Setup(star=Star(vmag=9), noise=noise)
-    recording, view = occulta.simulate(setup, duration="300s", rate="400Hz", seed=1), observe(setup)
+    recording = occulta.simulate(setup, duration="300s", rate="400Hz", seed=1)
+    view = observe(setup)
     flux = recording.channels[0].flux[0].astype(float)
     frequency, power = signal.welch(flux / flux.mean() / view.star_fraction[0], 400, nperseg=4000)
     for low, high in (0.3, 2), (2, 10), (10, 150):
         band = (frequency > low) & (frequency < high)
         assert np.mean(power[band] / view.power(frequency[band])[0]) == pytest.approx(1, abs=0.15)
-    measured = setup.replace(noise=Noise(extinction=setup.noise.extinction, measured=occulta.measure_noise(recording)))
+    measured = setup.replace(noise=Noise(measured=occulta.measure_noise(recording)))
     assert occulta.snr(measured) == pytest.approx(occulta.snr(setup), rel=0.04)
+    assert occulta.snr(Setup.from_dict(measured.to_dict())) == occulta.snr(measured)

@@ -8,7 +8,8 @@ from occulta.optics.source import Source
 
 NODES, PHOTONS = [0.6, 1.1], [1.0, 0.2]
 LIGHT = optics.Light(NODES, PHOTONS)
-X, Y = np.array([0.0, 0.5, 0.9, -1.7, 3.2]), np.array([0.0, 0.3, -0.3, 0.8, 1.5])
+X = np.array([0.0, 0.5, 0.9, -1.7, 3.2])
+Y = np.array([0.0, 0.3, -0.3, 0.8, 1.5])
 ROCK = np.array([[0.6, -0.2], [0.5, 0.4], [0.1, 0.2], [-0.3, 0.6], [-0.6, -0.1], [0.0, -0.5]])
 
 
@@ -17,7 +18,8 @@ def area_wave(x, y, corners):
     s, w = composite(0, 1, 2, 14)
     total, z = 0, corners[:, 0] + 1j * corners[:, 1]
     for a, b in zip(z, np.roll(z, -1), strict=True):
-        points, weights = s[:, None] * (a + s * (b - a)), (a.conjugate() * b).imag * np.outer(s * w, w)
+        points = s[:, None] * (a + s * (b - a))
+        weights = (a.conjugate() * b).imag * np.outer(s * w, w)
         total = total + np.exp(0.5j * np.pi * np.abs(points.ravel() - (x + 1j * y)[..., None]) ** 2) @ weights.ravel()
     return 1 + 0.5j * total
 
@@ -56,7 +58,8 @@ def test_an_irregular_outline_before_a_spotted_flattened_star():
         )
         bright = np.repeat((1 - source.limb[0] * (1 - np.cos(t))) * np.sin(t) * np.cos(t) * dt, turn.size)
         shares.append(source.weight * bright / bright.sum())
-    z, shares = (X + 1j * Y)[:4, None] + np.concatenate(places), np.concatenate(shares)
+    z = (X + 1j * Y)[:4, None] + np.concatenate(places)
+    shares = np.concatenate(shares)
     colours = list(zip(*wavelengths(NODES, PHOTONS, 5), strict=True))
     rock = sum(w * np.abs(area_wave(z.real / a**0.5, z.imag / a**0.5, ROCK / a**0.5)) ** 2 @ shares for a, w in colours)
     disc = sum(w * optics.intensity(np.abs(z) / a**0.5, 0.5 / a**0.5) @ shares for a, w in colours)

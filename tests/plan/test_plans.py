@@ -33,7 +33,8 @@ def test_shadow_speeds_match_astropy_from_opposition_to_quadrature(date):
     (earth, moving), (sun, drift) = (
         get_body_barycentric_posvel(body, Time(date, scale="tdb")) for body in ("earth", "sun")
     )
-    here, toward = (earth - sun).xyz.to_value(u.au), SkyCoord(90 * u.deg, 30 * u.deg).cartesian.xyz.value
+    here = (earth - sun).xyz.to_value(u.au)
+    toward = SkyCoord(90 * u.deg, 30 * u.deg).cartesian.xyz.value
     body = here + toward * np.roots([1, 2 * here @ toward, here @ here - 43**2]).max()
     prograde = np.cross(SkyCoord(0 * u.deg, 90 * u.deg, frame=BarycentricMeanEcliptic).icrs.cartesian.xyz.value, body)
     relative = np.sqrt(1.32712e11 / (43 * 1.495979e8)) * prograde / np.linalg.norm(prograde) - (
@@ -46,12 +47,11 @@ def test_shadow_speeds_match_astropy_from_opposition_to_quadrature(date):
 
 def test_dark_hours_match_astropy():
     array = Setup().array
-    nights, toward = Nights.at(array, "2020-01-30", None, 0.0, "30deg"), SkyCoord(90 * u.deg, 23 * u.deg)
+    nights = Nights.at(array, "2020-01-30", None, 0.0, "30deg")
+    toward = SkyCoord(90 * u.deg, 23 * u.deg)
     with iers.conf.set_temp("auto_download", False):
-        site, times = (
-            EarthLocation(array.longitude_deg * u.deg, array.latitude_deg * u.deg),
-            Time("2020-01-30T19:00") + np.arange(0, 1440, 5) * u.min,
-        )
+        site = EarthLocation(array.longitude_deg * u.deg, array.latitude_deg * u.deg)
+        times = Time("2020-01-30T19:00") + np.arange(0, 1440, 5) * u.min
         sun, moon, star = (
             x.transform_to(AltAz(obstime=times, location=site)).alt.deg
             for x in (get_body("sun", times), get_body("moon", times, site), toward)

@@ -47,12 +47,11 @@ def test_shallow_deep_and_neighbouring_events_are_each_listed_once():
 
 
 def test_the_bank_reaches_its_minimal_match():
-    division, rng = (
-        Division(occulta.simulate(Setup("ctao-north"), duration="10s", seed=1), Settings(None, REGION)),
-        np.random.default_rng(1),
-    )
+    division = Division(occulta.simulate(Setup("ctao-north"), duration="10s", seed=1), Settings(None, REGION))
+    rng = np.random.default_rng(1)
     made, view, matches = bank(division.recipe), division.view, []
-    weight, centre = np.sqrt(view.weights)[:, None], view.positions @ view.weights
+    weight = np.sqrt(view.weights)[:, None]
+    centre = view.positions @ view.weights
     rendered = [
         (octave, (octave.render(octave.table) * weight).reshape(len(octave.table), -1)) for octave in made.octaves
     ]
@@ -78,7 +77,8 @@ def test_the_bank_reaches_its_minimal_match():
 def test_the_statistic_has_unit_scatter_in_red_and_changing_noise():
     recording = occulta.simulate(RED, duration="400s", rate="500Hz", seed=1)
     searcher = Searcher(chunk := next(Division(recording, Settings(None, REGION)).chunks(set()))[1])
-    octave, data = searcher.bank.octaves[-1], whiten(searcher.streams, searcher.noise)
+    octave = searcher.bank.octaves[-1]
+    data = whiten(searcher.streams, searcher.noise)
     assert scout_snr(data, octave.scouting(octave.table[:1]))[0][
         : chunk.core.stop >> octave.level
     ].std() == pytest.approx(1, abs=0.05)
@@ -181,7 +181,8 @@ def test_injections_give_limits_that_match_the_forecast_rate(tmp_path):
     shares = [row["efficiency"] for row in found.efficiency()]
     assert np.median(ratios) > 0.95 and shares[0] < 0.1 and shares[-1] == 1
     result = occulta.limits(found.write(tmp_path / "search.json"))
-    row, population = result.radii[0], occulta.Population("unit", 1.0, result.radii[0]["radius_m"] * u.m, 3.5, "43au")
+    row = result.radii[0]
+    population = occulta.Population("unit", 1.0, result.radii[0]["radius_m"] * u.m, 3.5, "43au")
     hours = occulta.rates(population=population, false_alarm=norm.sf(found.background["snr"][0])).populations[0][
         "star_hours_per_event"
     ]

@@ -52,7 +52,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_candidates(survey):
 
 
 def test_a_killed_search_resumes(survey, tmp_path):
-    output, journal = tmp_path / "found.json", tmp_path / "found.json.journal"
+    output = tmp_path / "found.json"
+    journal = tmp_path / "found.json.journal"
     command = [
         sys.executable,
         "-m",

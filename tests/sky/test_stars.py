@@ -67,8 +67,13 @@ def test_a_broken_power_law_is_the_integral_of_its_slopes():
 
 
 def test_where_populations_lie():
-    jd, at = np.array(ephemeris.julian_date("2014-06-20")), lambda ra, dec: ephemeris.direction(*np.radians([ra, dec]))
-    trojans, kbo = Population.named("neptune-trojans"), Population.named("kbo")
+    jd = np.array(ephemeris.julian_date("2014-06-20"))
+
+    def at(ra, dec):
+        return ephemeris.direction(*np.radians([ra, dec]))
+
+    trojans = Population.named("neptune-trojans")
+    kbo = Population.named("kbo")
     assert trojans.covers(at(278, -23), jd) and trojans.covers(at(34, 14), jd) and not trojans.covers(at(339, -9.5), jd)
     assert Population.named("neptune-satellites").covers(at(339.2, -9.5), jd)
     assert kbo.covers(at(90, 40), jd) and not kbo.covers(at(90, 46), jd)

@@ -34,7 +34,9 @@ def simulate(given: Given) -> Any:
     from ..common.units import quantity
     from .output import Written
 
-    path, event, setup = given.need("output", "run.h5"), shared.event(given), shared.setup(given)
+    path = given.need("output", "run.h5")
+    event = shared.event(given)
+    setup = shared.setup(given)
     times = (
         [] if given.get("no_event") else given.get("at", [quantity(given.get("duration", "60s"), "s", "duration") / 2])
     )
@@ -75,7 +77,8 @@ def convert(given: Given) -> Any:
     from ..model.view import view_of
     from .output import Written
 
-    path, recording = given.need("output", "run.h5"), _with_fraction(shared.recording(given), given)
+    path = given.need("output", "run.h5")
+    recording = _with_fraction(shared.recording(given), given)
     if set(given.of(SETUP)) - {"decimal"}:
         recording = replace(recording, setup=view_of(recording, shared.setup(given, recording)).setup.to_dict())
     recording.write(path)

@@ -58,7 +58,8 @@ def _steps(text: str, unit: str, name: str, count: int, logarithmic: bool) -> An
     from ..common.units import known, number
 
     span, _, own = text.partition(":")
-    ends, count = known(span, unit, name), int(number(own or count, "the number of steps", 1))
+    ends = known(span, unit, name)
+    count = int(number(own or count, "the number of steps", 1))
     within("points in a map", count, "take fewer steps")
     values = (np.geomspace if logarithmic and ends.low > 0 else np.linspace)(
         *ends.span if ends.sigma else (ends.low, ends.high), 1 if ends.fixed else count
@@ -100,7 +101,8 @@ def forecast(given: Given) -> Any:
     for name, key in _KEYS.items():
         if re.search(r"\+/?-|±", given.get(name, "")):
             value = known(given[name], _UNITS[name], name)
-            exact[name], priors[key] = f"{value.low / THEORIST[key]!r}{_UNITS[name]}", value.sigma / THEORIST[key]
+            exact[name] = f"{value.low / THEORIST[key]!r}{_UNITS[name]}"
+            priors[key] = value.sigma / THEORIST[key]
     return occulta.forecast(
         shared.setup(exact),
         shared.event(exact),

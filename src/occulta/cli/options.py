@@ -147,11 +147,9 @@ def shape(given: Given) -> "Shape | None":
 
     from ..model.shapes import Binary, Ellipse, Polygon
 
-    elliptic, double, turned = (
-        given.some("axis_ratio"),
-        given.some("size_ratio", "separation"),
-        given.some(angle="shape_angle"),
-    )
+    elliptic = given.some("axis_ratio")
+    double = given.some("size_ratio", "separation")
+    turned = given.some(angle="shape_angle")
     name = given.get("shape", "ellipse" if elliptic else "binary" if double else "round")
     if (elliptic and name != "ellipse") or (double and name != "binary"):
         raise OccultaError("--axis-ratio is for an ellipse, and --size-ratio and --separation are for a binary")

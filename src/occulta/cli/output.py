@@ -57,7 +57,9 @@ def _print_table(rows: list[Row], most: int) -> None:
     cells = [names] + [[show(row.get(name), str(row.get("parameter", name))) for name in names] for row in rows[:most]]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     fitting = sum(end <= _WIDTH for end in itertools.accumulate(width + 2 for width in widths)) or 1
-    cut, widths, cells = len(names) - fitting, widths[:fitting], [line[:fitting] for line in cells]
+    cut = len(names) - fitting
+    widths = widths[:fitting]
+    cells = [line[:fitting] for line in cells]
     words = [any(isinstance(row.get(name), str) for row in rows) for name in names[:fitting]]
     for line in cells[0], ["─" * width for width in widths], *cells[1:]:
         print(

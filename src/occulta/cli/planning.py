@@ -38,11 +38,9 @@ def plan(given: Given) -> Any:
     """What a field yields in these nights; without --ra and --dec, the best fields."""
     from .output import progress
 
-    setup, chosen, options = (
-        shared.setup(given),
-        population(given),
-        given.of(_NIGHTS) | {"date": given.need("date", "2027-01-05")},
-    )
+    setup = shared.setup(given)
+    chosen = population(given)
+    options = given.of(_NIGHTS) | {"date": given.need("date", "2027-01-05")}
     if "ra" in given or "dec" in given:
         if "catalogue" in given:
             options["catalogue"] = occulta.Catalogue.load(given["catalogue"], given.get("decimal"))

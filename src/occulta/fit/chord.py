@@ -67,7 +67,9 @@ class Chord:
 
     def slopes(self, x: Array, free: np.ndarray) -> tuple[Array, Array]:
         """The whitened residuals, and the whitened model's derivatives as rows."""
-        count, steps, model = len(self.window.view), 2e-3 * self.scale(x), self.model(x)
+        count = len(self.window.view)
+        steps = 2e-3 * self.scale(x)
+        model = self.model(x)
         # A telescope's own coordinates change no other's curve, so one step serves all telescopes.
         groups = [*np.arange(3 * count).reshape(3, -1), *np.arange(3 * count, x.size)[:, None]]
         groups = [group for group in groups if free[group].any()]
@@ -93,10 +95,8 @@ class Chord:
         if self.star_prior:
             star, pull = math.sqrt(max(x[STAR], 1e-8)), np.zeros((x.size, 1))
             pull[STAR] = 0.5 / star / self.star_prior[1]
-            residual, slopes = (
-                np.r_[residual, (self.star_prior[0] - star) / self.star_prior[1]],
-                np.hstack([slopes, pull]),
-            )
+            residual = np.r_[residual, (self.star_prior[0] - star) / self.star_prior[1]]
+            slopes = np.hstack([slopes, pull])
         return Point.of(x, residual, slopes)
 
     def swept(self, x: Array, which: int, offsets: Array) -> Array:
@@ -105,6 +105,7 @@ class Chord:
         trials = np.tile(x, (offsets.size, 1))
         trials[:, which * count : (which + 1) * count] += offsets[:, None]
         models = self.window.whiten(np.array([self.model(trial) for trial in trials]))
-        match, norm = np.sum(models * self.window.whitened, axis=2), np.sum(models**2, axis=2) + 1e-30
+        match = np.sum(models * self.window.whitened, axis=2)
+        norm = np.sum(models**2, axis=2) + 1e-30
         factor = np.clip(match / norm, 0.5, np.minimum(2, 1.1 / np.maximum(x[2 * count : 3 * count], 1e-9)))
         return np.where(trials[:, :count] < trials[:, count : 2 * count], factor * (factor * norm - 2 * match), np.inf)

@@ -47,7 +47,9 @@ class Solution:
 
 def _edges(chord: Chord, x: Array, reach: float, count: int) -> Array:
     """`x` with each edge of each telescope at its best place within `reach`."""
-    x, telescopes, offsets = x.copy(), len(chord.window.view), np.linspace(-reach, reach, count)
+    x = x.copy()
+    telescopes = len(chord.window.view)
+    offsets = np.linspace(-reach, reach, count)
     for which in 0, 1:
         x[which * telescopes : (which + 1) * telescopes] += offsets[chord.swept(x, which, offsets).argmin(axis=0)]
     return x
@@ -78,7 +80,8 @@ def solve(job: Job, ring: bool = False) -> Solution:
         0,
     ]
     x = _edges(Chord(rough, 1e4, along), x, reach, 41)
-    coarse, (immersion, emersion) = rough.exposure.max(), x[: 2 * count].reshape(2, -1)
+    coarse = rough.exposure.max()
+    immersion, emersion = x[: 2 * count].reshape(2, -1)
     half = max(3 * coarse, 40 * cadence, 25 / along if along else 150 * cadence)
     spans = [(immersion.min() - half, immersion.max() + half), (emersion.min() - half, emersion.max() + half)]
     if spans[1][0] - spans[0][1] < 150 * cadence:
@@ -100,14 +103,16 @@ def solve(job: Job, ring: bool = False) -> Solution:
 
     low, high, x = low.copy(), high.copy(), blunt.point.x.copy()
     fastest = 1.5 * along if along else 2 / exposure
-    low[[RATE_IN, RATE_OUT]], high[[RATE_IN, RATE_OUT]] = math.log(0.3 / (dip.length + half)), math.log(fastest)
+    low[[RATE_IN, RATE_OUT]] = math.log(0.3 / (dip.length + half))
+    high[[RATE_IN, RATE_OUT]] = math.log(fastest)
     if not (star and star.fixed and to_rho):
         ranged = star and to_rho and not star.sigma
         low[STAR], high[STAR] = (np.array([star.low, star.high]) * to_rho) ** 2 if ranged and star else (0.0, 400.0)
     if star and star.sigma and to_rho:
         chord = replace(chord, star_prior=(star.middle * to_rho, star.sigma * to_rho))
     # A sharp step fits a fringed edge best at its half light, a third of a Fresnel scale outside the limb.
-    rates, trials = np.geomspace(along or fastest, 0.15 * along if along else 2 / dip.length, 24), []
+    rates = np.geomspace(along or fastest, 0.15 * along if along else 2 / dip.length, 24)
+    trials = []
     for rate in rates:
         trial = x.copy()
         trial[[RATE_IN, RATE_OUT]] = math.log(rate)

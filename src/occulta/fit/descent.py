@@ -37,7 +37,8 @@ def descend(
     for _ in range(steps if here else 0):
         assert here is not None
         free = (low < high) & ~((here.x <= low) & (here.pull < 0)) & ~((here.x >= high) & (here.pull > 0))
-        curvature, pull = (here.curvature * scale * scale[:, None])[np.ix_(free, free)], (here.pull * scale)[free]
+        curvature = (here.curvature * scale * scale[:, None])[np.ix_(free, free)]
+        pull = (here.pull * scale)[free]
         strength, axes = np.linalg.eigh(curvature)
         strength, along = strength.clip(0), pull @ axes
         if np.sum(along**2 / (strength + 0.1)) < enough:
@@ -46,7 +47,8 @@ def descend(
             damping *= 2
         x = here.x.copy()
         x[free] += step * scale[free]
-        there, promised = evaluate(np.clip(x, low, high)), 2 * step @ pull - step @ curvature @ step
+        there = evaluate(np.clip(x, low, high))
+        promised = 2 * step @ pull - step @ curvature @ step
         gain = here.chi2 - there.chi2 if there else -1.0
         if gain > 0:
             here = there

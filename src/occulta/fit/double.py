@@ -27,13 +27,12 @@ def second_star(solution: Solution) -> tuple[Solution, Row]:
         rows = np.array([chord.model(x, (delay * side[0], delay * side[1])) - model for delay in delays])
         rows = chord.window.whiten(rows).reshape(delays.size, -1)
         rows -= rows @ basis @ basis.T
-        match, norm = (rows @ residual).clip(0), np.sum(rows**2, axis=1) + 1e-30
+        match = (rows @ residual).clip(0)
+        norm = np.sum(rows**2, axis=1) + 1e-30
         top = int(np.argmax(match**2 / norm))
-        best, shares, total = (
-            [*best, delays[top]],
-            [*shares, match[top] / norm[top]],
-            total + match[top] ** 2 / norm[top],
-        )
+        best = [*best, delays[top]]
+        shares = [*shares, match[top] / norm[top]]
+        total = total + match[top] ** 2 / norm[top]
     chance = min(1.0, float(chdtrc(2, total)) * (delays.size / 2) ** 2)
     found: Row = {
         "detected": chance < DOUBLE_FALSE_ALARM and max(shares) > _FAINTEST,
@@ -43,7 +42,8 @@ def second_star(solution: Solution) -> tuple[Solution, Row]:
     if not found["detected"]:
         return solution, found
     low, high = solution.low.copy(), solution.high.copy()
-    low[COMPANION:], high[COMPANION:] = (1e-3, -2 * reach, -2 * reach), (0.999, 2 * reach, 2 * reach)
+    low[COMPANION:] = (1e-3, -2 * reach, -2 * reach)
+    high[COMPANION:] = (0.999, 2 * reach, 2 * reach)
     tried = []
     for shift in 0, 1:  # one star alone settles between the two
         start = x.copy()

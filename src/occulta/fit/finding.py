@@ -35,15 +35,18 @@ def _roughly(job: Job) -> tuple[Likelihood, list[Point]]:
     slack = 0.0 if dip.snr > 6 else job.within / 2
     if slack and not 0.02 < dip.length < 0.5:  # the dip may be noise, so its length says little
         dip = replace(dip, start=dip.middle - 0.05, end=dip.middle + 0.05)
-    deep, cadence = dip.depth > 0.6 and not slack, max(channel.cadence for channel in job.recording.channels)
+    deep = dip.depth > 0.6 and not slack
+    cadence = max(channel.cadence for channel in job.recording.channels)
     crossing = float(np.abs(view.positions - view.positions @ view.weights).max()) / 2e4
     half = max((2 if deep else 4) * dip.length, 12 * cadence) + crossing + slack
-    span, traces = (dip.middle - half, dip.middle + half), job.traces((dip.middle - 2 * half, dip.middle + 2 * half))
+    span = (dip.middle - half, dip.middle + half)
+    traces = job.traces((dip.middle - 2 * half, dip.middle + 2 * half))
     coarse = window(view, traces, [span], dip.length / (50 if deep else 14), 250 if slack or deep else 130)
     space = Space({"share": Known(1.0, 1.0)} | dict(job.known), span, Scene(Parameters(*[1.0] * 7)), (), job.orbit)
     trials = [Likelihood(coarse, space, job.shares)]
     if not job.share_stated:  # the share may be any; and unlike telescopes may have the unlike shares of the model
-        loose, modelled = replace(space, known=dict(job.known)), view.star_fraction / view.star_fraction[0]
+        loose = replace(space, known=dict(job.known))
+        modelled = view.star_fraction / view.star_fraction[0]
         trials += [Likelihood(coarse, loose, shares) for shares in (job.shares, modelled)[: 1 + (np.ptp(modelled) > 0)]]
     tried = [
         (one, modes.peaks(one, scan.starts(one, dip, slack, job.rng, 8000 if slack else 3000), 60)) for one in trials
@@ -57,7 +60,8 @@ def round_body(job: Job) -> tuple[Likelihood, list[Point]]:
     """The likelihood in a window that suits the event, and its peaks."""
     (rough, found), view = _roughly(job), job.view
     scene = Scene(rough.space.scene(found[0].x).p, None, view.setup.star.surface)
-    p, snr = scene.p, math.sqrt(max(np.sum(rough.window.whitened**2) - found[0].chi2, 1))
+    p = scene.p
+    snr = math.sqrt(max(np.sum(rough.window.whitened**2) - found[0].chi2, 1))
     passing = p.time + (view.positions * np.exp(-1j * p.angle)).imag / p.speed
     reach = min(extent(view, scene, min(0.3 / snr, 0.005)), p.rho + p.rho_star + 10)
     half = 1.2 * reach / p.rate + 4 * max(channel.cadence for channel in job.recording.channels)

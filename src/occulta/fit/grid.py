@@ -146,7 +146,8 @@ def likelihood_grid(
         raise OccultaError(
             "the likelihood grid is for a round body and a round star; a fit's posterior covers the others"
         )
-    truth, spread = scene.p.reported(), errors(information(view, scene)[1:, 1:], scene)
+    truth = scene.p.reported()
+    spread = errors(information(view, scene)[1:, 1:], scene)
     nodes = grid_axes(truth, spread, preset, axes)
     tables = Tables(view, scene, {key: values * UNITS[key] for key, values in nodes.items()})
     order = ("crossing_rate_hz", "fresnel_scale_m", "angle_deg", "time_s", "impact_m", "rho", "rho_star")
@@ -158,10 +159,8 @@ def likelihood_grid(
         for scale, angle, chi2 in tables.blocks(rate):
             block = np.exp(np.multiply(np.minimum(chi2, 1200, out=chi2), -0.5, out=chi2), out=chi2)
             flat = block.reshape(-1, *shape[5:])
-            by_rho, by_star = (
-                (flat @ np.ones(shape[6])).reshape(*shape[3:6]),
-                (np.ones(shape[5]) @ flat).reshape(*shape[3:5], -1),
-            )
+            by_rho = (flat @ np.ones(shape[6])).reshape(*shape[3:6])
+            by_star = (np.ones(shape[5]) @ flat).reshape(*shape[3:5], -1)
             inner = {
                 (3, 4): by_rho.sum(2),
                 (3, 5): by_rho.sum(1),

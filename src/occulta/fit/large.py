@@ -39,7 +39,10 @@ def _covariance(solution: Solution) -> Array:
 def fit_large(job: Job, solution: Solution) -> Fit:
     ring = solution.chord.ring_shares is not None
     solution, double = (solution, None) if ring else second_star(solution)
-    chord, x, spread, count = solution.chord, solution.point.x, _covariance(solution), len(job.view)
+    chord = solution.chord
+    x = solution.point.x
+    spread = _covariance(solution)
+    count = len(job.view)
     speed, distance = job.known.get("speed"), job.known.get("distance")
 
     def linear(weights: Array, factor: float = 1.0, relative: float = 0.0) -> Row:
@@ -56,7 +59,8 @@ def fit_large(job: Job, solution: Solution) -> Fit:
         return linear(last - first, speed.middle, _error(speed)) if speed else estimate(None)
 
     # Times at the array's origin: a plane through the telescopes' own, if they surround it well enough.
-    unit, precision = np.eye(x.size), 1 / np.nan_to_num(np.diag(spread)[:count], nan=1e30)
+    unit = np.eye(x.size)
+    precision = 1 / np.nan_to_num(np.diag(spread)[:count], nan=1e30)
     design = np.c_[np.ones(count), job.view.positions.real, job.view.positions.imag] * np.sqrt(precision)[:, None]
     plane = np.linalg.pinv(design) * np.sqrt(precision)
     planar = np.linalg.matrix_rank(design) == 3 and np.abs(plane[0]).sum() < 5 and solution.resolved
@@ -145,7 +149,9 @@ def _star(parameters: dict[str, Row], solution: Solution, variance: float, dista
 
 def _limb(parameters: dict[str, Row], solution: Solution, spread: Array, speed: Known | None) -> None:
     """The limb's slope at each edge, from square on; and the circle that has those slopes."""
-    x, along, reach = solution.point.x, solution.chord.along, np.array([0, 1.96, 1, -1, -1.96])
+    x = solution.point.x
+    along = solution.chord.along
+    reach = np.array([0, 1.96, 1, -1, -1.96])
     if not (solution.resolved and along and speed):
         return
     blur = parameters["crossing_rate_hz"]["sigma"] / along

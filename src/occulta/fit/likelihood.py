@@ -39,10 +39,8 @@ class Likelihood:
             return None
         rows = rows.reshape(-1, *window.time.shape) * (self.shares[:, None] * np.exp(x[SHARE]))
         rows = window.whiten(rows).reshape(len(rows), -1)
-        slopes, residual = (
-            np.vstack([space.chain(x).T @ rows[1:8], rows[:1], rows[8:]]),
-            window.whitened.ravel() - rows[0],
-        )
+        slopes = np.vstack([space.chain(x).T @ rows[1:8], rows[:1], rows[8:]])
+        residual = window.whitened.ravel() - rows[0]
         steps = 1e-5 * space.scale(x)
         penalties = space.penalties(np.vstack([x, x + np.diag(steps)]))
         pulls = (penalties[:, 1:] - penalties[:, :1]) / steps

@@ -61,10 +61,8 @@ def _seems_large(job: Job) -> bool | None:
     if distance and radius and radius.middle / fresnel_scale(distance.middle) > LARGE:
         return True
     if speed and distance:
-        slowest, fastest = (
-            speed.span[0] / fresnel_scale(distance.span[1]),
-            speed.span[1] / fresnel_scale(distance.span[0]),
-        )
+        slowest = speed.span[0] / fresnel_scale(distance.span[1])
+        fastest = speed.span[1] / fresnel_scale(distance.span[0])
         if slowest * max(channel.cadence for channel in job.recording.channels) > 1:
             return True
         if _may_be_chord(job) and slowest * job.dip.length / 2 > LARGE:
@@ -130,7 +128,8 @@ def fit(
     reach = max(
         float(quantity(within, "s", "within", positive=True).value), 3 * max(c.cadence for c in recording.channels)
     )
-    star, effective = recording.star_index(target), int(number(samples, "the number of samples", 50, 1e6)) * posterior
+    star = recording.star_index(target)
+    effective = int(number(samples, "the number of samples", 50, 1e6)) * posterior
     shares, knowledge = _shares(recording, star, star_fraction)
     stated = star_fraction is not None or all(channel.star_fraction for channel in recording.channels)
     given = {
@@ -147,7 +146,8 @@ def fit(
     }
     if star_radius is not None:
         knowledge["star"] = known(star_radius, "uas", "star radius", signed=False)
-    setup, pointing = setup or setup_of(recording), Pointing.of(ra, dec, date, recording, time)
+    setup = setup or setup_of(recording)
+    pointing = Pointing.of(ra, dec, date, recording, time)
     view = view_of(recording, pointing.aim(setup) if pointing else setup)
     orbit = Orbit.of(pointing, setup.array) if pointing else None
     typical = knowledge["share"].middle if "share" in knowledge else 1.0

@@ -15,7 +15,8 @@ RIVAL = 9.0  # a solution within this χ² of the best is reported
 
 def covariance(likelihood: Likelihood, point: Point, held: int | None = None) -> Array:
     """Of the coordinates. A direction that the data leave open is given the width of its natural scale or so."""
-    free, scale = likelihood.space.free.copy(), likelihood.space.scale(point.x)
+    free = likelihood.space.free.copy()
+    scale = likelihood.space.scale(point.x)
     if held is not None:
         free[held] = False
     result, block = np.zeros((free.size, free.size)), np.ix_(free, free)
@@ -80,7 +81,8 @@ def _same(likelihood: Likelihood, peak: Point, other: Point) -> bool:
 
 def ridge(likelihood: Likelihood, peak: Point) -> list[Point]:
     """Best fits at fixed distances on both sides of a peak, nearest distance first; none if the peak is narrow."""
-    (low, high), spread = likelihood.space.bounds, covariance(likelihood, peak)
+    low, high = likelihood.space.bounds
+    spread = covariance(likelihood, peak)
     width = np.sqrt(spread[DISTANCE, DISTANCE])
     if width < 0.12:
         return []

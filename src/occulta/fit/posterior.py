@@ -88,7 +88,8 @@ def sample(
         raise OccultaError("every parameter is fixed, so there is no posterior to sample")
     low, high = (bound.copy() for bound in space.bounds)
     turns = np.where(np.isinf(high), np.where(np.arange(high.size) == ANGLE, 2 * np.pi, 360.0), np.inf)
-    low, high = np.maximum(low, origin - turns / 2), np.minimum(high, origin + turns / 2)
+    low = np.maximum(low, origin - turns / 2)
+    high = np.minimum(high, origin + turns / 2)
 
     means, spreads, heights = [], [], []
     for point in seeds:
@@ -106,7 +107,10 @@ def sample(
     weights = np.exp((np.array(heights) - max(heights)) / 2)
     mixtures = [Mixture(weights / weights.sum(), np.array(means), np.linalg.cholesky(spreads))]
 
-    z, log_target, log_proposal, counts = np.empty((0, free.sum())), np.empty(0), np.empty(0), []
+    z = np.empty((0, free.sum()))
+    log_target = np.empty(0)
+    log_proposal = np.empty(0)
+    counts = []
     count = int(np.clip(effective, 400, 800))
     while True:
         new = mixtures[-1].draw(count, rng)
@@ -121,7 +125,8 @@ def sample(
             [logsumexp(m.terms(new), axis=0) + np.log(n) for m, n in zip(mixtures, counts, strict=True)], axis=0
         )
         log_proposal = np.r_[np.logaddexp(log_proposal, logsumexp(mixtures[-1].terms(z), axis=0) + np.log(count)), past]
-        z, log_target = np.vstack([z, new]), np.r_[log_target, space.log_volume(x) - chi2 / 2]
+        z = np.vstack([z, new])
+        log_target = np.r_[log_target, space.log_volume(x) - chi2 / 2]
         weight = np.exp(log_target - log_proposal - logsumexp(log_target - log_proposal))
         worth = 1 / np.sum(weight**2)
         progress(min(int(worth), effective), effective)

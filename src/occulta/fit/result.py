@@ -103,7 +103,8 @@ class Fit(Result):
 
 def _plain_dip(window: Window, shares: Array, start: float, end: float) -> float:
     """The most that a square dip with edges near these lowers χ², if it is the same in all telescopes."""
-    margin, step = min(end - start, 15 * window.exposure.max() + 0.1), window.exposure.max() / 3
+    margin = min(end - start, 15 * window.exposure.max() + 0.1)
+    step = window.exposure.max() / 3
     edges = np.concatenate(
         [np.linspace(at - margin, at + margin, int(np.clip(2 * margin / step, 5, 41))) for at in (start, end)]
     )
@@ -118,7 +119,8 @@ def _plain_dip(window: Window, shares: Array, start: float, end: float) -> float
 def quality(window: Window, curves: Array, shares: Array, free: int, start: float, end: float) -> tuple[Row, list[Row]]:
     """The goodness of fit, against no event and against a plain dip from about `start` to `end`; and by telescope."""
     squares = np.sum((window.whitened - window.whiten(curves[None])[0]) ** 2, axis=1)
-    empty, counts = np.sum(window.whitened**2, axis=1), np.count_nonzero(window.weight, axis=1)
+    empty = np.sum(window.whitened**2, axis=1)
+    counts = np.count_nonzero(window.weight, axis=1)
     chi2, freedom = float(squares.sum()), max(window.count - free, 1)
     gain = float(empty.sum()) - chi2
     whole = {

@@ -28,20 +28,23 @@ def _nearest(nodes: Array, values: Array) -> np.ndarray:
 
 def _score(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
     """The fall in χ² for each point, and the points with their depths tuned."""
-    window, space, middle = likelihood.window, likelihood.space, float(likelihood.window.time.mean())
+    window = likelihood.window
+    space = likelihood.space
+    middle = float(likelihood.window.time.mean())
     p = space.parameters(x)
     size = _nearest(_RHOS, p.rho)
-    rows, (across, along) = (
-        size * _STARS.size + _nearest(_STARS, p.rho_star),
-        tracks(window.view.positions, p._replace(time=p.time - middle)),
-    )
-    match, norm, data = np.empty(len(x)), np.empty(len(x)), window.whitened.astype(np.float32)
+    rows = size * _STARS.size + _nearest(_STARS, p.rho_star)
+    across, along = tracks(window.view.positions, p._replace(time=p.time - middle))
+    match = np.empty(len(x))
+    norm = np.empty(len(x))
+    data = window.whitened.astype(np.float32)
     for part in np.array_split(np.arange(len(x)), len(x) * window.time.size // 400_000 + 1):
         trial = _library(window.view.light).render(
             rows[part], across[part], along[part], p.rate[part], window.time - middle
         )
         trial = window.whiten(trial * likelihood.shares[:, None].astype(np.float32))
-        match[part], norm[part] = np.einsum("rtn,tn->r", trial, data), np.einsum("rtn,rtn->r", trial, trial) + 1e-20
+        match[part] = np.einsum("rtn,tn->r", trial, data)
+        norm[part] = np.einsum("rtn,rtn->r", trial, trial) + 1e-20
     # The depth goes as the area for the smallest bodies, and changes little within a row for the others.
     x, (low, high), small = x.copy(), space.bounds, size == 0
     least, most = np.where(small, 1e-4, 0.7), np.where(small, 1.8, 1.4)
@@ -65,10 +68,8 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
     ) -> Array:
         """From the observer's parameters, with the offset and the time taken at the place `at`."""
         scale = np.clip(scale, *fresnel_scale(np.exp([low[DISTANCE], high[DISTANCE]])))
-        speed, angle = (
-            np.clip(rate * scale, *np.exp([low[SPEED], high[SPEED]])),
-            np.clip(angle, low[ANGLE], high[ANGLE]),
-        )
+        speed = np.clip(rate * scale, *np.exp([low[SPEED], high[SPEED]]))
+        angle = np.clip(angle, low[ANGLE], high[ANGLE])
         turned = at * np.exp(-1j * angle)
         return space.coordinates(
             Parameters.from_observer(
@@ -109,7 +110,8 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
         kept = np.concatenate(leaders)
         p = space.parameters(x[rng.choice(kept, count // 4)])
         step = rng.standard_normal((7, count // 4)) * np.exp(rng.uniform(np.log(0.04), np.log(0.6), (7, count // 4)))
-        turned, width = centre * np.exp(-1j * p.angle), np.maximum(p.rho_star, 1)
+        turned = centre * np.exp(-1j * p.angle)
+        width = np.maximum(p.rho_star, 1)
         # A large body grows with its chord's duration kept.
         size = np.maximum(p.rho / 1.5, 1)
         carried = np.exp(step[4] / 2 * (1 - 1 / size))

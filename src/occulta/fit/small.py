@@ -34,9 +34,11 @@ def fit_small(
         fits, details = compare(likelihood, found[0], [n for n in SHAPES if shape in (n, "compare")], further)
         name = details["preferred_shape"] if shape == "compare" else shape
         details = details if details["shapes"] else {}
-        likelihood, found = fits[name][0], found if name == "round" and not further else [fits[name][1]]
+        likelihood = fits[name][0]
+        found = found if name == "round" and not further else [fits[name][1]]
     space, radial = likelihood.space, likelihood.space.template.radial
-    ridge = modes.ridge(likelihood, found[0]) if radial else []
+    fitting = found[0].chi2 < 3 * likelihood.window.count  # otherwise the intervals mean nothing, and are slow to find
+    ridge = modes.ridge(likelihood, found[0]) if radial and fitting else []
     if ridge and (lowest := min(ridge, key=lambda point: point.chi2)).chi2 < found[0].chi2 - 0.05:
         found = modes.peaks(likelihood, [lowest.x, *(point.x for point in found)])
         ridge = modes.ridge(likelihood, found[0])
@@ -96,7 +98,8 @@ def fit_small(
     ):
         notes.append("the best distance lies at an end of the given range")
 
-    model, half = likelihood.model(best.x), (0.8 + max(p.rho, p.rho_star)) / p.rate
+    model = likelihood.model(best.x)
+    half = (0.8 + max(p.rho, p.rho_star)) / p.rate
     middle = p.time + (job.view.positions @ job.view.weights * np.exp(-1j * p.angle)).imag / p.speed
     whole, telescopes = quality(
         likelihood.window, model, likelihood.shares, int(space.free.sum()), middle - half, middle + half

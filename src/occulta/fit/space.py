@@ -85,18 +85,14 @@ class Space:
         impact, speed, angle, time, radius, distance, star = x.T[:7]
         distance = np.exp(distance)
         scale = fresnel_scale(distance)
-        impact, star = (
-            impact * (1 if "impact" in self.known else scale),
-            star * (1 if "star" in self.known else scale / distance),
-        )
+        impact = impact * (1 if "impact" in self.known else scale)
+        star = star * (1 if "star" in self.known else scale / distance)
         return Parameters(impact, np.exp(speed), angle, time, np.exp(radius), distance, star)
 
     def coordinates(self, p: Parameters, share: Array | float = 1.0, extras: Array | None = None) -> Array:
         """The nearest point that is allowed."""
-        impact, star = (
-            p.impact if "impact" in self.known else p.impact / p.scale,
-            p.star if "star" in self.known else p.rho_star,
-        )
+        impact = p.impact if "impact" in self.known else p.impact / p.scale
+        star = p.star if "star" in self.known else p.rho_star
         angle = p.angle
         if given := self.known.get("angle"):
             angle = given.middle + (angle - given.middle + np.pi) % (2 * np.pi) - np.pi
@@ -154,7 +150,8 @@ class Space:
         """The priors, in words."""
         words = {}
         for name, (key, unit) in zip(NAMES, (THEORIST | {"star_fraction": 1.0}).items(), strict=True):
-            given, law = self.known.get(name), "log-uniform" if name in _LOGS else "uniform"
+            given = self.known.get(name)
+            law = "log-uniform" if name in _LOGS else "uniform"
             low, high = (
                 (given.low, given.high) if given else (_RANGES | {"time": self.span, "angle": (-np.pi, np.pi)})[name]
             )

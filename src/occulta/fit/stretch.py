@@ -93,13 +93,16 @@ def locate(recording: Recording, star: int, at: float, within: float, shares: Ar
             inverses.append(share**2 / noise.at(fft.rfftfreq(size)))
     if not rows:
         raise OccultaError(f"{recording.name} has no data near {at:g} s")
-    norms, free, found = dips.box_norms(np.sum(inverses, axis=0), size), np.ones(grid.count, bool), list[Dip]()
+    norms = dips.box_norms(np.sum(inverses, axis=0), size)
+    free = np.ones(grid.count, bool)
+    found = list[Dip]()
 
     def strongest(low: float, high: float) -> Dip:
         spectrum = sum(
             fft.rfft(filled(row, free & np.isfinite(row)), size) * w for row, w in zip(rows, inverses, strict=True)
         )
-        sums, taken = np.r_[0, np.cumsum(fft.irfft(spectrum, size)[: grid.count])], np.r_[0, np.cumsum(~free)]
+        sums = np.r_[0, np.cumsum(fft.irfft(spectrum, size)[: grid.count])]
+        taken = np.r_[0, np.cumsum(~free)]
         best = Dip(at - grid.step, at + grid.step, 0.0, 0.0)
         for length in dips.ladder(grid.count // 2, 1.15):
             allowed = (
@@ -129,9 +132,11 @@ def locate(recording: Recording, star: int, at: float, within: float, shares: Ar
 
 def trace(recording: Recording, channel: Channel, star: int, event: Span, others: list[Span]) -> Trace | None:
     """None if the telescope was not recording during the event."""
-    reach, cadence = _reach(recording) + (event[1] - event[0]) / 2, channel.cadence
+    reach = _reach(recording) + (event[1] - event[0]) / 2
+    cadence = channel.cadence
     rows = channel.between(event[0] - reach, event[1] + reach)
-    time, flux = channel.time[rows], np.asarray(channel.flux[star, rows], dtype=float)
+    time = channel.time[rows]
+    flux = np.asarray(channel.flux[star, rows], dtype=float)
     good = np.isfinite(flux)
     if not (good & (time > event[0]) & (time < event[1])).any():
         return None
@@ -143,8 +148,10 @@ def trace(recording: Recording, channel: Channel, star: int, event: Span, others
         apart = np.abs(time - (event[0] + event[1]) / 2)
         away = apart > np.quantile(apart[good], 0.6)
     clean = away & ~np.any([(time > low) & (time < high) for low, high in others], axis=0)
-    even, quiet = np.full(tick[-1] + 1, np.nan), np.zeros(tick[-1] + 1, bool)
-    even[tick], quiet[tick] = flux, good & (clean if clean.sum() > 32 else away)
+    even = np.full(tick[-1] + 1, np.nan)
+    quiet = np.zeros(tick[-1] + 1, bool)
+    even[tick] = flux
+    quiet[tick] = good & (clean if clean.sum() > 32 else away)
     window = round(max(20.0, 4 * (event[1] - event[0]), 400 * cadence) / cadence)
     change, noise = _relative(even, quiet, window, f"{recording.name}: {channel.name}", True)
     count = min(window, int(quiet.sum()))

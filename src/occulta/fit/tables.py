@@ -55,7 +55,8 @@ class Tables:
         profiles = np.array([pattern(view, scene, r + 0j) for scene in scenes]) * np.minimum(r[-1] - r, 1)
         left, size, right = np.linalg.svd(profiles, full_matrices=False)
         rank = int(np.sum(size > 2e-5 * size[0]))
-        self.basis, c = CubicSpline(r, right[:rank].T), (left * size)[:, :rank].T
+        self.basis = CubicSpline(r, right[:rank].T)
+        c = (left * size)[:, :rank].T
         self.upper = np.triu_indices(rank)
         self.form = np.vstack(
             [np.ones(len(scenes)), -2 * c, c[self.upper[0]] * c[self.upper[1]] * (2 - np.equal(*self.upper))[:, None]]
@@ -63,7 +64,10 @@ class Tables:
 
     def blocks(self, index: int) -> Iterator[tuple[int, int, Array]]:
         """For one crossing rate: the indices of Fresnel scale and angle, and χ² over time, impact, ρ and ρ★."""
-        view, axes, p, rate = self.view, self.axes, self.truth.p, self.axes["crossing_rate_hz"][index]
+        view = self.view
+        axes = self.axes
+        p = self.truth.p
+        rate = self.axes["crossing_rate_hz"][index]
         scales, rank = axes["fresnel_scale_m"], self.basis.c.shape[2]
         turned = view.positions * np.exp(-1j * axes["angle_deg"])[:, None]
         passing = p.time + (view.positions * np.exp(-1j * p.angle)).imag / p.speed
@@ -71,7 +75,8 @@ class Tables:
         offsets = np.abs(turned.real[..., None] - axes["impact_m"])
         ends = lags.min(axis=(0, 1)) + axes["time_s"][0], lags.max(axis=(0, 1)) + axes["time_s"][-1]
         tick = self.step / rate
-        first, delays = ends[0] - 2 * tick, np.arange(int(np.max(ends[1] - ends[0]) / tick) + 6) * tick
+        first = ends[0] - 2 * tick
+        delays = np.arange(int(np.max(ends[1] - ends[0]) / tick) + 6) * tick
         chords = self.step * np.arange(-1, int(min(offsets.max() / scales[0], self.half + 1) / self.step) + 5)
 
         samples, step = sampling(view, self.truth, _TOLERANCE)
@@ -88,7 +93,8 @@ class Tables:
             chords.size * rank * (2 * count + len(view) * (delays.size + rank)),
             "narrow the grid",
         )
-        weight, turn = weights(view, count, step), 2j * np.pi * fft.rfftfreq(count, step)
+        weight = weights(view, count, step)
+        turn = 2j * np.pi * fft.rfftfreq(count, step)
         spectra = fft.rfft(signal, count) * np.exp(turn * step * (signal.shape[1] - 1) / 2)
         radii = np.minimum(np.hypot(chords[:, None], rate * step * fft.fftfreq(count, 1 / count)), self.basis.x[-1])
         basis = np.ascontiguousarray(

@@ -76,7 +76,8 @@ def window(view: View, traces: Sequence[Trace], spans: Sequence[Span], step: flo
     size = max(part[0].size for part in parts)
     if size < 4:
         raise OccultaError("too few samples lie around this time to fit anything")
-    time, exposure = np.full((len(traces), size), spans[0][0]), np.zeros((len(traces), size))
+    time = np.full((len(traces), size), spans[0][0])
+    exposure = np.zeros((len(traces), size))
     data, weight = np.zeros_like(time), np.zeros_like(time)
     white = all(trace.noise.white for trace in traces)
     mixing = np.zeros(time.shape if white else (*time.shape, size))
@@ -90,7 +91,9 @@ def window(view: View, traces: Sequence[Trace], spans: Sequence[Span], step: flo
         covariance = (
             lags[np.abs(np.arange(bins[-1] - bins[0] + 1)[:, None] * per + offsets)] @ (per - np.abs(offsets)) / per**2
         )
-        time[n, own], data[n, own], weight[n, own] = middle, change, 1 / (scale * math.sqrt(covariance[0]))
+        time[n, own] = middle
+        data[n, own] = change
+        weight[n, own] = 1 / (scale * math.sqrt(covariance[0]))
         if white:
             norm = np.linalg.norm(weight[n])
             mixing[n] = weight[n] / norm * math.sqrt(1 - 1 / math.sqrt(1 + trace.baseline_variance * norm**2))

@@ -30,7 +30,8 @@ class Errors:
         from scipy.special import erfc
 
         pair = [self.keys.index(first), self.keys.index(second)]
-        block, turn = self.covariance[np.ix_(pair, pair)], np.linspace(0, 2 * np.pi, 200)
+        block = self.covariance[np.ix_(pair, pair)]
+        turn = np.linspace(0, 2 * np.pi, 200)
         size = np.sqrt(np.diag(block) * -2 * np.log(erfc(sigmas / np.sqrt(2))))
         lag = np.arccos(np.clip(block[0, 1] / max(np.sqrt(block[0, 0] * block[1, 1]), 1e-300), -1, 1))
         return size[:, None] * np.cos([turn, turn + lag])
@@ -73,7 +74,8 @@ def errors(
     keys, scales = [*UNITS, *extras], natural_scales(scene, extras)
     gradient = np.zeros((len(keys), scales.size))
     gradient[:11, :7], gradient[11:, 7:] = scene.p.gradient(), np.eye(len(extras))
-    gradient, information = gradient * scales, information * scales * scales[:, None]
+    gradient = gradient * scales
+    information = information * scales * scales[:, None]
     fixed, priors = list(fixed), priors or {}
     if unknown := {*fixed, *priors} - set(keys):
         raise OccultaError(f"unknown parameter '{min(unknown)}': give one of {', '.join(keys)}")

@@ -28,7 +28,9 @@ class Sweep:
     def __init__(
         self, view: View, speed: float, radii: tuple[float, float], star: float | None = None, coarse: bool = False
     ) -> None:
-        self.view, self.speed, self.star = view, speed, view.star_radius if star is None else star
+        self.view = view
+        self.speed = speed
+        self.star = view.star_radius if star is None else star
         self._edges = np.geomspace(*radii, 81 if coarse else 401)
         self._coarse = coarse
         self._tables: dict[float, list[tuple[slice, Array, float]]] = {}
@@ -45,7 +47,8 @@ class Sweep:
         curves = [squared_snr(self.view, scene.at(radius=r), half, 50 if self._coarse else 200) for r in sizes]
         logs = np.log(np.sort([square for _, square in curves], axis=1) + 1e-60)
         place = np.interp(np.log(edges[1:] * edges[:-1]) / 2, np.log(sizes), np.arange(sizes.size))
-        cell, impact = np.minimum(place.astype(int), sizes.size - 2), curves[0][0]
+        cell = np.minimum(place.astype(int), sizes.size - 2)
+        impact = curves[0][0]
         return logs[cell] + (place - cell)[:, None] * np.diff(logs, axis=0)[cell], impact[1] - impact[0]
 
     def _parts(self, distance: float) -> list[tuple[slice, Array, float]]:
@@ -121,8 +124,11 @@ def rates(
 
     A swarm of satellites counts only the stars behind it.
     """
-    setup, limit, sizes = setup or Setup(), threshold(false_alarm), radius_range(radii)
-    velocity, across = quantity(speed, "km/s", "speed", positive=True), quantity(field, "deg", "field", positive=True)
+    setup = setup or Setup()
+    limit = threshold(false_alarm)
+    sizes = radius_range(radii)
+    velocity = quantity(speed, "km/s", "speed", positive=True)
+    across = quantity(field, "deg", "field", positive=True)
     density = number(stars_per_deg2, "the number of stars per square degree", 1e-12)
     sweep, rows = Sweep(observe(setup), 1e3 * velocity.value, sizes), []
     for one in populations(population):

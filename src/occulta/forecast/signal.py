@@ -41,7 +41,7 @@ def sampling(view: View, scene: Scene, tolerance: float, exposure: float = 0.0) 
     most = max(8192, 500_000 // len(view))
     if half / p.rate > most * step:
         step = exposure = half / p.rate / most
-        warn("the shadow is so large that its edges are averaged over exposures; the errors are upper bounds")
+        warn("the pattern has too many fringes to follow, so the finest are averaged; the errors are upper bounds")
     count = math.ceil(half / p.rate / step)
     offsets = step * (np.arange(-count, count) + 0.5)
     passing = p.time + (view.positions * np.exp(-1j * p.angle)).imag / p.speed
@@ -65,7 +65,8 @@ def _mirrored(view: View, scene: Scene, samples: Samples, extras: Sequence[str])
     later = Samples(*(column.reshape(len(view), -1)[:, half:].ravel() for column in samples))
     after = derivatives(view, scene, later, extras).reshape(-1, len(view), half)
     rows = np.concatenate([after[..., ::-1], after], axis=2)
-    turned, shift = (view.positions * np.exp(-1j * p.angle) / p.speed)[:, None], 2 * after[4, :, ::-1]
+    turned = (view.positions * np.exp(-1j * p.angle) / p.speed)[:, None]
+    shift = 2 * after[4, :, ::-1]
     rows[2, :, :half] += shift * turned.imag / p.speed
     rows[3, :, :half] += shift * turned.real
     rows[4, :, :half] -= shift

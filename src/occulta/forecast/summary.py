@@ -79,7 +79,8 @@ def forecast(
     """
     setup, event = setup or Setup(), event or Event()
     view, limit = observe(setup), detection.threshold(false_alarm)
-    scene, seconds = Scene.of(view, event), float(quantity(exposure, "s", "exposure", signed=False).value)
+    scene = Scene.of(view, event)
+    seconds = float(quantity(exposure, "s", "exposure", signed=False).value)
     products = information(view, scene, scene.extras, seconds)
     snr = math.sqrt(products[0, 0])
     held = [*([fixed] if isinstance(fixed, str) else fixed), *["star_radius_uas"] * known_star]

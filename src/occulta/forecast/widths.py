@@ -19,7 +19,8 @@ def squared_snr(view: View, scene: Scene, half: float, cells: int = 100) -> tupl
     count = int(np.clip(half / (0.09 * max(1.0, p.rho_star / 3)), 32, 1024))
     along = (np.arange(-count, count) + 0.5) * half / count
     if scene.radial:
-        across, r = np.linspace(0, half, cells), np.linspace(0, half, 4 * count)
+        across = np.linspace(0, half, cells)
+        r = np.linspace(0, half, 4 * count)
         table = np.r_[pattern(view, scene, r + 0j), 0, 0]
         place = np.minimum(np.sqrt(across[:, None] ** 2 + along[count:] ** 2) / r[1], r.size)
         cell = place.astype(int)

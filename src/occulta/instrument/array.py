@@ -71,7 +71,8 @@ class TelescopeArray:
         """A built-in array by its name, or the user's own from a table."""
         for name, entry in presets().items():
             if isinstance(source, str) and text.key(source) == text.key(name) and "/" not in source:
-                site, telescopes = entry["site"], tuple(Telescope(*row) for row in entry["telescopes"])
+                site = entry["site"]
+                telescopes = tuple(Telescope(*row) for row in entry["telescopes"])
                 return cls(entry["title"], telescopes, site["height"], site["latitude"], site["longitude"])
         if not Path(source).exists():
             raise OccultaError(f"unknown array '{source}': give a table's file name, or one of {', '.join(presets())}")

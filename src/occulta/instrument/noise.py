@@ -21,6 +21,7 @@ class MeasuredNoise:
     names: tuple[str, ...]
     frequency_hz: tuple[float, ...]
     power: tuple[tuple[float, ...], ...]
+    star_fraction: tuple[float, ...] | None = None  # if the recording states them
 
     def at(self, row: int, frequency: Array) -> Array:
         """The spectrum, held level beyond the measured range."""
@@ -90,9 +91,11 @@ def _frozen_flow(diameter: float, airmass: float) -> tuple[Array, Array]:
     """Kolmogorov scintillation through a round aperture, summed across the wind, against cycles per metre along it."""
     from scipy.special import j1
 
-    along, across = np.geomspace(1e-3 / diameter, 1e4, 200), np.geomspace(1e-4 / diameter, 1e5, 900)
+    along = np.geomspace(1e-3 / diameter, 1e4, 200)
+    across = np.geomspace(1e-4 / diameter, 1e5, 900)
     wavenumber = np.hypot(along[:, None], across)
-    x, phase = np.pi * diameter * wavenumber, np.pi * 450e-9 * _LAYER * airmass * wavenumber**2
+    x = np.pi * diameter * wavenumber
+    phase = np.pi * 450e-9 * _LAYER * airmass * wavenumber**2
     # Far out, each filter oscillates faster than the grid, and its mean is used.
     aperture = np.where(x < 30, (2 * j1(x) / x) ** 2, 4 / (np.pi * x**3))
     fresnel = np.where(phase < 10, np.sin(phase) ** 2, 0.5)

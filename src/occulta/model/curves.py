@@ -79,7 +79,8 @@ def _evaluate(view: View, scene: Scene, samples: Samples, gradient: bool) -> Arr
     p = scene.p
     out = np.zeros((8 if gradient else 1, samples.time.size))
     turned = samples.position * (np.exp(-1j * p.angle) / p.scale)
-    across, along = turned.real - p.impact / p.scale, turned.imag - p.rate * (samples.time - p.time)
+    across = turned.real - p.impact / p.scale
+    along = turned.imag - p.rate * (samples.time - p.time)
     longest = float(samples.exposure.max(initial=0))
     square = across * across + along * along
     edge = extent(view, scene, FAINTEST, longest) + p.rate * longest
@@ -101,7 +102,9 @@ def _evaluate(view: View, scene: Scene, samples: Samples, gradient: bool) -> Arr
         values = _radial(view, scene, r, gradient)
         out[0, rows] = w @ values[0]
         if gradient:
-            slope, by_rho, by_star = values[1] / np.maximum(r, 1e-300), w @ values[2], w @ values[3]
+            slope = values[1] / np.maximum(r, 1e-300)
+            by_rho = w @ values[2]
+            by_star = w @ values[3]
             by_across, by_along = a * (w @ slope), w @ (slope * b)
             travelled = by_along * (turned.imag[rows] - along[rows]) + w @ (slope * b * shift)
             out[1:, rows] = (

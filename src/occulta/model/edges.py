@@ -25,7 +25,8 @@ class Edge:
 
     def mean(self, low: Array, high: Array) -> Array:
         """The mean flux between two distances."""
-        middle, half = (low + high) / 2, np.maximum(np.abs(high - low), _STEP) / 2
+        middle = (low + high) / 2
+        half = np.maximum(np.abs(high - low), _STEP) / 2
         low, high = middle - half, middle + half
         ends = [np.interp(x, self.x, self.total) + np.maximum(x - self.x[-1], 0) for x in (low, high)]
         return (ends[1] - ends[0]) / (high - low)
@@ -57,6 +58,7 @@ def outside(seconds: Array, rate: float, along: float, half: Array) -> Array:
     taken to be part of a circle, which bends the outer fringes.
     """
     cosine = min(rate / along, 1.0)
-    radius, ahead = np.maximum(half * along / cosine, 10.0), np.maximum(seconds, 0) * rate / cosine
+    radius = np.maximum(half * along / cosine, 10.0)
+    ahead = np.maximum(seconds, 0) * rate / cosine
     bent = np.sqrt(radius**2 + 2 * radius * cosine * ahead + ahead**2) - radius
     return np.where(seconds > 0, bent, seconds * rate)

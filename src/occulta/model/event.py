@@ -125,9 +125,3 @@ def parameters(event: Event, star_radius: float) -> Parameters:
     return Parameters(
         *(float(part.value) * unit for part, unit in zip(parts, THEORIST.values(), strict=False)), star_radius
     )  # type: ignore[call-arg]
-
-
-def event_from(p: Parameters, shape: Shape | None = None) -> Event:
-    return Event(
-        p.radius * u.m, p.distance * u.m, p.speed * u.m / u.s, p.impact * u.m, p.angle * u.rad, p.time * u.s, shape
-    )

@@ -84,11 +84,14 @@ def _render_image(
 ) -> None:
     last = table.shape[1] - 1.001
     for i in range(rows.size):
-        image, cosine, sine = table[rows[i]], math.cos(turn[i]), math.sin(turn[i])
+        image = table[rows[i]]
+        cosine = math.cos(turn[i])
+        sine = math.sin(turn[i])
         for n in range(across.shape[1]):
             for k in range(time.size):
                 a, b = across[i, n], along[i, n] - rate[i] * time[k]
-                x, y = min(abs(a * cosine + b * sine), last), min(abs(b * cosine - a * sine), last)
+                x = min(abs(a * cosine + b * sine), last)
+                y = min(abs(b * cosine - a * sine), last)
                 row, column = int(x), int(y)
                 low = image[row, column] + (y - column) * (image[row, column + 1] - image[row, column])
                 high = image[row + 1, column] + (y - column) * (image[row + 1, column + 1] - image[row + 1, column])
@@ -108,7 +111,9 @@ def _render(table: Array, rows: np.ndarray, across: Array, along: Array, rate: A
     for i in range(rows.size):
         profile = table[rows[i]]
         for telescope in range(across.shape[1]):
-            square, start, speed = across[i, telescope] ** 2, along[i, telescope], rate[i]
+            square = across[i, telescope] ** 2
+            start = along[i, telescope]
+            speed = rate[i]
             for k in range(places.size):
                 offset = start - speed * time[telescope, k]
                 places[k] = min(math.sqrt(square + offset * offset), last)

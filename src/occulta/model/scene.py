@@ -121,10 +121,13 @@ def _colours(view: View, surface: Surface) -> list[tuple[Light, float, tuple[flo
 
 def sources(view: View, scene: Scene) -> list[Source]:
     """The star as a sum of sources, in the frame whose y axis is the shadow's direction of motion."""
-    surface, size, turn = scene.surface, scene.p.rho_star, np.exp(-1j * scene.p.angle)
+    surface = scene.surface
+    size = scene.p.rho_star
+    turn = np.exp(-1j * scene.p.angle)
     if surface.uniform:
         return [Source(view.light, size)]
-    equator, stretch = math.radians(surface.angle.value) - scene.p.angle, 1 / (1 - surface.flattening)
+    equator = math.radians(surface.angle.value) - scene.p.angle
+    stretch = 1 / (1 - surface.flattening)
     parts = []
     for light, share, (first, second) in _colours(view, surface):
         parts.append(Source(light, size, share, 0j, (first, second), stretch, equator))

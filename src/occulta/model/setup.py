@@ -76,7 +76,10 @@ class Setup:
             star |= {"kind": _spectrum(star["kind"]), "surface": Surface(**surface)}
             if own := noise["measured"]:
                 noise["measured"] = MeasuredNoise(
-                    tuple(own["names"]), tuple(own["frequency_hz"]), tuple(map(tuple, own["power"]))
+                    tuple(own["names"]),
+                    tuple(own["frequency_hz"]),
+                    tuple(map(tuple, own["power"])),
+                    own["star_fraction"] and tuple(own["star_fraction"]),
                 )
             band["response"] = _spectrum(band["response"])
             return cls(

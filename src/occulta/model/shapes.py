@@ -87,7 +87,8 @@ def boundary(shape: Shape, rho: float, turn: float) -> outline.Outline:
     if isinstance(shape, Ellipse):
         return outline.Ellipse(rho * math.sqrt(shape.axis_ratio), rho / math.sqrt(shape.axis_ratio), angle)
     if isinstance(shape, Binary):
-        second, apart = shape.size_ratio, shape.separation * (1 + shape.size_ratio)
+        second = shape.size_ratio
+        apart = shape.separation * (1 + shape.size_ratio)
         scale = rho * math.sqrt(np.pi / _union(1.0, second, apart))
         return outline.Pair(scale, scale * second, scale * apart, angle)
     z = shape._corners * rho * np.exp(1j * angle)

@@ -76,7 +76,8 @@ def simulate(
     seconds = float(quantity(duration, "s", "duration", positive=True).value)
     step = 1 / float(quantity(rate, "Hz", "rate", positive=True).value)
     open_for = step if exposure is None else float(quantity(exposure, "s", "exposure", positive=True).value)
-    count, stars = round(seconds / step), int(number(stars, "the number of stars", 1))
+    count = round(seconds / step)
+    stars = int(number(stars, "the number of stars", 1))
     within("samples in a simulation", count * len(view) * stars, "simulate several shorter recordings")
     if count < 2 or open_for > step * (1 + 1e-9):
         raise OccultaError("a simulation needs two or more samples, and an exposure no longer than their spacing")
@@ -121,7 +122,8 @@ def simulate(
                 row += np.float32(star_level[n]) * _coloured(drift[n], count, rng)
             own = [m for m in fakes if m.telescope in (None, n) and m.star in (None, star)]
             for first in range(0, count if own else 0, BLOCK):
-                sigma, time = noise.excess * np.sqrt(star_level[n] + sky_level[n]), times[first : first + BLOCK]
+                sigma = noise.excess * np.sqrt(star_level[n] + sky_level[n])
+                time = times[first : first + BLOCK]
                 for mimic in sorted(own, key=lambda m: m.kind == "dropout"):
                     mimic.apply(row[first : first + BLOCK], time, star_level[n], sigma)
         channels.append(Channel(name, times, flux, None, open_for, (float(view.star_fraction[n]),) * stars))

@@ -66,7 +66,8 @@ class View:
         noise = self.setup.noise
         if measured := noise.measured:
             rows = [0] * len(self) if len(measured.names) == 1 else _measured_rows(self.setup.array, measured.names)
-            return np.array([measured.at(row, frequency) for row in rows]) / self.star_fraction[:, None] ** 2
+            shares = np.array(measured.star_fraction)[rows] if measured.star_fraction else self.star_fraction
+            return np.array([measured.at(row, frequency) for row in rows]) / shares[:, None] ** 2
         return self.photon_power[:, None] * noise.electronics(frequency) + self.scintillation_power(frequency)
 
     @cached_property
@@ -120,7 +121,8 @@ def observe(setup: Setup) -> View:
     area = np.pi / 4 * array.column("diameter_m") ** 2
     pixel = np.pi / 4 * np.radians(array.column("pixel_deg")) ** 2
     places = project(array, math.radians(setup.altitude.value), math.radians(setup.azimuth.value))
-    star_rate, sky_rate = area * np.trapezoid(photons, wavelength), area * pixel * brightness * setup.noise.sky
+    star_rate = area * np.trapezoid(photons, wavelength)
+    sky_rate = area * pixel * brightness * setup.noise.sky
     return View(setup, places[:, 0] + 1j * places[:, 1], star_rate, sky_rate, wavelength, photons)
 
 

@@ -74,7 +74,8 @@ def average_loop(
             if gradient:
                 out[1, i], out[2, i], out[3, i] = slope * (r > 0), horner(series, 1, p, x), star / 4 * laplacian
             continue
-        low, high = locate(panels, abs(r - star), low), locate(panels, r + star, high)
+        low = locate(panels, abs(r - star), low)
+        high = locate(panels, r + star, high)
         count = _fill_limb(r, star, panels, low, high, limb)
         offset = offset_rho = 0.0
         if r >= 2 * star:  # the panels need not reach the centre, so the flux is counted from here

@@ -83,7 +83,9 @@ def _lagrange(place: float, weights: Array) -> int:
 @compiled
 def interpolate(grid: Array, x: Array, y: Array) -> Array:
     """Values of a smooth `grid` at fractional indices."""
-    out, along, across = np.zeros(x.size), np.empty(STENCIL), np.empty(STENCIL)
+    out = np.zeros(x.size)
+    along = np.empty(STENCIL)
+    across = np.empty(STENCIL)
     for i in range(x.size):
         a, b = _lagrange(x[i], along), _lagrange(y[i], across)
         total = 0.0

@@ -53,8 +53,11 @@ def point_loop(first: int, stride: int, radii: Array, rho: float, tables: Tables
             continue
         # The envelopes are smooth in k, so a few nodes with oscillatory (Filon) weights integrate them.
         lit = 1.0 if r > rho else 0.0
-        near_phase, far_phase = math.pi / 2 * (r - rho) ** 2, math.pi / 2 * (r + rho) ** 2
-        near_fade, far_fade, beat_fade = lit * fade(near_phase, cut), lit * fade(far_phase, cut), fade(2 * u, cut)
+        near_phase = math.pi / 2 * (r - rho) ** 2
+        far_phase = math.pi / 2 * (r + rho) ** 2
+        near_fade = lit * fade(near_phase, cut)
+        far_fade = lit * fade(far_phase, cut)
+        beat_fade = fade(2 * u, cut)
         if near_fade > 0:
             transforms(tables, near_phase, 2, columns, near_wave)
         if far_fade > 0:

@@ -31,7 +31,8 @@ def _loop(first: int, stride: int, radii: Array, rhos: Array, out: Array) -> Non
             fill_series(r, rho, series)
             near, far, zero = envelopes(r, rho, 1.0, series)
             one = bessel_one(r, rho)
-            a, b = turn(math.pi / 2 * (r - rho) ** 2), turn(math.pi / 2 * (r + rho) ** 2)
+            a = turn(math.pi / 2 * (r - rho) ** 2)
+            b = turn(math.pi / 2 * (r + rho) ** 2)
             wave = (r > rho) + near * a + far * b
             j0, j1 = zero * a + zero.conjugate() * b, one * a - one.conjugate() * b
         out[0, i] = wave.real**2 + wave.imag**2

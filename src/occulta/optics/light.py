@@ -39,7 +39,8 @@ class Light:
         lit = np.flatnonzero(y)
         keep = slice(max(lit[0] - 1, 0), lit[-1] + 2)
         self.wavelength, self.photons = x[keep], y[keep]
-        self.k_low, self.k_high = 1 / self.wavelength[-1], 1 / self.wavelength[0]
+        self.k_low = 1 / self.wavelength[-1]
+        self.k_high = 1 / self.wavelength[0]
         if self.k_high > _WIDEST * self.k_low:
             raise OccultaError(f"a spectrum may span a factor of {_WIDEST:g} in wavelength at most")
         self._single = self.k_high - self.k_low < 1e-12
@@ -115,9 +116,12 @@ class Light:
 
     @cached_property
     def tables(self) -> Tables:
-        middle, width = (self.k_low + self.k_high) / 2, self.k_high - self.k_low
+        middle = (self.k_low + self.k_high) / 2
+        width = self.k_high - self.k_low
         if self._single:
-            nodes, step, slow = np.array([middle]), 0.0, np.array([[1, middle, 1]], dtype=complex)
+            nodes = np.array([middle])
+            step = 0.0
+            slow = np.array([[1, middle, 1]], dtype=complex)
         else:
             spread = math.log(self.k_high / self.k_low) / 2
             count = max(2, math.ceil(13 / math.asinh(np.pi / 2 / spread)))

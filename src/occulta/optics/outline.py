@@ -60,7 +60,8 @@ class Ellipse:
     def rule(self, rate: float) -> Array:
         phase = rate * self.extent
         count = 4 * math.ceil((phase + 5 * phase ** (1 / 3) + 6) / 4)
-        t, turned = np.arange(count) * 2 * np.pi / count, np.exp(1j * self.angle)
+        t = np.arange(count) * 2 * np.pi / count
+        turned = np.exp(1j * self.angle)
         z = self.major * np.cos(t) + 1j * self.minor * np.sin(t)
         step = (1j * self.minor * np.cos(t) - self.major * np.sin(t)) * 2 * np.pi / count
         return _rows(turned * z, turned * step)
@@ -93,7 +94,8 @@ class Pair:
             length = 2 * (np.pi - hidden)
             t, weight = gauss(1.3 * (rate * own + 2) * length)
             spoke = side * own * np.exp(1j * (self.angle + hidden + length * t))
-            z, step = offset * np.exp(1j * self.angle) + spoke, 1j * spoke * length * weight
+            z = offset * np.exp(1j * self.angle) + spoke
+            step = 1j * spoke * length * weight
             arcs.append(_rows(z, step))
         return np.hstack(arcs)
 
@@ -127,7 +129,8 @@ class Polygon:
         for level in np.unique(octave):
             alike = octave == level
             t, weight = gauss(np.abs(sides[alike]).max() * rate, margin=1.7)
-            z, step = self.corners[alike, None] + sides[alike, None] * t, sides[alike, None] * weight
+            z = self.corners[alike, None] + sides[alike, None] * t
+            step = sides[alike, None] * weight
             parts.append(_rows(z, step))
         return np.hstack(parts)
 
@@ -137,7 +140,8 @@ def _crosses_itself(z: np.ndarray) -> bool:
     start, end = z, np.roll(z, -1)
     order = np.argsort(np.minimum(start.real, end.real))
     start, end = start[order], end[order]
-    left, right = np.minimum(start.real, end.real), np.maximum(start.real, end.real)
+    left = np.minimum(start.real, end.real)
+    right = np.maximum(start.real, end.real)
     live = np.arange(z.size)
     for gap in range(1, z.size):
         live = live[live + gap < z.size]

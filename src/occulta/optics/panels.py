@@ -21,7 +21,8 @@ _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, NODES + 1 - n)) for 
 @inlined
 def _half_width(low: float, high: float, rho: float, k: float, last: float) -> float:
     """The widest half panel for the point-star pattern between two radii; `last` is its last phase."""
-    reach, centre = math.sqrt(2 * last / math.pi), last / (2 * math.pi * max(rho, 1e-300))
+    reach = math.sqrt(2 * last / math.pi)
+    centre = last / (2 * math.pi * max(rho, 1e-300))
     rate = 0.0
     if low < centre:
         rate = 2 * rho

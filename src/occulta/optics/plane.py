@@ -78,10 +78,8 @@ def _behind_disc(z: np.ndarray, rho: float, source: Source) -> Array:
     first = max(np.abs(z).min() - source.extent, 0) - 2 * step
     count = int((np.abs(z).max() + source.extent - first) / step) + 4
     _afford(1e4 * count)
-    table, out = (
-        deviation(np.abs(first + step * np.arange(count)), rho, [(0.0, 1.0)], source.light)[0],
-        np.empty(z.size),
-    )
+    table = deviation(np.abs(first + step * np.arange(count)), rho, [(0.0, 1.0)], source.light)[0]
+    out = np.empty(z.size)
     spread(_sum_loop, z.size, 0.004 * places.size, z / step, places / step, weights, table, first / step, out)
     return out
 
@@ -127,7 +125,8 @@ def _linear_term(z: np.ndarray, outline: Outline, source: Source) -> Array:
 def _square_term(z: np.ndarray, outline: Outline, light: Light, sources: Sequence[Source]) -> Array:
     from scipy.signal import fftconvolve
 
-    rate, blur = 2 * np.pi * light.k_high * outline.extent, max(source.extent for source in sources)
+    rate = 2 * np.pi * light.k_high * outline.extent
+    blur = max(source.extent for source in sources)
     phase = np.pi * outline.extent * (np.abs(z).max() + blur + outline.extent) * (light.k_high - light.k_low)
     count = math.ceil((phase + 3 * phase ** (1 / 3)) / 2 + 2)
     _afford(1e4 * count**2 + (rate * blur) ** 2 * 1e4)

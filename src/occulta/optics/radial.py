@@ -87,7 +87,8 @@ def deviation(r: Array, rho: float, discs: Discs, light: Light, gradient: bool =
     series = panels.polynomials(values)
     flux = panels.enclosed(inner, series)
 
-    means, one = np.zeros((len(out), targets.size)), np.empty((len(out), targets.size))
+    means = np.zeros((len(out), targets.size))
+    one = np.empty((len(out), targets.size))
     for radius, weight in discs:
         spread(average_loop, targets.size, 0.15 + radius, targets, float(radius), inner, series, flux, one)
         if gradient and radius != widest:

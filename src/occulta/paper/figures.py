@@ -43,12 +43,10 @@ def _values(found: list[Any]) -> np.ndarray:
 
 
 def star_distances() -> Drawn:
-    (figure, axes), rows, kinds, vmag = (
-        panels(),
-        [],
-        ("O5V", "B0V", "A0V", "G0V", "K0V", "K0III"),
-        np.linspace(8, 16, 17),
-    )
+    figure, axes = panels()
+    rows = []
+    kinds = ("O5V", "B0V", "A0V", "G0V", "K0V", "K0III")
+    vmag = np.linspace(8, 16, 17)
     for (kind, colour), dust in itertools.product(zip(kinds, COLOURS, strict=False), (0, 1)):
         distance = [Star(kind, v, dust).distance.value for v in vmag]
         axes.plot(vmag, distance, "-" if dust else ":", color=colour)
@@ -61,9 +59,11 @@ def star_distances() -> Drawn:
 
 def fiducial_profile() -> Drawn:
     figure, (top, bottom) = panels(2, 1, (7, 6), sharex=True)
-    view, r = observe(Setup(star=STARS["fiducial"])), np.linspace(0, 10, 2001)
+    view = observe(Setup(star=STARS["fiducial"]))
+    r = np.linspace(0, 10, 2001)
     p, gain = Scene.of(view, Event()).p, np.where(r >= 5, 20, 1)
-    single, point = optics.intensity(r, p.rho) - 1, optics.profile(r, p.rho, 0, view.light) - 1
+    single = optics.intensity(r, p.rho) - 1
+    point = optics.profile(r, p.rho, 0, view.light) - 1
     whole, *slopes = optics.profile_gradient(r, p.rho, p.rho_star, view.light)
     top.plot(r, single, color="#bbbbbb", lw=0.7, label="one wavelength, point star")
     top.plot(r, gain * point, lw=1, label="all wavelengths, point star")
@@ -90,19 +90,20 @@ def fiducial_profile() -> Drawn:
 
 
 def simulated_curves() -> Drawn:
-    (figure, axes), rows, event = panels(3, 1, (7, 6), sharex=True, sharey=True), [], Event(time="0.3s")
+    figure, axes = panels(3, 1, (7, 6), sharex=True, sharey=True)
+    rows = []
+    event = Event(time="0.3s")
     for one, (array, n, rate, title) in zip(
         axes,
         (("hst", 0, 40, "HST"), ("veritas", 0, 200, "One 12 m dish"), ("hess", 4, 200, "One 28 m dish")),
         strict=True,
     ):
         setup = Setup(array, STARS["fiducial"])
-        channel, view = simulate(setup, event, duration="0.6s", rate=rate * u.Hz, seed=1).channels[n], observe(setup)
-        time, fine, flux = (
-            channel.time[:],
-            np.linspace(0, 0.6, 900),
-            (channel.flux[0] * rate - view.sky_rate[n]) / view.star_rate[n],
-        )
+        channel = simulate(setup, event, duration="0.6s", rate=rate * u.Hz, seed=1).channels[n]
+        view = observe(setup)
+        time = channel.time[:]
+        fine = np.linspace(0, 0.6, 900)
+        flux = (channel.flux[0] * rate - view.sky_rate[n]) / view.star_rate[n]
         one.plot(time - 0.3, flux, ".", ms=5, color="#666666")
         one.plot(fine - 0.3, light_curves(setup, event, fine * u.s)[n], color=COLOURS[1], lw=1.2)
         one.set_title(f"{title}, {rate} Hz", loc="left", fontsize=10)
@@ -113,7 +114,9 @@ def simulated_curves() -> Drawn:
 
 
 def reach() -> Drawn:
-    (figure, axes), rows, distance = panels(size=(7, 4.8)), [], np.geomspace(10, 2e4, 24)
+    figure, axes = panels(size=(7, 4.8))
+    rows = []
+    distance = np.geomspace(10, 2e4, 24)
     for array, (star, statistic, dash) in itertools.product(
         ARRAYS, (("fiducial", "matched", "-"), ("bright", "matched", "--"), ("fiducial", "nihei", ":"))
     ):
@@ -137,7 +140,8 @@ def star_types() -> Drawn:
         "Giants": "O8III B5III A0III F0III G0III K0III K5III M0III",
         "Supergiants": "B0I B5I A0I F0I G0I K2I M2I",
     }
-    (figure, axes), rows = panels(1, 3, (12, 4), sharey=True, width_ratios=[12, 8, 7]), []
+    figure, axes = panels(1, 3, (12, 4), sharey=True, width_ratios=[12, 8, 7])
+    rows = []
     for one, (title, names) in zip(axes, classes.items(), strict=True):
         found = [
             [detection.faintest_star(Setup(a, kind), statistic=s) for a in ARRAYS for s in ("matched", "nihei")]
@@ -163,7 +167,9 @@ def star_types() -> Drawn:
 
 
 def impacts() -> Drawn:
-    (figure, axes), rows, impact = panels(size=(7, 4.6)), [], np.geomspace(0.1, 40, 110)
+    figure, axes = panels(size=(7, 4.6))
+    rows = []
+    impact = np.geomspace(0.1, 40, 110)
     dashes = {10: ":", 100: "-", 1000: "--"}
     for array, distance in itertools.product(("veritas", "cta-e"), dashes):
         snr = [
@@ -191,8 +197,10 @@ def _relative(sigma: dict[str, Any], values: Row) -> dict[str, Any]:
 
 
 def error_maps() -> Drawn:
-    (figure, axes), rows = panels(4, 4, (13, 11.5), sharex=True, sharey=True), []
-    radius, distance = np.geomspace(30, 3000, 32), np.geomspace(10, 1e4, 32)
+    figure, axes = panels(4, 4, (13, 11.5), sharex=True, sharey=True)
+    rows = []
+    radius = np.geomspace(30, 3000, 32)
+    distance = np.geomspace(10, 1e4, 32)
     for (n, array), (name, star) in itertools.product(enumerate(("veritas", "cta-e")), STARS.items()):
         found = forecast_map(Setup(array, star), radius=radius * u.m, distance=distance * u.au)
         values = {
@@ -203,7 +211,8 @@ def error_maps() -> Drawn:
         }
         for one, (title, error) in zip(axes.flat[8 * n :], _relative(found.sigma, values).items(), strict=False):
             levels = [-5, -4, -3, -2] if title.startswith("time") else [-3, -2, -1, 0]
-            logs, colour = np.log10(np.nan_to_num(error, nan=1e3)), "black" if name == "fiducial" else COLOURS[1]
+            logs = np.log10(np.nan_to_num(error, nan=1e3))
+            colour = "black" if name == "fiducial" else COLOURS[1]
             one.set(xscale="log", yscale="log")
             one.set_title(f"{ARRAYS[array]}: error of {title}", fontsize=11)
             if name == "fiducial":
@@ -230,7 +239,8 @@ def error_maps() -> Drawn:
 def array_scaling() -> Drawn:
     (figure, axes), rows = panels(1, 2, (11, 4.4), sharey=True), []
     for one, array, top in zip(axes, ("veritas", "cta-e"), (100, 30), strict=True):
-        setup, scale = Setup(array, STARS["fiducial"]), np.geomspace(top / 1000, top, 60)
+        setup = Setup(array, STARS["fiducial"])
+        scale = np.geomspace(top / 1000, top, 60)
         found = forecast_map(setup, scale=scale)
         for title, error in _relative(found.sigma, Scene.of(observe(setup), Event()).p.reported()).items():
             one.plot(scale, error, label=title if array == "veritas" else "")
@@ -287,7 +297,9 @@ def likelihood_regions() -> Drawn:
 
 
 def cross_sections() -> Drawn:
-    (figure, axes), rows, radius = panels(size=(7, 4.6)), [], np.geomspace(25, 2000, 80)
+    figure, axes = panels(size=(7, 4.6))
+    rows = []
+    radius = np.geomspace(25, 2000, 80)
     for array, (name, star) in itertools.product(ARRAYS, STARS.items()):
         view = observe(Setup(array, star))
         scenes = [Scene.of(view, replace(Event(distance="40au"), radius=r * u.m)) for r in radius]

@@ -71,10 +71,8 @@ def stellar_radii() -> Iterator[Row]:
 
 def reach() -> Iterator[Row]:
     for n, (case, setup) in enumerate(setups().items()):
-        radius, distance = (
-            detection.smallest_radius(setup, Event(distance="40au")),
-            detection.farthest_distance(setup, Event(radius="1km")),
-        )
+        radius = detection.smallest_radius(setup, Event(distance="40au"))
+        distance = detection.farthest_distance(setup, Event(radius="1km"))
         ours = {
             "snr": ("SNR of the fiducial event", detection.snr(setup)),
             "snr_hubble_event": ("SNR of 500 m at 45 au", detection.snr(setup, Event("500m", "45au"))),
@@ -125,7 +123,8 @@ def event_rates() -> Iterator[Row]:
         usual = "the paper prints one figure, and our SNRs are higher"
         for row in rows[: len(presets())]:
             name, ours = row["population"], row["hours_per_event"]
-            title, paper = f"{case}, hours per event of {name}", printed()["hours_per_event"][name][n]
+            title = f"{case}, hours per event of {name}"
+            paper = printed()["hours_per_event"][name][n]
             if name.startswith("oort-core"):
                 yield _row(
                     title,

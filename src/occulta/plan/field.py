@@ -66,17 +66,20 @@ class Harvest:
 
 def harvest(yields: Yields, nights: Nights, toward: Array, targets: Targets, pixels: int | None) -> Harvest:
     moments = nights.observable(toward)
-    night, altitude = nights.night[moments], np.degrees(np.arcsin((nights.zenith[moments] @ toward).clip(-1, 1)))
+    night = nights.night[moments]
+    altitude = np.degrees(np.arcsin((nights.zenith[moments] @ toward).clip(-1, 1)))
     if not moments.size:
         highest = 90 - abs(math.degrees(math.asin(toward[2]) - site(yields.setup.array)[0]))
         if highest <= 0:
             raise OccultaError(f"this field is always below the horizon of {yields.setup.array.name}")
-        night, altitude = np.array([nights.days.size // 2]), np.array([highest])
+        night = np.array([nights.days.size // 2])
+        altitude = np.array([highest])
     tables = []
     days, which_day = np.unique(night, return_inverse=True)
     for index, population in enumerate(yields.populations):
         cover = _covered(population, toward, yields.kinds.field.max(), nights.days[days])[which_day]
-        which, rates = np.zeros(night.size, int), np.zeros((1, targets.number.size))
+        which = np.zeros(night.size, int)
+        rates = np.zeros((1, targets.number.size))
         if cover.any():
             speed = np.linalg.norm(
                 velocity(toward, nights.earth, max(float(population.distances()[0].mean()), 1.1)), axis=-1
@@ -182,24 +185,20 @@ def plan(
     The stars are the Galaxy model's, a `catalogue`'s, or from a `gaia` query. At most `pixels` are read out. The Moon
     may be up if no more than `moon` of it is lit. `simple` switches on the paper's simplifications.
     """
-    setup, chosen, toward = setup or Setup(), populations(population), coordinates(ra, dec)
-    nights, faintest = (
-        Nights.at(setup.array, date, until, moon, min_altitude),
-        number(faintest, "the faintest V", 0, 22),
-    )
-    pixels, kinds = (
-        None if pixels is None else int(number(pixels, "the number of pixels", 1)),
-        stars.Kinds.of(setup.array),
-    )
+    setup = setup or Setup()
+    chosen = populations(population)
+    toward = coordinates(ra, dec)
+    nights = Nights.at(setup.array, date, until, moon, min_altitude)
+    faintest = number(faintest, "the faintest V", 0, 22)
+    pixels = None if pixels is None else int(number(pixels, "the number of pixels", 1))
+    kinds = stars.Kinds.of(setup.array)
     moments = nights.observable(toward)
     middle = ephemeris.iso(nights.days[nights.days.size // 2]) if until or len(str(date)) <= 10 else date
     if simple:
         targets, per_star = _as_in_the_paper(setup, chosen, radii, false_alarm)
         read = _read_out(per_star[0], targets.number, pixels)
-        found, area = (
-            Harvest(moments, np.tile(per_star @ read, (max(moments.size, 1), 1)).T, per_star, read),
-            np.pi * 2.5**2,
-        )
+        found = Harvest(moments, np.tile(per_star @ read, (max(moments.size, 1), 1)).T, per_star, read)
+        area = np.pi * 2.5**2
     else:
         if gaia and catalogue is None:
             from ..sky.gaia import cone

@@ -50,11 +50,10 @@ class _Season:
         radii: Knowledge = RADII,
         false_alarm: float | None = None,
     ) -> None:
-        self.setup, self.population = setup or Setup(), Population.named(population)
-        self.nights, self.faintest = (
-            Nights.at(self.setup.array, date, until, moon, min_altitude),
-            number(faintest, "the faintest V", 0, 22),
-        )
+        self.setup = setup or Setup()
+        self.population = Population.named(population)
+        self.nights = Nights.at(self.setup.array, date, until, moon, min_altitude)
+        self.faintest = number(faintest, "the faintest V", 0, 22)
         self.pixels = None if pixels is None else int(number(pixels, "the number of pixels", 1))
         self.yields = reference(
             self.setup, [self.population], radii, false_alarm, 0.7
@@ -134,13 +133,16 @@ def pointing_yields(
 ) -> Fields:
     """What a table of pointings (`name`, `ra`, `dec`, and `hours`; without it, all that are observable) would yield."""
     table = read_columns(pointings)
-    places, booked = positions(table), table.numbers(table.find("hours", "exposure_h", "time_h"), "h")
+    places = positions(table)
+    booked = table.numbers(table.find("hours", "exposure_h", "time_h"), "h")
     if (wrong := ~np.isfinite(places).all(axis=0) | (booked < 0)).any():
         raise OccultaError(
             f"{table.path}, line {table.lines[int(wrong.argmax())]}: a pointing needs a position, and hours "
             "that are not negative"
         )
-    named, season, rows = table.find("name", "target", "source"), _Season(setup, date, until, population, **options), []
+    named = table.find("name", "target", "source")
+    season = _Season(setup, date, until, population, **options)
+    rows = []
     for n, row in enumerate(each(season.row, ephemeris.direction(*np.radians(places)))):
         used = row["observable_hours"] if math.isnan(booked[n]) else min(booked[n], row["observable_hours"])
         name = f"row {n + 1}" if named is None else str(table.cells[named][n])

@@ -52,12 +52,11 @@ def extend_array(
     """
     if isinstance(event, str) and event not in TYPICAL:
         raise OccultaError(f"unknown target '{event}': give kbo or oort")
-    setup, event, count = (
-        setup or Setup(),
-        TYPICAL[event] if isinstance(event, str) else event,
-        int(number(count, "the number of telescopes", 1, 20)),
-    )
-    array, size = setup.array, quantity(diameter, "m", "diameter", positive=True).value
+    setup = setup or Setup()
+    event = TYPICAL[event] if isinstance(event, str) else event
+    count = int(number(count, "the number of telescopes", 1, 20))
+    array = setup.array
+    size = quantity(diameter, "m", "diameter", positive=True).value
     reach = quantity(
         3 * event.fresnel_scale if within is None else within, "m", "the greatest distance", positive=True
     ).value
@@ -75,7 +74,8 @@ def extend_array(
             7, len(view), -1
         )
         matrices.append(rows.transpose(1, 0, 2) @ rows.transpose(1, 2, 0))
-    own, extra = np.array(matrices)[:, : len(array)].sum(axis=1) + 1e-4 * np.eye(7), np.array(matrices)[:, len(array) :]
+    own = np.array(matrices)[:, : len(array)].sum(axis=1) + 1e-4 * np.eye(7)
+    extra = np.array(matrices)[:, len(array) :]
 
     def errors(chosen: list[int]) -> Array:
         """With the chosen sites and each other one."""

@@ -43,10 +43,12 @@ class Motion(Result):
 
 def shadow_motion(ra: Value, dec: Value, date: Any, distance: Value = "43au") -> Motion:
     """The shadow of a body on the least inclined circular orbit at `distance` from the Sun."""
-    toward, earth = coordinates(ra, dec), ephemeris.earth(ephemeris.julian_date(date))
+    toward = coordinates(ra, dec)
+    earth = ephemeris.earth(ephemeris.julian_date(date))
     if (from_sun := quantity(distance, "au", "distance").value) < 1.1:
         raise OccultaError(f"the body's orbit must lie beyond the Earth's; got {distance}")
-    moving, east = velocity(toward, earth, from_sun), ephemeris.unit(np.cross([0, 0, 1.0], toward))
+    moving = velocity(toward, earth, from_sun)
+    east = ephemeris.unit(np.cross([0, 0, 1.0], toward))
     direction = np.arctan2(moving @ east, moving @ np.cross(toward, east)) % (2 * np.pi)
     elongation = np.arccos(-ephemeris.unit(earth[0]) @ toward)
     return Motion(

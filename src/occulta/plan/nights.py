@@ -33,7 +33,8 @@ class Nights:
     @classmethod
     def at(cls, array: TelescopeArray, date: Any, until: Any, moon: float, min_altitude: Value) -> "Nights":
         """Each night is that which begins on the evening of its date. `moon` is the most of it that may be lit."""
-        (latitude, longitude), brightest = site(array), number(moon, "the Moon's lit share", 0, 1)
+        latitude, longitude = site(array)
+        brightest = number(moon, "the Moon's lit share", 0, 1)
         lowest = number(
             quantity(min_altitude, "deg", "the lowest altitude").value, "the lowest altitude in degrees", 5, 89
         )
@@ -44,12 +45,14 @@ class Nights:
         days = np.arange(first, last + 0.5) + 1 - ((longitude / (2 * np.pi) + 0.5) % 1 - 0.5)
         per_day, earth = 288 if days.size < 40 else 72, ephemeris.earth(days)
         jd = (days[:, None] + (np.arange(per_day) + 0.5) / per_day - 0.5).ravel()
-        night, zenith = np.repeat(np.arange(days.size), per_day), ephemeris.horizon(jd, latitude, longitude)[:, 2]
+        night = np.repeat(np.arange(days.size), per_day)
+        zenith = ephemeris.horizon(jd, latitude, longitude)[:, 2]
         sun = -ephemeris.unit(earth[0][night] + earth[1][night] * ((jd - days[night]) * 86400 / 1.496e11)[:, None])
         dark = np.sum(sun * zenith, axis=1) < -math.sin(math.radians(18))
         jd, night, zenith, sun = jd[dark], night[dark], zenith[dark], sun[dark]
         toward_moon = ephemeris.unit(ephemeris.moon(jd) - zenith * 4.26e-5)  # from the site, not the Earth's centre
-        up, lit = np.sum(toward_moon * zenith, axis=1) > 0, (1 - np.sum(toward_moon * sun, axis=1)) / 2
+        up = np.sum(toward_moon * zenith, axis=1) > 0
+        lit = (1 - np.sum(toward_moon * sun, axis=1)) / 2
         good = ~up | (lit <= brightest)
         return cls(
             days,

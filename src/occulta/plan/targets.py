@@ -56,10 +56,8 @@ def _photons(setup: Setup, kind: np.ndarray, vmag: Array, extinction: Array, alt
     x, step = (x[1:] + x[:-1]) / 2, x[1] - x[0]
     kinds, which = np.unique(kind, return_inverse=True)
     spectra = np.array([np.interp(x, library.column("wavelength"), row) for row in library.column("photons")[kinds]])
-    strips, middle = (
-        (spectra * response(x) * step).reshape(kinds.size, 24, -1).sum(axis=2),
-        x.reshape(24, -1).mean(axis=1),
-    )
+    strips = (spectra * response(x) * step).reshape(kinds.size, 24, -1).sum(axis=2)
+    middle = x.reshape(24, -1).mean(axis=1)
     air = np.outer(
         setup.noise.extinction * air_extinction(middle, setup.array.height_m), [airmass(a) for a in altitudes]
     )

@@ -43,7 +43,10 @@ class Yields:
             raise OccultaError(
                 "a measured noise spectrum belongs to one star; plan a field with --noise white or realistic"
             )
-        self.setup, self.view, self.populations, self.speed = setup, observe(setup), populations, speed
+        self.setup = setup
+        self.view = observe(setup)
+        self.populations = populations
+        self.speed = speed
         self.stars = np.array([self.view.star_radius]) if exact else _STARS
         self.view.light.tables  # noqa: B018 (made once, before the threads need it)
 
@@ -76,11 +79,9 @@ class Yields:
         p = Parameters(
             0, 1.0, 0, 0, 0, float(distances @ (shares * distances**-2.4) / (shares @ distances**-2.4)) * AU, 1.0
         )
-        first, seen, none = (
-            self.kinds.first[0],
-            targets.offset[:, None] <= self.kinds.field + 1e-12,
-            np.zeros((1, self.kinds.count.size)),
-        )
+        first = self.kinds.first[0]
+        seen = targets.offset[:, None] <= self.kinds.field + 1e-12
+        none = np.zeros((1, self.kinds.count.size))
         own = np.array([self.view.star_rate[first] / (np.pi / 4 * self.setup.array.telescopes[first].diameter_m ** 2)])
 
         def blur(star: Array) -> Array:

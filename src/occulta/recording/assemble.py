@@ -51,7 +51,8 @@ def _ordered(time: Array) -> np.ndarray:
 
 
 def assemble(path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOptions) -> tuple[Channel, ...]:
-    spool, style = _Spool(path.stat().st_size > IN_MEMORY), _Style(path, roles, options)
+    spool = _Spool(path.stat().st_size > IN_MEMORY)
+    style = _Style(path, roles, options)
     rows = untimed = kept = 0
     last, shuffled, overlapping = -np.inf, False, False
     missing = dict.fromkeys(roles.flux, 0)
@@ -62,10 +63,13 @@ def assemble(path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOpt
             untimed += int(np.sum(~np.isfinite(time)))
             shuffled |= bool((np.diff(time[timed]) < 0).any())
             order = timed[_ordered(time[timed])]
-            time, values = time[order], {column: value[order] for column, value in values.items()}
+            time = time[order]
+            values = {column: value[order] for column, value in values.items()}
         if not time.size:
             continue
-        overlapping, last, kept = overlapping or time[0] < last, time[-1], kept + time.size
+        overlapping = overlapping or time[0] < last
+        last = time[-1]
+        kept = kept + time.size
         spool.append("time", time)
         for n, (name, columns) in enumerate(roles.flux.items()):
             flux, error = zip(*(style.flux(column, values) for column in columns), strict=True)

@@ -91,7 +91,8 @@ class Channel:
         count, last = 0, math.nan
         for block in self.blocks():
             time = np.r_[last, self.time[block][np.isfinite(self.flux[0, block])]]
-            count, last = count + int(np.sum(np.diff(time) > 1.6 * self.cadence)), time[-1]
+            count = count + int(np.sum(np.diff(time) > 1.6 * self.cadence))
+            last = time[-1]
         return count
 
     def median(self, star: int = 0) -> float:
@@ -114,7 +115,8 @@ class Channel:
                     cells[low - first : high - first] = self.flux[star, low:high]
                 return cells if per == 1 else cells.reshape(-1, per) @ np.full(per, 1 / per, cells.dtype)
         rows = self.between(start - self.cadence, start + step * grid.count + self.cadence)
-        time, flux = self.time[rows], np.asarray(self.flux[star, rows], dtype=float)
+        time = self.time[rows]
+        flux = np.asarray(self.flux[star, rows], dtype=float)
         good = np.isfinite(flux)
         if not good.any():
             return np.full(grid.count, np.nan)

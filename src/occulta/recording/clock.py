@@ -39,7 +39,8 @@ def time_format(label: str, cells: Sequence[str], where: object) -> str:
         raise OccultaError(f"{where}: the time column is blank")
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower())
     unit = next((k for k, names in _SPELLINGS.items() if any(re.fullmatch(names, word) for word in words)), None)
-    size, steps = float(np.median(values)), np.abs(np.diff(np.unique(values)))
+    size = float(np.median(values))
+    steps = np.abs(np.diff(np.unique(values)))
     step = float(np.median(steps)) if steps.size else 1.0
     dated = any(re.fullmatch("[bhm]?jd|julian", word) for word in words)
     for name, scale in ("unix", "s"), ("unix-ms", "ms"), ("unix-us", "us"), ("unix-ns", "ns"):
@@ -77,12 +78,14 @@ class Clock:
             return self._from_text(column)
         if column.dtype == pl.String:
             parts = column.str.split_exact(".", 1).struct.unnest()
-            whole, rest = parts["field_0"].cast(float, strict=False), ("0." + parts["field_1"].fill_null("0"))
+            whole = parts["field_0"].cast(float, strict=False)
+            rest = "0." + parts["field_1"].fill_null("0")
             if column.str.contains("[eE]").any():
                 whole, rest = column.cast(float, strict=False), pl.Series(["0"])
             if whole.null_count() > column.null_count():
                 raise ValueError
-            values, fraction = whole.to_numpy(), rest.cast(float, strict=False).to_numpy()
+            values = whole.to_numpy()
+            fraction = rest.cast(float, strict=False).to_numpy()
         else:
             values, fraction = column.cast(float).to_numpy(), np.zeros(1)
         if self.kind in _SECONDS:

@@ -94,10 +94,13 @@ def filled(values: np.ndarray, live: np.ndarray) -> np.ndarray:
         return np.where(live, values, 0).astype(values.dtype)
     starts, ends = np.flatnonzero(np.diff(live, prepend=True, append=True)).reshape(-1, 2).T
     kept = values[live]
-    sums, at = np.r_[0, np.cumsum(kept, dtype=float)], starts - np.r_[0, np.cumsum(ends - starts)[:-1]]
+    sums = np.r_[0, np.cumsum(kept, dtype=float)]
+    at = starts - np.r_[0, np.cumsum(ends - starts)[:-1]]
     reach = np.minimum(ends - starts + 2, 200)
-    low, high = np.maximum(at - reach, 0), np.minimum(at + reach, kept.size)
-    before, after = (sums[at] - sums[low]) / np.maximum(at - low, 1), (sums[high] - sums[at]) / np.maximum(high - at, 1)
+    low = np.maximum(at - reach, 0)
+    high = np.minimum(at + reach, kept.size)
+    before = (sums[at] - sums[low]) / np.maximum(at - low, 1)
+    after = (sums[high] - sums[at]) / np.maximum(high - at, 1)
     before, after = np.where(at > low, before, after), np.where(high > at, after, before)
     out, holes = values.copy(), np.flatnonzero(~live)
     out[holes] = np.interp(holes, np.c_[starts - 0.5, ends - 0.5].ravel(), np.c_[before, after].ravel())
@@ -154,7 +157,8 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     )
     suspects = np.flatnonzero((mean > 3 * floor) & (bins > 30))
     heights = np.median(power[:, suspects], axis=0) if suspects.size else np.zeros(0)
-    lines, heights = suspects[heights > 2.5 * floor[suspects]], heights[heights > 2.5 * floor[suspects]]
+    lines = suspects[heights > 2.5 * floor[suspects]]
+    heights = heights[heights > 2.5 * floor[suspects]]
     power[:, lines] = floor[lines]
 
     bands = np.add.reduceat(power, starts, axis=1).astype(float) / widths
@@ -213,4 +217,6 @@ def measure_noise(recording: Recording, star: str | None = None) -> MeasuredNois
         if spectrum is None:
             raise OccultaError(f"{recording.name}: {channel.name} has no noise to measure")
         rows.append(tuple((2 * step * spectrum.at(frequency * step)).tolist()))
-    return MeasuredNoise(tuple(recording.telescopes), tuple(frequency.tolist()), tuple(rows))
+    shares = tuple(c.star_fraction[recording.star_index(star)] for c in recording.channels if c.star_fraction)
+    stated = shares if len(shares) == len(rows) else None
+    return MeasuredNoise(tuple(recording.telescopes), tuple(frequency.tolist()), tuple(rows), stated)

@@ -116,7 +116,8 @@ def limits(result: Limits) -> Figure:
         np.array([row[key] for row in result.radii], dtype=float)
         for key in ("radius_m", "upper_limit_per_deg2", "power_law_low_per_deg2", "power_law_high_per_deg2")
     )
-    level, slope = f"{100 * result.conditions['confidence']:g} %", result.conditions["slope"]
+    level = f"{100 * result.conditions['confidence']:g} %"
+    slope = result.conditions["slope"]
     axes.plot(radius, free, "v-", color="black", label=f"{level} upper limit, any sizes")
     axes.plot(radius, high, "--", color="black", label=f"{level} upper limit, slope {slope:g}")
     if np.isfinite(low).any():
@@ -166,7 +167,8 @@ def field(plan: Plan) -> Figure:
 
 def sky(result: Fields) -> Figure:
     figure = Figure(figsize=(10, 5.2), layout="constrained")
-    axes, rows = figure.add_subplot(projection="mollweide"), result.sky or result.fields
+    axes = figure.add_subplot(projection="mollweide")
+    rows = result.sky or result.fields
 
     def place(row: dict) -> tuple[float, float]:
         return np.radians(180 - row["ra_deg"]), np.radians(row["dec_deg"])
@@ -200,11 +202,9 @@ def layout(result: Extension) -> Figure:
         ax=axes,
         label="relative error of the distance, with one telescope here",
     )
-    east, north, old = (
-        result.array.column("east_m"),
-        result.array.column("north_m"),
-        len(result.array) - len(result.added),
-    )
+    east = result.array.column("east_m")
+    north = result.array.column("north_m")
+    old = len(result.array) - len(result.added)
     axes.plot(east[:old], north[:old], "o", ms=3, color="black", label="the array")
     axes.plot(east[old:], north[old:], "*", ms=14, color=COLOURS[1], mec="white", label="new")
     axes.set(xlabel="east (m)", ylabel="north (m)", aspect="equal")

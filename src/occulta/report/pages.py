@@ -46,10 +46,8 @@ def _lines(curves: Row, middle: float) -> list[Row]:
     for name, flux in curves["flux"].items():
         good = np.isfinite(flux)
         if good.sum() > 1:
-            x, y = (
-                300 * (time[good] - time[0]) / np.ptp(time),
-                77 - 74 * (flux[good] - flux[good].min()) / (np.ptp(flux[good]) or 1),
-            )
+            x = 300 * (time[good] - time[0]) / np.ptp(time)
+            y = 77 - 74 * (flux[good] - flux[good].min()) / (np.ptp(flux[good]) or 1)
             scale = (
                 f"{flux[good].min():.5g} to {flux[good].max():.5g}; {time[0] - middle:+.3g} to "
                 f"{time[-1] - middle:+.3g} s"

@@ -19,7 +19,8 @@ from .style import COLOURS, dress, literal, logarithmic, panels
 def draw_shadow(axes: Any, view: View, scene: Scene) -> None:
     """The pattern at the event's time, with the track that each telescope takes through it."""
     p = scene.p
-    heading, centre = 1j * np.exp(1j * p.angle), p.impact * np.exp(1j * p.angle)
+    heading = 1j * np.exp(1j * p.angle)
+    centre = p.impact * np.exp(1j * p.angle)
     half = max(p.scale * (scene.body_extent + scene.star_extent + 3), 1.15 * np.abs(view.positions - centre).max())
     x = np.linspace(-half, half, 360 if scene.radial else 170)
     image = 1 + pattern(view, scene, (x + 1j * x[:, None]) * np.exp(-1j * p.angle) / p.scale)
@@ -61,14 +62,16 @@ def shadow(view: View, scene: Scene) -> Figure:
 
 
 def _draw_fit(figure: Any, fit: Fit, columns: int, residuals: bool) -> None:
-    window, middle = fit.window, fit.parameters["time_s"]["value"] or float(np.median(fit.window.time))
+    window = fit.window
+    middle = fit.parameters["time_s"]["value"] or float(np.median(fit.window.time))
     shown = np.sort(np.argsort([-row["snr"] for row in fit.telescopes])[:6])
     whitened = window.whitened - window.whiten(fit.curves[None])[0]
     rows = -(-shown.size // columns)
     grid = figure.add_gridspec(rows * (1 + residuals), columns, height_ratios=[3, 1][: 1 + residuals] * rows)
     for place, n in enumerate(shown):
         row, column = place // columns * (1 + residuals), place % columns
-        top, used = dress(figure.add_subplot(grid[row, column])), window.weight[n] > 0
+        top = dress(figure.add_subplot(grid[row, column]))
+        used = window.weight[n] > 0
         time, model = window.time[n, used] - middle, 1 + fit.curves[n, used]
         breaks = np.flatnonzero(np.diff(time) > 20 * np.median(np.diff(time))) + 1
         top.plot(time, 1 + window.data[n, used], ".", ms=3, color="#777777")

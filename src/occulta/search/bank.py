@@ -71,7 +71,8 @@ class Octave:
 
     def sketches(self, rows: Array) -> tuple[np.ndarray, np.ndarray]:
         """Short unit vectors whose products are close to the whitened templates' matches; and their norms."""
-        recipe, size = self.recipe, fft.next_fast_len(self.length * 5 // 4 + 4, True)
+        recipe = self.recipe
+        size = fft.next_fast_len(self.length * 5 // 4 + 4, True)
         colour = np.interp(fft.rfftfreq(size, self.step), COLOUR_HZ, np.sqrt(recipe.colour)).astype(np.float32)
         coloured = colour.max() > 1.3 * colour.min()
         width = size // 2 * 2 + 2 if coloured else self.length
@@ -100,10 +101,8 @@ class Octave:
 
     def place(self, tempo: Range, stretch: float, seeds: Array, rng: np.random.Generator, room: int) -> Array:
         """Fill the octave. `seeds`, and the rows returned for the next octave's, have rates relative to its top."""
-        match, copies = (
-            self.recipe.region.minimal_match,
-            max(1, math.ceil(math.log(tempo[1] / tempo[0]) / math.log(stretch + 1e-9) - 1e-6)),
-        )
+        match = self.recipe.region.minimal_match
+        copies = max(1, math.ceil(math.log(tempo[1] / tempo[0]) / math.log(stretch + 1e-9) - 1e-6))
         undersampled, missed = tempo[1] * self.step > 1.5 / PER_FEATURE, 1.0
         scale = np.where(np.arange(len(FIELDS)) == RATE, tempo[1], 1.0)
         rows = seeds[:0] if undersampled or seeds[:, LAG].any() else seeds * scale
@@ -114,8 +113,10 @@ class Octave:
             )
             sketches = self.sketches(trials)[0]
             alone = np.flatnonzero((_closest(sketches, kept) < match) & sketches.any(axis=1))
-            chosen, missed = alone[_cover(sketches[alone], match, 0.0)], alone.size / len(trials)
-            rows, kept = np.vstack([rows, trials[chosen]]), np.vstack([kept, sketches[chosen]])
+            chosen = alone[_cover(sketches[alone], match, 0.0)]
+            missed = alone.size / len(trials)
+            rows = np.vstack([rows, trials[chosen]])
+            kept = np.vstack([kept, sketches[chosen]])
             within("templates in a bank", room + len(rows) * copies, _REMEDY)
             within("values in a bank", len(rows) * len(self.recipe.weights) * self.length / 2, _REMEDY)
         table = np.tile(rows, (copies, 1))
@@ -170,7 +171,9 @@ def _cover(sketches: np.ndarray, match: float, spared: float) -> list[int]:
     """Rows, chosen greedily, such that all rows but the share `spared` match one of them."""
     covers = np.vstack([part @ sketches.T >= match for part in np.array_split(sketches, len(sketches) // 1000 + 1)])
     np.fill_diagonal(covers, True)
-    left, gain, chosen = np.ones(len(sketches), bool), covers.sum(axis=0), []
+    left = np.ones(len(sketches), bool)
+    gain = covers.sum(axis=0)
+    chosen = []
     while left.sum() > spared * left.size:
         chosen.append(int(gain.argmax()))
         new = covers[chosen[-1]] & left

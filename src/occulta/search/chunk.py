@@ -50,7 +50,9 @@ class Searcher:
         self._condition(faults(chunk.flux, chunk.shares), [])
 
     def _condition(self, state: np.ndarray, findings: list[Finding]) -> None:
-        chunk, self.state, aside = self.chunk, state, np.zeros(state.shape, bool)
+        chunk = self.chunk
+        self.state = state
+        aside = np.zeros(state.shape, bool)
         for finding in findings:
             (first, last), telescope = finding.span, finding.verdict.telescope
             margin = (last - first) // 4 if (last - first) * chunk.grid.step < 8 else 0
@@ -109,7 +111,8 @@ class Searcher:
             )
             if not loud:
                 break
-            before, aside = self.noise.boxes, aside + [self._judged(data, trigger) for trigger in loud]
+            before = self.noise.boxes
+            aside = aside + [self._judged(data, trigger) for trigger in loud]
             self._condition(self.state, aside)
             data, found = self._pass(self.streams)
             lengths = ladder(self.chunk.longest // 8 + 1, 3)
@@ -119,7 +122,9 @@ class Searcher:
 
     def background(self, findings: list[Finding], data: Whitened) -> list[float]:
         """The SNRs that pass the vetoes in time slides, or for one telescope in Gaussian noise of its spectrum."""
-        chunk, rng, found = self.chunk, np.random.default_rng(self.chunk.seed), []
+        chunk = self.chunk
+        rng = np.random.default_rng(self.chunk.seed)
+        found = []
         single = sum(stream.noise is not None for stream in self.streams) < 2
         loud = [f for f in findings if f.trigger.snr >= LOUD]
         # What only one telescope shows may be a glitch, and so belongs in the background.
@@ -136,7 +141,9 @@ class Searcher:
 
     def inject(self, scenes: Sequence[Scene]) -> list[Row]:
         """Each injection's fate. They go in a few at a time, well apart; the noise spectra are those without them."""
-        chunk, view, size = self.chunk, observe(self.chunk.recipe.setup), self.chunk.grid.count
+        chunk = self.chunk
+        view = observe(self.chunk.recipe.setup)
+        size = self.chunk.grid.count
         rows: list[Row] = []
         batches: list[list[tuple[slice, Array, Row]]] = []
         for scene in sorted(scenes, key=lambda scene: scene.p.time):
@@ -160,10 +167,8 @@ class Searcher:
             ]
             findings = self.rounds(streams)[0]
             for _, _, row in batch:
-                middle, half = (
-                    (row["time_s"] - chunk.grid.start) / chunk.grid.step,
-                    (1.5 + row["rho"] + row["rho_star"]) / row["crossing_rate_hz"] / chunk.grid.step,
-                )
+                middle = (row["time_s"] - chunk.grid.start) / chunk.grid.step
+                half = (1.5 + row["rho"] + row["rho_star"]) / row["crossing_rate_hz"] / chunk.grid.step
                 hit = max(
                     (f for f in findings if abs(f.trigger.middle - middle) < half + f.trigger.half),
                     key=lambda f: f.trigger.snr,

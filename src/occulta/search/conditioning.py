@@ -66,7 +66,9 @@ def condition(
         quiet &= ~aside
     used = np.flatnonzero(state != GAP)
     inner = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
-    change, state, noise = np.zeros(flux.size, np.float32), state.copy(), None
+    change = np.zeros(flux.size, np.float32)
+    state = state.copy()
+    noise = None
     if quiet.any():
         level = baseline(np.where(quiet[inner], flux[inner], np.nan), window)
         dark = ~(level > 0)
@@ -98,7 +100,9 @@ def inpainted(stream: Stream) -> np.ndarray:
 
     # Conjugate gradients, preconditioned by the noise spectrum, with its reddest part held down.
     power = 1 / np.maximum(stream.inverse, stream.inverse.max() / 300)
-    residual, direction, last = -through(stream.inverse, values), 0.0, np.inf
+    residual = -through(stream.inverse, values)
+    direction = 0.0
+    last = np.inf
     for _ in range(12):
         step = through(power, spread(residual))
         if (size_now := float(residual @ step)) < 0.5:
@@ -113,7 +117,8 @@ def inpainted(stream: Stream) -> np.ndarray:
 
 def trust(stream: Stream, weighted: np.ndarray) -> Array | None:
     """One over the noise's variance relative to its spectrum, for each sample; None where it does not change."""
-    cells, expected = weighted.size // _CELL, float(np.mean(stream.inverse))
+    cells = weighted.size // _CELL
+    expected = float(np.mean(stream.inverse))
     whole = np.flatnonzero((stream.state[: cells * _CELL] == LIVE).reshape(cells, _CELL).all(axis=1))
     if whole.size < 40:
         return None

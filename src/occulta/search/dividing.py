@@ -50,7 +50,10 @@ def half_width(view: View, p: Parameters) -> Array:
 
 class Division:
     def __init__(self, recording: Recording, settings: Settings, number: int = 0, siblings: int = 1) -> None:
-        self.recording, self.settings, self.number, self.siblings = recording, settings, number, siblings
+        self.recording = recording
+        self.settings = settings
+        self.number = number
+        self.siblings = siblings
         setup = settings.setup if isinstance(settings.setup, Setup) else (settings.setup or setup_of)(recording)
         self.region, (start, end) = settings.region, recording.span
         pointings = [p for time in np.linspace(start, end, 5) if (p := Pointing.of(*settings.sky, recording, time))]
@@ -138,11 +141,9 @@ class Division:
     @cached_property
     def _injected(self) -> tuple[Parameters, np.ndarray]:
         """Log-uniform in radius and distance, and uniform in the rest; and the star that each one dims."""
-        rng, region, count = (
-            np.random.default_rng([self.settings.seed, self.number]),
-            self.region,
-            self.settings.injections,
-        )
+        rng = np.random.default_rng([self.settings.seed, self.number])
+        region = self.region
+        count = self.settings.injections
         # One radius from each of `count` equal steps makes the efficiency curve smoother.
         radius = region.radius[0] * (region.radius[1] / region.radius[0]) ** (
             (rng.permutation(count) + rng.random(count)) / max(count, 1)
@@ -158,7 +159,9 @@ class Division:
         )
 
     def chunks(self, done: set[tuple[int, int]]) -> Iterator[tuple[tuple[int, int], Chunk]]:
-        settings, (p, stars), shape = self.settings, self._injected, self.settings.injected_shape
+        settings = self.settings
+        p, stars = self._injected
+        shape = self.settings.injected_shape
         parts = ((p.time - self.grid.start) / self.grid.step + 0.5) // self.length
         for star, part in np.ndindex(len(self.recording.stars), self.parts):
             if (star, part) not in done:

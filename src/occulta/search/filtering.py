@@ -35,13 +35,18 @@ class Trigger:
 
 def scout_snr(data: Whitened, octave: Octave, floor: float = -np.inf) -> tuple[np.ndarray, np.ndarray]:
     """At each sample, the highest SNR of the octave's scouts; and where that passes `floor`, the scout."""
-    rows, filters, factors = data.levels[octave.level], octave.scout_filters[0], data.noise.scouts(octave)[0]
-    size, hop, count = octave.block, octave.block - octave.length + 1, rows.shape[1]
+    rows = data.levels[octave.level]
+    filters = octave.scout_filters[0]
+    factors = data.noise.scouts(octave)[0]
+    size = octave.block
+    hop = octave.block - octave.length + 1
+    count = rows.shape[1]
     blocks = -(-count // hop)
     padded = np.zeros((len(rows), (blocks - 1) * hop + size), np.float32)
     padded[:, octave.length // 2 : octave.length // 2 + count] = rows
     pieces = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1)[:, ::hop]
-    best, which = np.empty((blocks, hop), np.float32), np.zeros((blocks, hop), np.int32)
+    best = np.empty((blocks, hop), np.float32)
+    which = np.zeros((blocks, hop), np.int32)
     batch = max(_BATCH // (size * factors.size), 16)
     for first in range(0, blocks, batch):
         spectra = np.ascontiguousarray(fft.rfft(pieces[:, first : first + batch]).transpose(2, 0, 1))
@@ -85,7 +90,9 @@ def _scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
 def _refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger]) -> list[Trigger]:
     """The best of a scout's neighbours at each place where it fired, with the peak found between samples."""
     curves, lags = octave.near(scout), data.noise.scouts(octave)[1]
-    rows, length, shifts = data.levels[octave.level], octave.length, np.arange(-4, 5)
+    rows = data.levels[octave.level]
+    length = octave.length
+    shifts = np.arange(-4, 5)
     starts = np.array([int(trigger.middle) >> octave.level for trigger in fired]) - length // 2
     index = (starts[:, None] + shifts)[..., None] + np.arange(length)
     pieces = (rows[:, index.clip(0, rows.shape[1] - 1)] * ((index >= 0) & (index < rows.shape[1]))).transpose(
@@ -149,7 +156,8 @@ def _dips(data: Whitened, alert: float, shortest: int, longest: int) -> list[Tri
 def _sharpened(data: Whitened, trigger: Trigger, longest: int) -> Trigger:
     """A plain dip with its edges moved to their best places."""
     sums, norms = data.sums, data.noise.boxes
-    first, last = round(trigger.middle + 0.5 - trigger.half), round(trigger.middle + 0.5 + trigger.half)
+    first = round(trigger.middle + 0.5 - trigger.half)
+    last = round(trigger.middle + 0.5 + trigger.half)
     for _ in range(2):
         room = (last - first) // 2 + 1
         starts = np.arange(max(first - room, 0, last - longest), min(first + room, last))
@@ -157,7 +165,8 @@ def _sharpened(data: Whitened, trigger: Trigger, longest: int) -> Trigger:
         ends = np.arange(max(last - room, first + 1), min(last + room, sums.size - 1, first + longest) + 1)
         last = int(ends[np.argmax((sums[first] - sums[ends]) / np.sqrt(norms[ends - first]))])
     half, present = (last - first) / 2, data.present(first, last - 1)
-    match, norm = -data.levels[0][:, first:last].sum(axis=1, dtype=float), data.noise.box_by_telescope(last - first)
+    match = -data.levels[0][:, first:last].sum(axis=1, dtype=float)
+    norm = data.noise.box_by_telescope(last - first)
     fringes = min(2 * half, 3 / data.noise.bank.tempo[0] / data.noise.bank.recipe.step)
     # In red noise a dip's edges hold its SNR, so a hole within it takes none away.
     presence = np.maximum(present.mean(axis=1), present[:, [0, -1]].mean(axis=1))
@@ -182,7 +191,8 @@ def triggers(data: Whitened, threshold: float, longest: int) -> list[Trigger]:
     bank = data.noise.bank
     if not data.presence.any():
         return []
-    alert, longest = min(bank.alert, 0.82 * threshold), min(longest, data.noise.size // 2 - 1)
+    alert = min(bank.alert, 0.82 * threshold)
+    longest = min(longest, data.noise.size // 2 - 1)
     fired = _dips(data, alert, int(2 / bank.tempo[1] / bank.recipe.step), longest)
     fired = peaks(fired, lambda strong, weak: abs(strong.middle - weak.middle) < strong.half + weak.half)
     for octave in bank.octaves:

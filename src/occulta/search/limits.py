@@ -41,7 +41,8 @@ def _interval(
     if np.count_nonzero(swept) < _FEWEST:
         return None, None, None
     exposure, z = swept.sum(), NormalDist().inv_cdf(confidence)
-    blur, counted = z * np.linalg.norm(swept) / exposure, max(events - false, 0.0)
+    blur = z * np.linalg.norm(swept) / exposure
+    counted = max(events - false, 0.0)
     # Less background than expected never tightens the limit below that of an empty search.
     high = max(gammaincinv(events + 1, confidence) - false, gammaincinv(1, confidence))
     low = gammaincinv(events, 1 - confidence) - false if events else 0.0
@@ -64,7 +65,8 @@ def limits(
     """
     listed = [searches] if isinstance(searches, Search | str | os.PathLike) else searches
     loaded = [one if isinstance(one, Search) else Search.load(one) for one in listed]
-    confidence, slope = number(confidence, "the confidence", 0.5, 0.9999), number(slope, "the slope", 1.01, 8)
+    confidence = number(confidence, "the confidence", 0.5, 0.9999)
+    slope = number(slope, "the slope", 1.01, 8)
     rate = None if false_alarms_per_hour is None else number(false_alarms_per_hour, "the false-alarm rate", 0)
     if not loaded or not all(one.injections and one.background["hours"] for one in loaded):
         raise OccultaError("limits need injections and a background in every search; run it with --injections 1000")
@@ -86,7 +88,8 @@ def limits(
     radius = np.array([row["radius_m"] for one in loaded for row in one.injections])
     found = np.array([one.recovers(row, rate) for one in loaded for row in one.injections])
     swept = found * np.array([row["swept_deg2"] for one in loaded for row in one.injections])
-    span, bins = math.log(high / low), int(np.clip(radius.size // 60, 3, 16))
+    span = math.log(high / low)
+    bins = int(np.clip(radius.size // 60, 3, 16))
     edges, rows, efficiency = np.geomspace(low, high, bins + 1), [], []
     # Bodies above the range are rare, and are counted as if they had the largest size that was injected.
     weight = span * (slope - 1) * (radius / low) ** (1 - slope) + bins * (high / low) ** (1 - slope) * (

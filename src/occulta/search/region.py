@@ -58,7 +58,8 @@ class Region:
     def following(self, pointings: list[Pointing], array: TelescopeArray, keep_speed: bool) -> "Region":
         """Narrowed to the velocities of bodies within 2.5 standard deviations of a circular orbit."""
         motions = [pointing.motion(array, np.geomspace(*self.distance, 8)) for pointing in pointings]
-        speed, reach = np.concatenate([m[0] for m in motions]), 2.5 * np.concatenate([m[2] for m in motions])
+        speed = np.concatenate([m[0] for m in motions])
+        reach = 2.5 * np.concatenate([m[2] for m in motions])
         speeds = (
             max(1e3, 500.0 * math.floor(np.min(speed - reach) / 500)),
             500.0 * math.ceil(np.max(speed + reach) / 500),
@@ -66,7 +67,8 @@ class Region:
         region = self if keep_speed else replace(self, speed=speeds)
         if any(m[1] is None for m in motions) or (reach >= speed).any():
             return region
-        angle, spread = np.unwrap(np.concatenate([np.asarray(m[1]) for m in motions])), np.arcsin(reach / speed)
+        angle = np.unwrap(np.concatenate([np.asarray(m[1]) for m in motions]))
+        spread = np.arcsin(reach / speed)
         return replace(
             region, angle=(math.floor(20 * np.min(angle - spread)) / 20, math.ceil(20 * np.max(angle + spread)) / 20)
         )

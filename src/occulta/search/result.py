@@ -62,12 +62,11 @@ class Search(Result):
         ]
         if not rows:
             return []
-        values, found = (
-            np.array([row[by] for row in rows]),
-            np.array([self.recovers(row, false_alarms_per_hour) for row in rows]),
-        )
+        values = np.array([row[by] for row in rows])
+        found = np.array([self.recovers(row, false_alarms_per_hour) for row in rows])
         edges = np.geomspace(values.min() * 0.999, values.max() * 1.001, bins + 1)
-        counts, hits = np.histogram(values, edges)[0], np.histogram(values[found], edges)[0]
+        counts = np.histogram(values, edges)[0]
+        hits = np.histogram(values[found], edges)[0]
         return [
             {by: math.sqrt(low * high), "injected": int(n), "found": int(k), "efficiency": k / n}
             for low, high, n, k in zip(edges[:-1], edges[1:], counts, hits, strict=True)

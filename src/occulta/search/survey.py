@@ -1,7 +1,6 @@
 """A search of one recording, or of many."""
 
 import hashlib
-import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -67,25 +66,15 @@ def _recordings(
 
 
 def _digest(division: Division, options: ReadOptions) -> str:
-    recording, digest = division.recording, hashlib.sha256()
-    settings = replace(division.settings, setup=None)
-    digest.update(
-        json.dumps(
-            [
-                __version__,
-                repr(settings),
-                repr(options),
-                division.view.setup.to_dict(),
-                division.number,
-                division.siblings,
-            ]
-        ).encode()
-    )
-    files = checksums(recording.sources)
-    digest.update(repr([list(files.values()), recording.span, recording.stars, recording.telescopes]).encode())
-    for channel in () if files else recording.channels:
-        for block in channel.blocks():
-            digest.update(np.ascontiguousarray(channel.flux[:, block]).tobytes())
+    """Of all that decides a chunk's result. Samples on disk are stood for by their files' checksums."""
+    recording = division.recording
+    asked = __version__, replace(division.settings, setup=None), options, division.number, division.siblings
+    held = recording.span, recording.stars, [(c.name, c.exposure, c.star_fraction) for c in recording.channels]
+    files = list(checksums(recording.sources).values())
+    digest = hashlib.sha256(repr((asked, held, files, division.view.setup.to_dict())).encode())
+    for channel in recording.channels:
+        if isinstance(channel.flux, np.ndarray):
+            digest.update(np.ascontiguousarray(channel.flux).data)
     return digest.hexdigest()
 
 
@@ -127,7 +116,8 @@ def search(
         raise OccultaError("name a file to search")
     within("time slides", slides or 0, "take fewer")
     within("injections", injections, "take fewer")
-    options, region = ReadOptions(**reading), Region.of(distance, speed, radius, star_radius, minimal_match, shapes)
+    options = ReadOptions(**reading)
+    region = Region.of(distance, speed, radius, star_radius, minimal_match, shapes)
     settings = Settings(
         setup,
         region,
@@ -143,7 +133,9 @@ def search(
     )
     files = [name for source in sources for name in (source.sources if isinstance(source, Recording) else [source])]
     protect(files, journal)
-    tally, failed, report = Tally(), list[Row](), partial(_report, progress, len(sources))
+    tally = Tally()
+    failed = list[Row]()
+    report = partial(_report, progress, len(sources))
 
     def fail(name: str, error: OccultaError) -> None:
         if len(sources) == 1:

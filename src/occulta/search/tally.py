@@ -143,9 +143,11 @@ def _veto_coincident(events: list[Row], background: np.ndarray, seconds: float, 
 
 def _curves(division: Division, row: Row) -> Row:
     """Up to eight telescopes' flux around an event, in about 160 bins."""
-    half, cadence = max(4 * row["duration_s"], 12 * division.grid.step), division.grid.step
+    half = max(4 * row["duration_s"], 12 * division.grid.step)
+    cadence = division.grid.step
     step = cadence * max(1, round(2 * half / 160 / cadence))
     first = division.grid.start - cadence / 2 + cadence * round((row["time_s"] - half - division.grid.start) / cadence)
-    grid, channels = Ticks(first + step / 2, step, round(2 * half / step) + 1), division.recording.channels
+    grid = Ticks(first + step / 2, step, round(2 * half / step) + 1)
+    channels = division.recording.channels
     strongest = sorted(np.argsort(row["telescope_snr"])[::-1][:8])
     return {"time_s": grid[:], "flux": {channels[n].name: channels[n].regular(row["star"], grid) for n in strongest}}

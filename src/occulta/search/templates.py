@@ -19,7 +19,9 @@ FIELDS = ("rate", "scale", "angle", "offset", "rho", "rho_star", "row", "shape",
 RATE, SCALE, ANGLE, OFFSET, RHO, STAR, ROW, SHAPE, TURN, LAG = range(len(FIELDS))
 SHAPES = {"round": None, "ellipse": Ellipse(2.0), "binary": Binary(1.0, 1.0)}
 POINT_LIKE = 0.2  # smaller bodies all cast the same pattern, only fainter
-_LARGEST, _REACH, _SHAPED = 2.0, 4.5, np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
+_LARGEST = 2.0
+_REACH = 4.5
+_SHAPED = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,9 @@ class Templates:
 
     def draw(self, count: int, tempo: Range, undersampled: bool, rng: np.random.Generator) -> Array:
         """Sizes are drawn as bodies are found: mostly small."""
-        region, (rhos, stars), t = self.region, self._nodes, np.zeros((count, len(FIELDS)))
+        region = self.region
+        rhos, stars = self._nodes
+        t = np.zeros((count, len(FIELDS)))
         distance, star, t[:, ANGLE] = region.draw(count, self.view.star_radius, rng)
         t[:, SCALE] = fresnel_scale(distance)
         star = star * distance / t[:, SCALE]
@@ -93,7 +97,8 @@ class Templates:
     def render(self, t: Array, step: float, length: int, exposure: float) -> np.ndarray:
         """Curves shaped (template, telescope, sample), whose middle sample is the event's time."""
         turned = self.centred * (np.exp(-1j * t[:, ANGLE]) / t[:, SCALE])[:, None]
-        across, along = turned.real - t[:, OFFSET, None], turned.imag + (t[:, RATE] * t[:, LAG] * step)[:, None]
+        across = turned.real - t[:, OFFSET, None]
+        along = turned.imag + (t[:, RATE] * t[:, LAG] * step)[:, None]
         parts = min(math.ceil(6 * exposure * np.max(t[:, RATE] / blur(t[:, STAR]))), 100)
         time = (
             (np.arange(length) - length // 2)[:, None] * step + ((np.arange(parts) + 0.5) / parts - 0.5) * exposure

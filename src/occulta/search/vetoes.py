@@ -13,12 +13,10 @@ from .conditioning import LIVE, Stream
 from .filtering import Trigger
 from .whitened import Noise, Whitened
 
-NOT_SHARED, BRIGHTENING, WRONG_SHAPE, OTHER_STARS = (
-    "not shared among the telescopes",
-    "a brightening",
-    "wrong shape",
-    "seen in other stars",
-)
+NOT_SHARED = "not shared among the telescopes"
+BRIGHTENING = "a brightening"
+WRONG_SHAPE = "wrong shape"
+OTHER_STARS = "seen in other stars"
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,8 @@ def lone_telescope(match: Array, norm: Array) -> tuple[int, float, float]:
     rest = norm.sum() - norm[top]
     if rest <= 1e-6 * norm[top] or norm[top] <= 0 or match[top] <= 0:
         return top, 0.0, 1.0
-    depth, others = match[top] / norm[top], (match.sum() - match[top]) / rest
+    depth = match[top] / norm[top]
+    others = (match.sum() - match[top]) / rest
     return top, (depth - others) / math.sqrt(1 / norm[top] + 1 / rest), others / depth
 
 
@@ -96,9 +95,11 @@ def _unshared(match: Array, norm: Array) -> tuple[bool, int | None, float]:
 
 def _unexplained(streams: list[Stream], trigger: Trigger) -> float:
     """The χ² around the trigger that noise cannot account for, in units of the trigger's squared SNR, less one."""
-    first, last = int(trigger.middle - trigger.reach), int(trigger.middle + trigger.reach) + 1
+    first = int(trigger.middle - trigger.reach)
+    last = int(trigger.middle + trigger.reach) + 1
     margin = last - first + 64
-    low, high = max(first - margin, 0), min(last + margin, streams[0].change.size)
+    low = max(first - margin, 0)
+    high = min(last + margin, streams[0].change.size)
     total, count = 0.0, 0
     for stream in streams:
         if stream.noise and (stream.state[low:high] == LIVE).all():

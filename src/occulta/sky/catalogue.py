@@ -45,7 +45,8 @@ class Catalogue:
             return values
 
         ra, dec = positions(table)
-        v, g = column("vmag", "v", "v_mag", "flux_v", "mag"), column("phot_g_mean_mag", "gmag", "g", "g_mag")
+        v = column("vmag", "v", "v_mag", "flux_v", "mag")
+        g = column("phot_g_mean_mag", "gmag", "g", "g_mag")
         good = np.isfinite(ra + dec) & (np.isfinite(v) | np.isfinite(g))
         if not good.any():
             raise OccultaError(
@@ -64,12 +65,14 @@ class Catalogue:
         stated = _first(column("av", "a_v", "azero_gspphot", "a0"), column("ag_gspphot", "ag", "a_g_val") / _IN_G).clip(
             0
         )
-        temperature, types = column("teff_gspphot", "teff", "teff_val", "temperature"), _types(table)
+        temperature = column("teff_gspphot", "teff", "teff_val", "temperature")
+        types = _types(table)
         ra, dec = np.radians(np.nan_to_num(ra)), np.radians(np.nan_to_num(dec))
         latitude, vmag = erfa.icrs2g(ra, dec)[1], np.nan_to_num(_first(v, g))
 
         # Type, distance and reddening depend on one another, and settle in a few rounds.
-        guess, sunlike = np.nan_to_num(distance, nan=100.0), library.nearest("G0V")
+        guess = np.nan_to_num(distance, nan=100.0)
+        sunlike = library.nearest("G0V")
         for _ in range(5):
             extinction = _first(stated, galaxy.extinction(latitude, guess))
             absolute = np.nan_to_num(vmag - extinction - 5 * np.log10(distance / 10), nan=99)

@@ -64,11 +64,16 @@ class Population:
         raise OccultaError(f"unknown population '{name}': give one of {', '.join(presets())}")
 
     def _count(self, radius: Array) -> Array:
-        total, height, top, slope = np.zeros(np.shape(radius)), 1.0, math.inf, self.slope
+        total = np.zeros(np.shape(radius))
+        height = 1.0
+        top = math.inf
+        slope = self.slope
         for edge, below in [*((r.value, q) for r, q in self.breaks), (0.0, 0.0)]:
             low, power = np.clip(radius, edge, top), (1 - slope) or 1e-7
             total += height * (top**power - low**power) / power
-            height, top, slope = height * (edge ** (below - slope) if edge else 0.0), edge, below
+            height = height * (edge ** (below - slope) if edge else 0.0)
+            top = edge
+            slope = below
         return total
 
     def larger_than(self, radius: Array) -> Array:
@@ -92,7 +97,8 @@ class Population:
         within = np.abs(toward @ ephemeris.POLE) <= math.sin(math.radians(min(self.latitude.value, 90)))
         if self.region in ("all", "ecliptic"):
             return (within | (self.region == "all")) & np.isfinite(jd)
-        here, planet = ephemeris.earth(jd)[0], ephemeris.planet(self.region.split("-")[0], jd)
+        here = ephemeris.earth(jd)[0]
+        planet = ephemeris.planet(self.region.split("-")[0], jd)
         if self.swarm:
             return np.sum(ephemeris.unit(planet - here) * toward, axis=-1) >= math.cos(math.radians(SWARM_DEG))
         body = here + toward * ephemeris.along_sight(here, toward, np.linalg.norm(planet, axis=-1))[..., None]

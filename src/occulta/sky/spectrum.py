@@ -32,7 +32,8 @@ class Spectrum:
     def __init__(self, wavelength: u.Quantity, values: ArrayLike) -> None:
         if not (isinstance(wavelength, u.Quantity) and wavelength.unit.is_equivalent(u.nm)):
             raise OccultaError("a spectrum's wavelengths need a unit, as in [300, 600] * u.nm")
-        x, y = np.round(wavelength.to_value(u.nm), 9), np.asarray(values, dtype=float)
+        x = np.round(wavelength.to_value(u.nm), 9)
+        y = np.asarray(values, dtype=float)
         if x.ndim != 1 or x.shape != y.shape or x.size < 2 or not x.min() < x.max():
             raise OccultaError("a spectrum needs one value at each of two or more wavelengths")
         if not (np.isfinite(x + y).all() and x.min() > 0 and y.min() >= 0 and y.max() > 0):

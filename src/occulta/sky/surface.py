@@ -82,7 +82,8 @@ class Surface:
 
     def depth(self, spot: Spot) -> float:
         """How far the spot is from the centre towards the limb, from 0 to 1."""
-        turn, squash = self.angle.to_value(u.rad), math.sqrt(1 - self.flattening)
+        turn = self.angle.to_value(u.rad)
+        squash = math.sqrt(1 - self.flattening)
         place = complex(spot.x, spot.y) * complex(math.cos(turn), -math.sin(turn))
         return math.hypot(place.real * squash, place.imag / squash)
 

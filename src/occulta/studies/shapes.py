@@ -34,7 +34,9 @@ from ..search.templates import SHAPES
 from ..sky.star import Star
 from ..sky.surface import Spot, Surface
 
-ARRAYS, MAGNITUDES, RADII = ("veritas", "hess", "ctao-north", "ctao-south"), (8, 10, 12), (200, 400, 800)
+ARRAYS = ("veritas", "hess", "ctao-north", "ctao-south")
+MAGNITUDES = (8, 10, 12)
+RADII = (200, 400, 800)
 EVENT = Event(distance="40au", speed="25km/s", impact="400m", angle="20deg")
 
 
@@ -55,7 +57,8 @@ def _told_apart(array: str, vmag: float, radius: float) -> Iterator[Row]:
     """A feature is told apart when it leaves a χ² of 9 after the seven parameters have absorbed what they can."""
     view = observe(Setup(array, Star("A0V", vmag)))
     scene = Scene.of(view, EVENT.replace(radius=radius * u.m))
-    (samples, step), scale = sampling(view, scene, 5e-3), natural_scales(scene)
+    samples, step = sampling(view, scene, 5e-3)
+    scale = natural_scales(scene)
     rows = whiten(view, derivatives(view, scene, samples), step)
     basis = np.linalg.qr((rows[1:] * scale[:, None]).T)[0]
     for name, (_, make, small, usual) in FEATURES.items():
@@ -91,10 +94,8 @@ def _told_apart(array: str, vmag: float, radius: float) -> Iterator[Row]:
 
 def _bank_losses(array: str, radii: tuple[int, ...], count: int) -> Iterator[Row]:
     """Injections through the search, with and without shapes in the bank. Each shape has the same tracks."""
-    recording, rng = (
-        simulate(Setup(array, Star("A0V", 10, 1, "14uas")), duration="120s", rate="500Hz", seed=1),
-        np.random.default_rng(1),
-    )
+    recording = simulate(Setup(array, Star("A0V", 10, 1, "14uas")), duration="120s", rate="500Hz", seed=1)
+    rng = np.random.default_rng(1)
     tracks = [(rng.uniform(-1200, 1200), rng.uniform(0, 2 * np.pi), rng.uniform(0, np.pi)) for _ in range(count)]
     for shaped in False, True:
         division = Division(
@@ -126,7 +127,8 @@ def _bank_losses(array: str, radii: tuple[int, ...], count: int) -> Iterator[Row
 
 def _grid(rows: list[Row], columns: dict[str, tuple[str, str]], title: str, log: bool) -> Figure:
     """A panel for each (feature, value) in `columns`, against V; a row of panels for each radius."""
-    radii, arrays = sorted({row["radius_m"] for row in rows}), list(dict.fromkeys(row["array"] for row in rows))
+    radii = sorted({row["radius_m"] for row in rows})
+    arrays = list(dict.fromkeys(row["array"] for row in rows))
     figure, axes = panels(
         len(radii), len(columns), (12, 1.2 + 2.3 * len(radii)), squeeze=False, sharex=True, sharey="col"
     )
@@ -206,7 +208,10 @@ class ShapeStudy(Result):
 def shape_study(folder: PathLike = "occulta-shapes", progress: Progress = quiet, quick: bool = False) -> ShapeStudy:
     """For a body at 40 au and 25 km/s in the paper's noise. Writes ECSV tables, figures and `index.html`."""
     arrays, magnitudes, radii = (ARRAYS[:1], MAGNITUDES[1:], RADII[1:2]) if quick else (ARRAYS, MAGNITUDES, RADII)
-    folder, made, features, bank = Path(folder), provenance({"quick": quick, "seed": 1}), list[Row](), list[Row]()
+    folder = Path(folder)
+    made = provenance({"quick": quick, "seed": 1})
+    features = list[Row]()
+    bank = list[Row]()
     for n, array in enumerate(arrays):
         features += [row for vmag in magnitudes for radius in radii for row in _told_apart(array, vmag, radius)]
         progress(2 * n + 1, 2 * len(arrays))

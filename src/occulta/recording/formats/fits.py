@@ -36,9 +36,11 @@ def read(path: Path, kind: str, options: ReadOptions) -> Recording:
     column, meta = table.columns[roles.time[-1]], table.meta
     if column.dtype.kind in "UO":
         parts = zip(*(table.columns[i].tolist() for i in roles.time), strict=True)
-        clock, times = Clock("text"), pl.Series([" ".join(p) if all(p) else None for p in parts], dtype=pl.String)
+        clock = Clock("text")
+        times = pl.Series([" ".join(p) if all(p) else None for p in parts], dtype=pl.String)
     else:
-        values, unit = numbers(roles.time[0]), str(column.unit or meta.get("TIMEUNIT", ""))
+        values = numbers(roles.time[0])
+        unit = str(column.unit or meta.get("TIMEUNIT", ""))
         label = f"{column.name} {unit}"
         clock = Clock(options.time_format or time_format(label, [str(x) for x in values[:200]], path))
         times = pl.Series(values)

@@ -48,14 +48,16 @@ def _created(path: Path) -> Iterator[h5py.File]:
 
 def write(recording: Recording, path: Path) -> None:
     with _created(path) as file:
-        file.attrs["occulta"], file.attrs["format_version"] = "recording", metadata.FORMAT_VERSION
+        file.attrs["occulta"] = "recording"
+        file.attrs["format_version"] = metadata.FORMAT_VERSION
         file["metadata"] = json.dumps(plain(metadata.describe(recording)))
         written: dict[int, h5py.Dataset] = {}
         for n, channel in enumerate(recording.channels):
             group = file.create_group(f"telescopes/{n}")
             arrays = {"flux": channel.flux, "error": channel.error}
             if isinstance(channel.time, Ticks):
-                group.attrs["start_s"], group.attrs["step_s"] = channel.time.start, channel.time.step
+                group.attrs["start_s"] = channel.time.start
+                group.attrs["step_s"] = channel.time.step
             elif id(channel.time) in written:
                 group["time"] = written[id(channel.time)]
             else:
