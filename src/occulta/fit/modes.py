@@ -8,7 +8,7 @@ import numpy as np
 from ..common.tables import Array
 from .descent import Point
 from .likelihood import Likelihood
-from .space import ANGLE, DISTANCE, RADIUS, SPEED
+from .space import ANGLE, DISTANCE, IMPACT, RADIUS, SPEED
 
 RIVAL = 9.0  # a solution within this χ² of the best is reported
 
@@ -102,3 +102,22 @@ def ridge(likelihood: Likelihood, peak: Point) -> list[Point]:
             step *= 1.6 if abs(there.chi2 - here.chi2) < 0.3 or there.chi2 > peak.chi2 + 4 and side > 0 else 1
             found.append(here := there)
     return sorted(found, key=lambda point: point.x[DISTANCE])
+
+
+def valley(likelihood: Likelihood, peak: Point) -> list[Point]:
+    """Best fits at fixed impacts on both sides of a peak; none if the peak is narrow.
+
+    A track's offset acts mostly through its square, and trades against both radii, so this valley is bent.
+    """
+    (low, high), width = likelihood.space.bounds, np.sqrt(covariance(likelihood, peak)[IMPACT, IMPACT])
+    natural, found = likelihood.space.scale(peak.x)[IMPACT], []
+    for side in (-1, 1) if width > 0.03 * natural else ():
+        here: Point | None = peak
+        for _ in range(10):
+            if here is None or here.chi2 > peak.chi2 + RIVAL or here.x[IMPACT] == (high if side > 0 else low)[IMPACT]:
+                break
+            x = here.x.copy()
+            x[IMPACT] += side * min(0.9 * width, 0.2 * natural)
+            if here := likelihood.best(x, IMPACT, 8, 0.05):
+                found.append(here)
+    return found

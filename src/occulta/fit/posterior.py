@@ -1,4 +1,4 @@
-"""The posterior, by adaptive multiple importance sampling (Cornuet et al. 2012) from a mixture of Student's t.
+"""The posterior, by adaptive importance sampling from a mixture of Student's t.
 
 The samples are independent, so separate peaks get their true weights, and thousands take seconds.
 """
@@ -18,7 +18,7 @@ from .likelihood import Likelihood
 from .modes import covariance
 from .space import ANGLE
 
-_FREEDOM, _BATCH = 8.0, 50
+_FREEDOM, _BATCH = 5.0, 50
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Mixture:
         apart = z - means[:, None]
         spread = (apart * (member / mass[:, None])[..., None]).transpose(0, 2, 1) @ apart
         spread = trust[..., None] * 0.9 * spread + (1 - trust[..., None]) * self.roots @ self.roots.transpose(0, 2, 1)
-        weights = 0.9 * mass / mass.sum() + 0.1 / mass.size
+        weights = 0.8 * mass / mass.sum() + 0.2 / mass.size
         return Mixture(weights, means, np.linalg.cholesky(spread))
 
 
@@ -105,39 +105,31 @@ def sample(
             spreads.append(spread)
             heights.append(height)
     weights = np.exp((np.array(heights) - max(heights)) / 2)
-    mixtures = [Mixture(weights / weights.sum(), np.array(means), np.linalg.cholesky(spreads))]
+    mixture = Mixture(weights / weights.sum(), np.array(means), np.linalg.cholesky(spreads))
 
-    z = np.empty((0, free.sum()))
-    log_target = np.empty(0)
-    log_proposal = np.empty(0)
-    counts = []
-    count = int(np.clip(effective, 400, 800))
+    def placed(z: Array) -> Array:
+        x = np.tile(origin, (len(z), 1))
+        x[:, free] += z * scale[free]
+        return x
+
+    # A sample is weighted by the proposal that it came from, and the first two rounds only shape later proposals.
+    # Weights from proposals that were fitted to the sample itself would thin the tails.
+    rounds: list[tuple[Array, Array]] = []
+    count = drawn = int(np.clip(effective, 400, 800))
     while True:
-        new = mixtures[-1].draw(count, rng)
-        counts.append(count)
-        x = np.tile(origin, (count, 1))
-        x[:, free] += new * scale[free]
-        inside = ((x >= low) & (x <= high)).all(axis=1)
-        new, x = new[inside], x[inside]
-        chi2 = np.concatenate(list(each(likelihood.chi2, np.array_split(x, len(x) // _BATCH + 1))))
-        # Each sample is weighted as if it came from all proposals so far together.
-        past = logsumexp(
-            [logsumexp(m.terms(new), axis=0) + np.log(n) for m, n in zip(mixtures, counts, strict=True)], axis=0
-        )
-        log_proposal = np.r_[np.logaddexp(log_proposal, logsumexp(mixtures[-1].terms(z), axis=0) + np.log(count)), past]
-        z = np.vstack([z, new])
-        log_target = np.r_[log_target, space.log_volume(x) - chi2 / 2]
-        weight = np.exp(log_target - log_proposal - logsumexp(log_target - log_proposal))
-        worth = 1 / np.sum(weight**2)
+        z = mixture.draw(count, rng)
+        z = z[((placed(z) >= low) & (placed(z) <= high)).all(axis=1)]
+        chi2 = np.concatenate(list(each(likelihood.chi2, np.array_split(placed(z), len(z) // _BATCH + 1))))
+        rounds.append((z, space.log_volume(placed(z)) - chi2 / 2 - logsumexp(mixture.terms(z), axis=0)))
+        z, logs = (np.concatenate(part) for part in zip(*(rounds[2:] or rounds), strict=True))
+        samples = Samples(placed(z), np.exp(logs - logsumexp(logs)))
+        worth = samples.effective if len(rounds) > 2 else 0.0
         progress(min(int(worth), effective), effective)
-        if (worth >= effective and len(counts) > 2) or sum(counts) > 25 * effective + 5000:
-            break
-        tempered = np.minimum(weight, np.sort(weight)[-int(np.sqrt(weight.size) / 2) - 1])
-        mixture = mixtures[-1]
+        if worth >= effective or drawn > 25 * effective + 5000:
+            return samples
+        tempered = np.minimum(samples.weight, np.sort(samples.weight)[-int(np.sqrt(len(z)) / 2) - 1])
         for _ in range(3):
             mixture = mixture.refitted(z, tempered / tempered.sum())
-        mixtures.append(mixture)
-        count = int(np.clip(0.6 * (effective - worth) * sum(counts) / worth, 300, 0.6 * sum(counts) + 300))
-    x = np.tile(origin, (len(z), 1))
-    x[:, free] += z * scale[free]
-    return Samples(x, weight)
+        if len(rounds) > 1:
+            count = int(np.clip(0.8 * (effective - worth) * len(z) / samples.effective, 300, drawn))
+        drawn += count

@@ -51,6 +51,7 @@ def fit_small(
         seeds = [*found, *(point for point in ridge if point is not best)]
         if radial and len(found) > 1 and found[1].chi2 < best.chi2 + modes.RIVAL:
             seeds += modes.ridge(likelihood, found[1])[::2]
+        seeds += modes.valley(likelihood, best) if radial else []
         samples = posterior.sample(likelihood, seeds, effective, job.rng, progress)
         parameters = intervals.from_posterior(likelihood, best, ridge, samples, errors, edges)
         table = intervals.reported(likelihood, samples.x, edges) | {"weight": samples.weight}

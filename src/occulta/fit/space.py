@@ -20,7 +20,7 @@ from ..model.pointing import Pointing
 from ..model.scene import EXTRAS, Scene
 
 NAMES = (*Parameters._fields, "share")
-SPEED, ANGLE, TIME, RADIUS, DISTANCE, STAR, SHARE = range(1, 8)
+IMPACT, SPEED, ANGLE, TIME, RADIUS, DISTANCE, STAR, SHARE = range(8)
 _LOGS = ("speed", "radius", "distance", "share")
 _RANGES = {
     "impact": (-60.0, 60.0), "speed": (300.0, 1e5), "angle": (-math.inf, math.inf), "radius": (1.0, 1e6),
