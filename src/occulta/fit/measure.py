@@ -10,22 +10,18 @@ import numpy as np
 from ..common.errors import OccultaError, warn
 from ..common.results import Progress, quiet
 from ..common.units import Knowledge, Known, Value, known, number, quantity
-from ..model.event import fresnel_scale
 from ..model.pointing import Pointing
 from ..model.setup import Setup
 from ..model.shapes import Shape
 from ..model.simulate import generator
 from ..model.view import setup_of, view_of
 from ..recording.recording import Recording
-from . import crossing, finding, large, small
-from .descent import Point
+from . import crossing, large, small
+from .choice import may_be_chord, misfit, reduced, seems_large, small_body
 from .job import Job
-from .likelihood import Likelihood
 from .result import Fit
 from .space import Orbit
 from .stretch import locate
-
-LARGE = 12.0  # Fresnel scales in half a chord, from which the edges are fitted apart
 
 
 def _shares(recording: Recording, star: int, given: Knowledge | None) -> tuple[np.ndarray, dict[str, Known]]:
@@ -45,46 +41,6 @@ def _seconds(at: Value, recording: Recording) -> float:
         return float(quantity(at, "s", "the event's time").value)
     seconds = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
     return seconds + 86400 * (seconds < recording.span[0] and seconds + 86400 <= recording.span[1])
-
-
-def _may_be_chord(job: Job) -> bool:
-    return job.dip.depth > 0.6 or (not job.share_stated and job.dip.snr > 10)
-
-
-def _misfit(result: Fit) -> bool:
-    return result.quality["chi2"] > 1.05 * result.quality["degrees_of_freedom"] and result.quality["p_value"] < 1e-3
-
-
-def _seems_large(job: Job) -> bool | None:
-    """From what is known before any fit; None if that does not settle it."""
-    speed, distance, radius = (job.known.get(name) for name in ("speed", "distance", "radius"))
-    if distance and radius and radius.middle / fresnel_scale(distance.middle) > LARGE:
-        return True
-    if speed and distance:
-        slowest = speed.span[0] / fresnel_scale(distance.span[1])
-        fastest = speed.span[1] / fresnel_scale(distance.span[0])
-        if slowest * max(channel.cadence for channel in job.recording.channels) > 1:
-            return True
-        if _may_be_chord(job) and slowest * job.dip.length / 2 > LARGE:
-            return True
-        if fastest * job.dip.length / 2 < LARGE / 3:
-            return False
-    return None
-
-
-def _reduced(chord: crossing.Solution) -> float:
-    return chord.point.chi2 / chord.chord.window.count
-
-
-def _small_body(job: Job, chord: crossing.Solution | None) -> tuple[Likelihood, list[Point]] | None:
-    """The fit of a round body, unless the `chord` is surely that of a large one."""
-    if chord is None or chord.half_chord < LARGE or (_reduced(chord) > 1.5 and job.dip.length < 2):
-        return finding.round_body(job)
-    if chord.resolved or chord.chord.along or job.dip.length < 30 * chord.chord.window.exposure.max():
-        return None
-    # The edges show no fringes, so the chord's length in Fresnel scales is not known.
-    likelihood, found = finding.round_body(job)
-    return (likelihood, found) if likelihood.space.parameters(found[0].x).rho < LARGE / 3 else None
 
 
 def fit(
@@ -156,14 +112,12 @@ def fit(
     edges = replace(job, shares=job.shares * typical)
 
     further = [free] if isinstance(free, str) else free
-    big = model != "small" if model != "auto" else False if shape != "round" or further else _seems_large(edges)
-    solution = crossing.solve(edges, model == "ring") if big or (big is None and _may_be_chord(edges)) else None
-    start = None if big else _small_body(job, solution)
+    big = model != "small" if model != "auto" else False if shape != "round" or further else seems_large(edges)
+    solution = crossing.solve(edges, model == "ring") if big or (big is None and may_be_chord(edges)) else None
+    start = None if big else small_body(job, solution)
     result = start and small.fit_small(job, start, shape, further, effective, progress)
     # A body of middling size that is not round has a chord all the same.
-    worse = (
-        result and solution and _misfit(result) and result.quality["chi2"] / result.window.count > _reduced(solution)
-    )
+    worse = result and solution and misfit(result) and result.quality["chi2"] / result.window.count > reduced(solution)
     if result is None or worse:
         assert solution is not None
         result = large.fit_large(edges, solution)
@@ -171,7 +125,7 @@ def fit(
             warn("a chord's intervals come from its likelihood, so no posterior is sampled; --model small samples one")
     if result.quality["snr"] < 7:
         result.notes.insert(0, "the event is too weak to tell from noise, so the parameters may mean nothing")
-    if _misfit(result):
+    if misfit(result):
         result.notes.insert(0, "the model does not fit the data well, so the errors are too small")
     if recording.date:
         result.details["time_utc"] = recording.utc(result.parameters["time_s"]["value"] or dip.middle)

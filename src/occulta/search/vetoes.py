@@ -130,22 +130,17 @@ def judge(
     if unshared:
         span = around(*(flash if bright > smooth else dip)) if max(bright, smooth) > 0.9 * trigger.snr else None
         return Verdict(NOT_SHARED, span, telescope, checks=checks)
-    slow = max(flash[1] if bright > smooth else dip[1], 0) * bank.recipe.step > max(
-        2.5 / bank.tempo[0], 4 * bank.recipe.step
-    )
+    width = (flash if bright > smooth else dip)[1]
+    slow = width > max(2.5 / bank.tempo[0] / bank.recipe.step, 4)  # than any shadow's edge
     if bright > trigger.snr and bright > smooth:
         return Verdict(BRIGHTENING, around(*flash), slow=slow, checks=checks)
     # The telescopes of a wide array enter a large shadow one by one, which rounds its edges too.
     spread = np.abs(bank.octaves[0].templates.centred).max() / bank.recipe.region.speed[0] / bank.recipe.step
-    if smooth**2 > (1.01 * square + 4 if slow else 1.15 * square + 9) and (
-        slow or trigger.octave or dip[1] > 2 * spread
-    ):
+    comparable = slow or trigger.octave or dip[1] > 2 * spread
+    if comparable and smooth**2 > (1.01 * square + 4 if slow else 1.15 * square + 9):
         return Verdict(f"{WRONG_SHAPE}: a smooth dip without fringes or edges", around(*dip), slow=slow, checks=checks)
-    if (
-        trigger.octave is None
-        and other_shares is None
-        and trigger.match.sum() > 1.5 * trigger.norm.sum() + 4 * math.sqrt(trigger.norm.sum())
-    ):
+    match, norm = trigger.match.sum(), trigger.norm.sum()
+    if trigger.octave is None and other_shares is None and match > 1.5 * norm + 4 * math.sqrt(norm):
         return Verdict(f"{WRONG_SHAPE}: deeper than the star's own light", checks=checks)
     if streams is not None:
         checks["unexplained"] = _unexplained(streams, trigger)
