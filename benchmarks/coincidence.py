@@ -8,11 +8,11 @@ from scipy import ndimage, optimize, special
 
 import occulta
 from occulta import Event, Setup
-from occulta.search.chunk import Searcher
-from occulta.search.dividing import Division, Settings
-from occulta.search.filtering import scout_snr
-from occulta.search.region import Region
-from occulta.search.whitened import whiten
+from occulta.searching.chunk import Searcher
+from occulta.searching.dividing import Division, Settings
+from occulta.searching.filtering import scout_snr
+from occulta.searching.region import Region
+from occulta.searching.whitened import whiten
 
 RANGES = {"distance": "40au", "speed": "22km/s..28km/s", "radius": "30m..300m"}
 PER_HOUR, STEP = 1.0, 0.002

@@ -6,11 +6,11 @@ from threadpoolctl import threadpool_limits
 
 import occulta
 from occulta import Setup
-from occulta.search.chunk import Searcher
-from occulta.search.dividing import Division, Settings
-from occulta.search.filtering import triggers
-from occulta.search.region import Region
-from occulta.search.whitened import whiten
+from occulta.searching.chunk import Searcher
+from occulta.searching.dividing import Division, Settings
+from occulta.searching.filtering import triggers
+from occulta.searching.region import Region
+from occulta.searching.whitened import whiten
 
 from . import command, seconds
 

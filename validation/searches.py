@@ -7,11 +7,11 @@ import numpy as np
 
 import occulta
 from occulta import Event, Setup, Star
-from occulta.search.chunk import Searcher
-from occulta.search.dividing import Division, Settings
-from occulta.search.filtering import scout_snr
-from occulta.search.region import Region
-from occulta.search.whitened import whiten
+from occulta.searching.chunk import Searcher
+from occulta.searching.dividing import Division, Settings
+from occulta.searching.filtering import scout_snr
+from occulta.searching.region import Region
+from occulta.searching.whitened import whiten
 
 from . import many
 

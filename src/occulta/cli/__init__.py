@@ -12,7 +12,7 @@ def _say(kind: str, message: object) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    from . import data, forecasts, planning, surveys  # noqa: F401 (they register their commands)
+    from . import fits, forecasts, planning, reading, simulation, surveys  # noqa: F401 (they register their commands)
     from .app import app
 
     said = set()

@@ -7,7 +7,8 @@ import occulta
 
 from ..common.errors import OccultaError
 from . import options as shared
-from .app import Given, Option, command
+from .app import command
+from .given import Given, Option
 from .options import BRIGHTNESS, EVENT, FALSE_ALARM, OUTPUT, REPORT, SETUP, SHOWN, TRACK
 
 _KEYS = {
@@ -41,7 +42,7 @@ def population(given: Given) -> Any:
                 f"--{next(iter(stray)).replace('_', '-')} describes your own population, which needs --density"
             )
         return given.get("population")
-    breaks = [tuple((text + ":").split(":")[:2]) for text in given.get("size_break", [])]
+    breaks = tuple(tuple((text + ":").split(":")[:2]) for text in given.get("size_break", []))
     own = given["density"], given.need("above", "250m"), given.get("slope", 3.5), given.need("distance", "42au..45au")
     return [
         occulta.Population("own", *own, breaks=breaks, **given.some("distance_slope", "region")),
@@ -157,7 +158,7 @@ def forecast_map(given: Given) -> Any:
 )
 def grid(given: Given) -> Any:
     """The likelihood over a grid of all seven parameters, and its marginals."""
-    from ..fit.grid import AXES
+    from ..fitting.grid import AXES
     from .output import progress
 
     axes = {}

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..common.errors import OccultaError
-from .app import Given, Option
+from .given import Given, Option
 
 if TYPE_CHECKING:
     from ..model.event import Event
@@ -16,6 +16,7 @@ FILES = Option("files", "Light curves: one file, or one for each telescope.", li
 REPORT = Option("report", "Write a self-contained page, FILE.html.")
 PLOT = Option("plot", "Write the figures as FILE.png, .pdf or .svg.")
 OUTPUT = Option("output", "Write the result as FILE.json, or its table as FILE.ecsv.")
+RECORDING = Option("output", "The file to write: .h5, .ecsv, .csv, .tsv, .txt or .dat.")
 SHOWN = [OUTPUT, REPORT, PLOT]
 SEED = Option("seed", "Seed of the random numbers.", int)
 FALSE_ALARM = Option("false_alarm", "Probability that noise passes the threshold in one trial [1e-20].", float)
@@ -69,16 +70,6 @@ SHAPE = [
     Option("shape_angle", "Of the long axis, from x towards y [0deg]."),
 ]
 EVENT = TRACK + SHAPE
-READING = [
-    Option("time_column", "Name, or number from 1."),
-    Option("flux_column", "Names or numbers, separated by commas."),
-    Option("error_column", "Names or numbers, separated by commas."),
-    Option("time_format", "s, ms, us, ns, min, h, d, jd, mjd, unix, unix-ms, unix-us or unix-ns."),
-    Option("flux_format", "flux, negative or magnitude."),
-    Option("timestamp", "middle, start or end of the exposure [middle]."),
-    Option("exposure", "Length of an exposure [the cadence]."),
-    DECIMAL,
-]
 STAR_FRACTION = Option("star_fraction", "The star's share of the baseline [the file's own, or 1].", float)
 SKY = [
     Option("ra", "Right ascension, as in 90deg or 6h00m00s."),
@@ -170,9 +161,3 @@ def event(given: Given) -> "Event":
     from ..model.event import Event
 
     return Event(**given.of(TRACK), shape=shape(given))
-
-
-def recording(given: Given) -> "Recording":
-    from ..recording.files import read
-
-    return read(*given["files"], **given.of(READING))

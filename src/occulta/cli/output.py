@@ -12,7 +12,7 @@ from ..common.errors import OccultaError
 from ..common.files import write_text
 from ..common.provenance import provenance
 from ..common.results import Progress, Result, Row, plain, quiet, show, write_table
-from .app import Given
+from .given import Given
 
 _ROWS, _FURTHER_ROWS, _WIDTH = 40, 10, 170
 _ENDINGS = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg"), "save_samples": (".ecsv",)}

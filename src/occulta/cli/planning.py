@@ -6,8 +6,9 @@ import occulta
 
 from ..common.errors import OccultaError
 from . import options as shared
-from .app import Given, Option, command
+from .app import command
 from .forecasts import POPULATION, RADII, population
+from .given import Given, Option
 from .options import FALSE_ALARM, SETUP, SHOWN, SKY, TRACK
 
 _NIGHTS = [
@@ -74,7 +75,7 @@ def plan(given: Given) -> Any:
 )
 def extend(given: Given) -> Any:
     """Where further telescopes most improve the measurement of distance."""
-    from ..plan.layout import TYPICAL
+    from ..planning.layout import TYPICAL
 
     target = given.get("target", "kbo")
     event = TYPICAL[target].replace(**given.of(TRACK[:3])) if target in TYPICAL else target

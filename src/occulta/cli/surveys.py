@@ -7,8 +7,10 @@ import occulta
 
 from ..common.errors import OccultaError
 from . import options as shared
-from .app import Given, Option, command
-from .options import READING, SEED, SETUP, SHAPE, SHOWN, SKY, STAR_FRACTION
+from .app import command
+from .given import Given, Option
+from .options import SEED, SETUP, SHAPE, SHOWN, SKY, STAR_FRACTION
+from .reading import READING
 
 _SEARCH = [
     Option("distance", "A value or a range [20au..100au]."),

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from .. import optics
 from ..common.results import Row
-from ..fit.grid import likelihood_grid
-from ..forecast import detection
-from ..forecast.maps import forecast_map
-from ..forecast.summary import forecast
-from ..forecast.widths import cross_section
+from ..fitting.grid import likelihood_grid
+from ..forecasting import detection
+from ..forecasting.maps import forecast_map
+from ..forecasting.summary import forecast
+from ..forecasting.widths import cross_section
 from ..model.curves import light_curves
 from ..model.event import THEORIST, Event
 from ..model.scene import Scene

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.results import Row
-from ..forecast import detection
-from ..forecast.rates import rates
-from ..forecast.summary import forecast
+from ..forecasting import detection
+from ..forecasting.rates import rates
+from ..forecasting.summary import forecast
 from ..instrument.array import TelescopeArray
 from ..model.event import Event
 from ..sky.populations import SWARM_DEG, presets

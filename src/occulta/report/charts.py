@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ..forecast.maps import ForecastMap
-from ..plan.field import Plan
-from ..plan.fields import Fields
-from ..plan.layout import Extension
-from ..search.limits import Limits
-from ..search.result import Search
+from ..forecasting.maps import ForecastMap
+from ..planning.field import Plan
+from ..planning.fields import Fields
+from ..planning.layout import Extension
+from ..searching.limits import Limits
+from ..searching.result import Search
 from ..sky.populations import presets
 from .style import COLOURS, label, literal, logarithmic, panels
 

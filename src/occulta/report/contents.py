@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from ..common.results import Result
-from ..fit.grid import LikelihoodGrid
-from ..fit.result import Fit
-from ..forecast.maps import ForecastMap
-from ..forecast.summary import Forecast
+from ..fitting.grid import LikelihoodGrid
+from ..fitting.result import Fit
+from ..forecasting.maps import ForecastMap
+from ..forecasting.summary import Forecast
 from ..model.event import THEORIST
 from ..model.scene import Scene
 from ..model.view import observe
-from ..plan.field import Plan
-from ..plan.fields import Fields
-from ..plan.layout import Extension
+from ..planning.field import Plan
+from ..planning.fields import Fields
+from ..planning.layout import Extension
 from ..recording.recording import Recording
-from ..search.limits import Limits
-from ..search.result import Search
+from ..searching.limits import Limits
+from ..searching.result import Search
 from . import charts, corners, shadows
 
 

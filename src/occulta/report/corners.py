@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
-from ..fit.grid import LikelihoodGrid
-from ..fit.result import Fit
-from ..forecast.fisher import Errors
+from ..fitting.grid import LikelihoodGrid
+from ..fitting.result import Fit
+from ..forecasting.fisher import Errors
 from ..model.event import OBSERVER
 from .style import COLOURS, key, label, logarithmic, panels
 

@@ -13,7 +13,7 @@ from .. import __version__
 from ..common.errors import OccultaError
 from ..common.files import PathLike, protect, write_text
 from ..common.results import Result, Row, show
-from ..search.result import Search
+from ..searching.result import Search
 from .contents import figures
 from .style import embedded, save
 

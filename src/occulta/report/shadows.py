@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from ..fit.result import Fit
+from ..fitting.result import Fit
 from ..model.curves import Samples, curves, pattern
 from ..model.scene import Scene
 from ..model.view import View

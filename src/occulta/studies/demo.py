@@ -6,15 +6,15 @@ from pathlib import Path
 from ..common.errors import OccultaError
 from ..common.files import PathLike
 from ..common.results import Result, Row, plain
-from ..fit.measure import fit
-from ..fit.result import Fit
+from ..fitting.measure import fit
+from ..fitting.result import Fit
 from ..model.event import Event
 from ..model.setup import Setup
 from ..model.simulate import simulate
 from ..report.pages import write_report
 from ..report.shadows import overview
 from ..report.style import save
-from ..search.survey import search
+from ..searching.survey import search
 from ..sky.star import Star
 
 

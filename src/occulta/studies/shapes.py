@@ -14,9 +14,9 @@ from ..common.files import PathLike
 from ..common.provenance import provenance
 from ..common.results import Progress, Result, Row, plain, quiet, write_table
 from ..common.tables import Array
-from ..fit.descent import Point, descend
-from ..forecast.fisher import natural_scales
-from ..forecast.signal import sampling, whiten
+from ..fitting.descent import Point, descend
+from ..forecasting.fisher import natural_scales
+from ..forecasting.signal import sampling, whiten
 from ..model.curves import curves, derivatives
 from ..model.event import Event, Parameters
 from ..model.scene import Scene
@@ -27,10 +27,10 @@ from ..model.view import observe
 from ..report.pages import page
 from ..report.shadows import draw_shadow
 from ..report.style import COLOURS, embedded, key, logarithmic, panels, save
-from ..search.chunk import Searcher
-from ..search.dividing import Division, Settings
-from ..search.region import Region
-from ..search.templates import SHAPES
+from ..searching.chunk import Searcher
+from ..searching.dividing import Division, Settings
+from ..searching.region import Region
+from ..searching.templates import SHAPES
 from ..sky.star import Star
 from ..sky.surface import Spot, Surface
 

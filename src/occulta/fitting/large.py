@@ -7,7 +7,7 @@ import numpy as np
 from ..common.results import Row
 from ..common.tables import Array
 from ..common.units import MICROARCSECOND, Known
-from ..forecast.fisher import propagate
+from ..forecasting.fisher import propagate
 from ..model.event import UNITS, fresnel_scale
 from .chord import RATE_IN, RATE_OUT, STAR
 from .crossing import Solution

@@ -9,8 +9,8 @@ from ..common.errors import OccultaError
 from ..common.results import Result, Row, plain
 from ..common.tables import Array
 from ..common.units import Value, number, quantity
-from ..forecast.fisher import natural_scales
-from ..forecast.signal import sampling, whiten
+from ..forecasting.fisher import natural_scales
+from ..forecasting.signal import sampling, whiten
 from ..instrument.array import TelescopeArray
 from ..model.curves import derivatives
 from ..model.event import Event

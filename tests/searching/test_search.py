@@ -9,12 +9,12 @@ import occulta
 from occulta import Channel, Event, OccultaError, OccultaWarning, Recording, Setup, Star
 from occulta.model.curves import Samples, curves
 from occulta.model.scene import Scene
-from occulta.search.bank import bank
-from occulta.search.chunk import Searcher
-from occulta.search.dividing import Division, Settings
-from occulta.search.filtering import scout_snr
-from occulta.search.region import Region
-from occulta.search.whitened import whiten
+from occulta.searching.bank import bank
+from occulta.searching.chunk import Searcher
+from occulta.searching.dividing import Division, Settings
+from occulta.searching.filtering import scout_snr
+from occulta.searching.region import Region
+from occulta.searching.whitened import whiten
 
 NARROW = {"distance": "30au..50au", "speed": "20km/s..35km/s", "slides": 3}
 REGION = Region.of("30au..50au", "20km/s..35km/s", "30m..1km", None, 0.97, False)

@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from ..common.limits import within
 from ..common.tables import Array
-from ..forecast.signal import sampling, weights, whiten
+from ..forecasting.signal import sampling, weights, whiten
 from ..model.curves import curves, extent, pattern
 from ..model.event import Parameters
 from ..model.scene import Scene

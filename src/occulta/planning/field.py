@@ -13,8 +13,8 @@ from ..common.files import PathLike
 from ..common.results import Result, Row, plain
 from ..common.tables import Array
 from ..common.units import MICROARCSECOND, Knowledge, Value, number
-from ..forecast.detection import threshold
-from ..forecast.rates import RADII, hours, populations, radius_range
+from ..forecasting.detection import threshold
+from ..forecasting.rates import RADII, hours, populations, radius_range
 from ..model.pointing import coordinates, site
 from ..model.setup import Setup
 from ..sky import ephemeris, library

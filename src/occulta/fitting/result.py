@@ -11,7 +11,7 @@ from ..common.errors import OccultaError
 from ..common.files import PathLike, atomic
 from ..common.results import Result, Row, plain
 from ..common.tables import Array
-from ..forecast.fisher import Errors
+from ..forecasting.fisher import Errors
 from ..model.scene import Scene
 from .window import Window
 

@@ -13,7 +13,7 @@ from ..common.results import Progress, Result, Row, plain, quiet
 from ..common.tables import Array, read_columns
 from ..common.threads import each
 from ..common.units import Knowledge, Value, number
-from ..forecast.rates import RADII, hours
+from ..forecasting.rates import RADII, hours
 from ..model.setup import Setup
 from ..sky import ephemeris
 from ..sky.catalogue import positions

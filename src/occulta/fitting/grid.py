@@ -15,8 +15,8 @@ from ..common.results import Progress, Result, Row, plain, quiet
 from ..common.tables import Array
 from ..common.threads import each
 from ..common.units import quantity
-from ..forecast.fisher import Errors, errors
-from ..forecast.signal import information
+from ..forecasting.fisher import Errors, errors
+from ..forecasting.signal import information
 from ..model.event import OBSERVER, UNITS, Event
 from ..model.scene import Scene
 from ..model.setup import Setup

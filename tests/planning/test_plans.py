@@ -14,7 +14,7 @@ from astropy.utils import iers
 
 import occulta
 from occulta import Event, OccultaError, OccultaWarning, Setup, Star
-from occulta.plan.nights import Nights
+from occulta.planning.nights import Nights
 
 FIELD = {"ra": "90deg", "dec": "23deg", "date": "2027-01-05"}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.results import Row
 from ..common.tables import Array
-from ..forecast.fisher import Errors, propagate
+from ..forecasting.fisher import Errors, propagate
 from .descent import Point
 from .likelihood import Likelihood
 from .modes import RIVAL, covariance

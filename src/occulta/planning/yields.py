@@ -14,7 +14,7 @@ from ..common.errors import OccultaError
 from ..common.tables import Array
 from ..common.threads import each
 from ..common.units import AU, MICROARCSECOND
-from ..forecast.rates import Sweep
+from ..forecasting.rates import Sweep
 from ..model.event import Parameters
 from ..model.setup import Setup, airmass
 from ..model.view import observe

@@ -5,8 +5,8 @@ from scipy import linalg
 
 import occulta
 from occulta import Ellipse, Event, OccultaError, Setup, Star, Surface
-from occulta.forecast.fisher import errors
-from occulta.forecast.signal import information
+from occulta.forecasting.fisher import errors
+from occulta.forecasting.signal import information
 from occulta.model.event import OBSERVER, THEORIST, UNITS, Parameters
 from occulta.model.scene import Scene
 from occulta.model.view import observe

@@ -1,0 +1,63 @@
+"""Commands that measure an event."""
+
+from typing import Any
+
+import occulta
+
+from . import options as shared
+from .app import command
+from .given import Given, Option
+from .options import FILES, SEED, SETUP, SHAPE, SHOWN, SKY, TRACK
+from .reading import READING, read
+
+
+@command(
+    FILES,
+    Option("at", "A rough time of the event, on the file's clock: 30s, or 21:21:25."),
+    Option("within", "How rough that time is [1s]."),
+    SETUP,
+    [
+        Option(option.name, option.help.split(" [")[0] + ": a value, a range or VALUE+-SIGMA [free].")
+        for option in TRACK
+    ],
+    Option("star_radius", "The star's angular radius: a value, a range or VALUE+-SIGMA [free]."),
+    Option(
+        "star_fraction",
+        "The star's share of the baseline: a value, a range, VALUE+-SIGMA or free [the file's own, or 1].",
+    ),
+    SKY,
+    READING,
+    Option("target", "The star, where the file has several [the first]."),
+    Option("model", "auto, small, chord or ring [auto]."),
+    SHAPE,
+    Option("shape", "round, ellipse, binary, compare (all three), or an outline's file."),
+    Option("free", "A further parameter of the star to fit, such as limb_darkening; may be repeated.", list[str]),
+    Option("posterior", "Sample the posterior.", bool),
+    Option("samples", "Effective samples [2000].", int),
+    Option("save_samples", "Write them as FILE.ecsv."),
+    SEED,
+    SHOWN,
+)
+def fit(given: Given) -> Any:
+    """Measure the event nearest to a rough time."""
+    from .output import progress
+
+    at, recording = given.need("at", "30s"), read(given)
+    named = given.get("shape") in ("round", "ellipse", "binary", "compare") and len(given.of(SHAPE)) == 1
+    options = given.of(TRACK + SKY) | given.some(
+        "star_radius", "star_fraction", "within", "target", "model", "free", "samples"
+    )
+    with progress("fitting") as bar:
+        result = occulta.fit(
+            recording,
+            at,
+            shared.setup(given, recording, exact_star=False),
+            shape=given["shape"] if named else shared.shape(given) or "round",
+            posterior=given.get("posterior", False) or "save_samples" in given,
+            seed=given.setdefault("seed", 0),
+            progress=bar,
+            **options,
+        )
+    if "save_samples" in given:
+        result.write_samples(given["save_samples"])
+    return result
