@@ -42,6 +42,11 @@ NOISE = [
     Option("extinction", "Times Kitt Peak's atmospheric extinction [0; realistic 1].", float),
     Option("sky", "Times the dark sky's brightness [1].", float),
 ]
+INSTRUMENT = [
+    Option("time_constant", "Of a one-pole low-pass: 3ms, or T1=3ms,T2=1.5ms [the file's own, or none]."),
+    Option("high_pass", "The corner of an AC coupling: 1Hz, or T1=1Hz,T2=3Hz [the file's own, or none]."),
+    Option("clock_error", "The σ of each clock's remaining offset, as in 1ms, or free [the file's own, or none]."),
+]
 SETUP = [
     Option("array", "veritas, hess, cta-e, ctao-north, ctao-south, magic-lst1, taos, mmt, vlt, hst, or a table."),
     Option("star", "Spectral type, a temperature (6000K) or a spectrum's file [A0V]."),
@@ -52,6 +57,7 @@ SETUP = [
     Option("noise", "white (the paper's) or realistic [white]."),
     *NOISE,
     Option("noise_from", "A recording whose measured spectrum stands in for the noise model."),
+    *INSTRUMENT,
     *SURFACE,
     DECIMAL,
 ]
@@ -120,7 +126,7 @@ def setup(given: Given, recording: "Recording | None" = None, exact_star: bool =
     from ..recording.spectrum import measure_noise
 
     base = setup_of(recording) if recording and (recording.setup or "array" not in given) else Setup()
-    changes = given.some("altitude", "azimuth")
+    changes = given.some("altitude", "azimuth") | given.of(INSTRUMENT)
     for name, load in ("array", TelescopeArray.load), ("band", Band.load):
         if name in given:
             changes[name] = load(given[name], given.get("decimal"))

@@ -53,7 +53,6 @@ class Job:
         if not kept:
             raise OccultaError(f"{self.recording.name} has a gap at this time")
         warn(f"only {', '.join(self.recording.telescopes[n] for n in kept)} recorded at this time")
-        array = self.view.setup.array
-        view = observe(self.view.setup.replace(array=replace(array, telescopes=[array.telescopes[n] for n in kept])))  # type: ignore[arg-type]
+        view = observe(self.view.setup.of_telescopes(kept))
         recording = replace(self.recording, channels=tuple(self.recording.channels[n] for n in kept))
         return replace(self, recording=recording, view=view, shares=self.shares[kept])

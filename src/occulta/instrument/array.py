@@ -101,12 +101,16 @@ def project(array: TelescopeArray, altitude: float, azimuth: float) -> Array:
 
 
 def match(array: TelescopeArray, names: Sequence[str]) -> list[int] | None:
+    return match_names(array.names, names)
+
+
+def match_names(telescopes: Sequence[str], names: Sequence[str]) -> list[int] | None:
     """The telescope that each name means, itself or as a word in it (`run7_T1`); None if that is unclear."""
     found = []
     for name in names:
-        same = [i for i, own in enumerate(array.names) if own.casefold() == name.casefold()]
-        same = same or [i for i, own in enumerate(array.names) if text.key(own) == text.key(name)]
-        inside = (re.search(rf"(?<![a-z\d]){re.escape(own)}(?![a-z\d])", name, re.I) for own in array.names)
+        same = [i for i, own in enumerate(telescopes) if own.casefold() == name.casefold()]
+        same = same or [i for i, own in enumerate(telescopes) if text.key(own) == text.key(name)]
+        inside = (re.search(rf"(?<![a-z\d]){re.escape(own)}(?![a-z\d])", name, re.I) for own in telescopes)
         same = same or [i for i, hit in enumerate(inside) if hit]
         if len(same) != 1:
             return None

@@ -1,6 +1,7 @@
 """An array, a star and the conditions under which one watches the other."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, fields, is_dataclass, replace
 from typing import Any
 
@@ -11,17 +12,28 @@ from ..common.results import Row, plain
 from ..common.units import quantity, settle
 from ..instrument.array import Telescope, TelescopeArray
 from ..instrument.band import Band
+from ..instrument.by_telescope import ByTelescope
 from ..instrument.noise import MeasuredNoise, Noise
 from ..sky.spectrum import Spectrum
 from ..sky.star import Star
 from ..sky.surface import Companion, Spot, Surface
+
+# What may be stated for each telescope: its unit, and whether it may be `free`.
+STATED = {"time_constant": ("s", False), "high_pass": ("Hz", False), "clock_error": ("s", True)}
+
+
+def stated(name: str, value: Any) -> ByTelescope | None:
+    unit, free = STATED[name]
+    return ByTelescope.of(value, unit, "--" + name.replace("_", "-"), free=free)
 
 
 @dataclass(frozen=True, repr=False, init=False)
 class Setup:
     """By default the paper's: VERITAS, an A0V star of V = 12 at the zenith, photomultipliers and white noise.
 
-    `array`, `star`, `band` and `noise` may be given by name, as on the command line.
+    `array`, `star`, `band` and `noise` may be given by name, as on the command line. The readout's `time_constant` and
+    `high_pass`, and the `clock_error`, hold for the array (`"3ms"`) or for each telescope (`"T1=3ms,T2=1.5ms"`, or a
+    mapping). Where they are left out, a recording's own are used.
     """
 
     array: TelescopeArray
@@ -30,6 +42,9 @@ class Setup:
     altitude: u.Quantity
     azimuth: u.Quantity
     noise: Noise
+    time_constant: ByTelescope | None
+    high_pass: ByTelescope | None
+    clock_error: ByTelescope | None
 
     def __init__(
         self,
@@ -39,6 +54,9 @@ class Setup:
         altitude: Any = "90deg",
         azimuth: Any = "0deg",
         noise: Any = "white",
+        time_constant: Any = None,
+        high_pass: Any = None,
+        clock_error: Any = None,
     ) -> None:
         settle(
             self,
@@ -48,6 +66,9 @@ class Setup:
             altitude=quantity(altitude, "deg", "altitude"),
             azimuth=quantity(azimuth, "deg", "azimuth"),
             noise=noise if isinstance(noise, Noise) else Noise.named(noise),
+            time_constant=stated("time_constant", time_constant),
+            high_pass=stated("high_pass", high_pass),
+            clock_error=stated("clock_error", clock_error),
         )
         if not 0 < self.altitude.value <= 90:
             cause = "the star is below the horizon" if self.altitude.value <= 0 else "an altitude is at most 90deg"
@@ -89,9 +110,22 @@ class Setup:
                 stored["altitude"],
                 stored["azimuth"],
                 Noise(**noise),
+                **{name: stored.get(name) for name in STATED},
             )
         except (KeyError, TypeError) as error:
             raise OccultaError(f"the stored setup is damaged ({error})") from None
+
+    def each(self, name: str) -> list[float]:
+        """One of `STATED`, for each telescope of the array."""
+        given = getattr(self, name)
+        return [value or 0.0 for value in given.values(self.array.names)] if given else [0.0] * len(self.array)
+
+    def of_telescopes(self, indices: Sequence[int]) -> "Setup":
+        """With these telescopes alone, in this order."""
+        array = replace(self.array, telescopes=tuple(self.array.telescopes[n] for n in indices))
+        own = {name: self.each(name) for name in STATED if getattr(self, name)}
+        kept = {name: getattr(self, name).over(array.names, [own[name][n] for n in indices]) for name in own}
+        return self.replace(array=array, **kept)
 
     @property
     def airmass(self) -> float:
@@ -106,6 +140,8 @@ def airmass(degrees: float) -> float:
 def _stored(value: Any) -> Any:
     if isinstance(value, u.Quantity):
         return f"{float(value.value)!r} {value.unit}"
+    if isinstance(value, ByTelescope):
+        return str(value)
     if is_dataclass(value):
         return {part.name: _stored(getattr(value, part.name)) for part in fields(value)}
     return [_stored(item) for item in value] if isinstance(value, tuple) and value and is_dataclass(value[0]) else value

@@ -95,7 +95,7 @@ def simulate(
     star_level = view.star_rate * open_for * (1 - noise.dead_time)
     sky_level = view.sky_rate * open_for * (1 - noise.dead_time)
     twinkle = view.scintillation_power(frequency) / (2 * (open_for if noise.wind is None else step))
-    drift = np.outer(view.photon_power, noise.flicker.value / frequency) / (2 * step)
+    drift = view.drift_power(frequency) / (2 * step)
     if noise.measured:
         twinkle, drift = 0 * twinkle, view.power(frequency) / (2 * step)
     channels = []

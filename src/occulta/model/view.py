@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import astropy.units as u
@@ -11,11 +11,13 @@ import numpy as np
 from ..common.errors import OccultaError, warn
 from ..common.tables import Array
 from ..instrument.array import Telescope, TelescopeArray, match, presets, project
+from ..instrument.by_telescope import ByTelescope
+from ..instrument.readout import Readout
 from ..optics.light import Light
 from ..recording.recording import Recording
 from ..sky.spectrum import air_extinction, night_sky
 from ..sky.star import REFERENCE_WAVELENGTH, Star
-from .setup import Setup
+from .setup import STATED, Setup
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,20 @@ class View:
     def star_radius(self) -> float:
         return float(self.setup.star.angular_radius.to_value(u.rad))
 
+    @cached_property
+    def readouts(self) -> tuple[Readout, ...]:
+        return tuple(map(Readout, self.setup.each("time_constant"), self.setup.each("high_pass")))
+
+    def response(self, frequency: Array) -> np.ndarray:
+        """The readouts' complex gains at frequencies in Hz, shaped (telescope, frequency)."""
+        gains = {readout: readout.response(frequency) for readout in set(self.readouts)}
+        return np.array([gains[readout] for readout in self.readouts])
+
+    @cached_property
+    def clock_errors(self) -> Array:
+        """The standard deviation of each clock's offset, in seconds; infinite where it is free."""
+        return np.array(self.setup.each("clock_error"))
+
     @property
     def star_fraction(self) -> Array:
         return self.star_rate / (self.star_rate + self.sky_rate)
@@ -61,14 +77,21 @@ class View:
             [setup.noise.scintillation_power(frequency, d, setup.array.height_m, setup.airmass) for d in sizes]
         )[which]
 
+    def drift_power(self, frequency: Array) -> Array:
+        """The part of `power` that is neither photons nor scintillation. It goes on while the star is hidden."""
+        return self.photon_power[:, None] * (self.setup.noise.electronics(frequency) - 1)
+
     def power(self, frequency: Array) -> Array:
-        """One-sided noise spectra in units of the star's flux, per Hz, shaped (telescope, frequency)."""
+        """One-sided noise spectra in units of the star's flux, per Hz, shaped (telescope, frequency).
+
+        The model's are those before the readout; a measured one is as it was recorded.
+        """
         noise = self.setup.noise
         if measured := noise.measured:
             rows = [0] * len(self) if len(measured.names) == 1 else _measured_rows(self.setup.array, measured.names)
             shares = np.array(measured.star_fraction)[rows] if measured.star_fraction else self.star_fraction
             return np.array([measured.at(row, frequency) for row in rows]) / shares[:, None] ** 2
-        return self.photon_power[:, None] * noise.electronics(frequency) + self.scintillation_power(frequency)
+        return self.photon_power[:, None] + self.drift_power(frequency) + self.scintillation_power(frequency)
 
     @cached_property
     def level(self) -> Array:
@@ -143,7 +166,7 @@ def setup_of(recording: Recording) -> Setup:
 
 def view_of(recording: Recording, setup: Setup | None) -> View:
     """The view of just the recording's telescopes, in the recording's order."""
-    setup = setup or setup_of(recording)
+    setup = full = setup or setup_of(recording)
     array, names = setup.array, recording.telescopes
     found = [0] if len(array) == len(names) == 1 else match(array, names)
     if found is None and len(names) == 1:
@@ -154,4 +177,10 @@ def view_of(recording: Recording, setup: Setup | None) -> View:
             f"{recording.name} has the telescopes {', '.join(names[:12])}, but {array.name} has "
             f"{', '.join(array.names[:12])}; name the columns or files as in the array"
         )
-    return observe(setup.replace(array=replace(array, telescopes=tuple(array.telescopes[i] for i in found))))
+    setup = setup.of_telescopes(found)
+    for name in STATED:  # what the setup leaves out is the recording's own
+        own = [getattr(channel, name) or 0.0 for channel in recording.channels]
+        if any(own):
+            given = getattr(full, name) or ByTelescope(name, STATED[name][0], None)
+            setup = setup.replace(**{name: given.over(setup.array.names, own)})
+    return observe(setup)

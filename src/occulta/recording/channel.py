@@ -49,6 +49,10 @@ class Channel:
     error: Any = None
     exposure: float | None = None  # seconds
     star_fraction: tuple[float, ...] | None = None  # each star's share of its baseline
+    time_constant: float | None = None  # seconds, of the readout's low-pass
+    high_pass: float | None = None  # Hz, the corner of its AC coupling
+    baseline: float | None = None  # the steady flux that an AC coupling took away
+    clock_error: float | None = None  # seconds: the standard deviation of the clock's offset; infinite if it is free
 
     def __post_init__(self) -> None:
         if isinstance(self.flux, np.ndarray | list):
