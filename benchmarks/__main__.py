@@ -5,8 +5,6 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from . import coincidence, files, fits, forecasts, kernel, searches
-
 BENCHMARKS = {
     name: run
     for module in (kernel, forecasts, fits, searches, coincidence, files)

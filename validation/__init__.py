@@ -1,11 +1,20 @@
 """Statistical checks that are too long for `make test`. Each yields lines of (what, measured, whether it holds)."""
 
+import importlib
 import math
 import multiprocessing
 import os
+import pkgutil
 import warnings
 
 from occulta.common.threads import cores
+
+
+def gathered(package, table):
+    """The entries of the dictionary named `table`, from every module of a package that has one."""
+    found = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    modules = [importlib.import_module(f"{package}.{one.name}") for one in found if one.name != "__main__"]
+    return {name: entry for module in modules for name, entry in getattr(module, table, {}).items()}
 
 
 def _worker():

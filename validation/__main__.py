@@ -4,9 +4,9 @@ import sys
 import time
 import warnings
 
-from . import fits, searches, shapes
+from . import gathered
 
-CHECKS = {name: check for module in (fits, searches, shapes) for name, check in module.CHECKS.items()}
+CHECKS = gathered(__package__, "CHECKS")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
