@@ -5,11 +5,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-BENCHMARKS = {
-    name: run
-    for module in (kernel, forecasts, fits, searches, coincidence, files)
-    for name, run in module.BENCHMARKS.items()
-}
+BENCHMARKS = gathered(__package__, "BENCHMARKS")
 
 warnings.simplefilter("ignore")
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

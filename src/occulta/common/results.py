@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -22,8 +22,8 @@ def quiet(done: int, total: int) -> None:
     """The progress callback that shows nothing."""
 
 
-class Record(Mapping[str, Any]):
-    """The base of a frozen dataclass that also reads as a mapping, whose keys are its fields and its JSON keys.
+class Record(dict[str, Any]):
+    """The base of a frozen dataclass that is also the dictionary of its fields, which are its JSON keys.
 
     Declare it `@dataclass(frozen=True, eq=False)`, so that it equals a dictionary of the same items.
     """
@@ -31,25 +31,9 @@ class Record(Mapping[str, Any]):
     __dataclass_fields__: ClassVar[dict[str, Any]]
     optional: ClassVar[tuple[str, ...]] = ()  # fields that are no keys while they are None
 
-    def __iter__(self) -> Iterator[str]:
-        return (f.name for f in fields(self) if f.name not in self.optional or getattr(self, f.name) is not None)
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-    def __getitem__(self, key: str) -> Any:
-        if key not in iter(self):
-            raise KeyError(key)
-        return getattr(self, key)
-
-    def copy(self) -> Row:
-        return dict(self)
-
-    def __or__(self, other: Mapping[str, Any]) -> Row:
-        return {**self, **other}
-
-    def __ror__(self, other: Mapping[str, Any]) -> Row:
-        return {**other, **self}
+    def __post_init__(self) -> None:
+        values = {part.name: getattr(self, part.name) for part in fields(self)}
+        self.update({key: value for key, value in values.items() if value is not None or key not in self.optional})
 
 
 def plain(value: Any) -> Any:
