@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -104,15 +104,42 @@ def match(array: TelescopeArray, names: Sequence[str]) -> list[int] | None:
     return match_names(array.names, names)
 
 
+# Telescopes that go by two names: MAGIC's files use the long ones, and its array table the short.
+_SPELLINGS = (("M1", "MAGIC-1"), ("M2", "MAGIC-2"), ("LST1", "LST-1"))
+
+
+def _spellings(name: str) -> list[str]:
+    """The name, and any other of the same telescope."""
+    for known in _SPELLINGS:
+        if text.key(name) in map(text.key, known):
+            return [name, *known, known[1].replace("-", ""), known[1].replace("-", "_")]
+    return [name]
+
+
+def _is_word(word: str, name: str) -> bool:
+    return bool(re.search(rf"(?<![a-z\d]){re.escape(word)}(?![a-z\d])", name, re.I))
+
+
+def _meant(telescopes: Sequence[str], name: str) -> list[int]:
+    """The telescopes that `name` may mean, by the strictest rule that finds any."""
+    rules: list[Callable[[str], bool]] = [
+        lambda own: own.casefold() == name.casefold(),
+        lambda own: text.key(own) == text.key(name),
+        lambda own: text.key(name) in map(text.key, _spellings(own)),
+        lambda own: _is_word(own, name),
+        lambda own: any(_is_word(spelling, name) for spelling in _spellings(own)),
+    ]
+    for rule in rules:
+        if found := [index for index, own in enumerate(telescopes) if rule(own)]:
+            return found
+    return []
+
+
 def match_names(telescopes: Sequence[str], names: Sequence[str]) -> list[int] | None:
     """The telescope that each name means, itself or as a word in it (`run7_T1`); None if that is unclear."""
     found = []
     for name in names:
-        same = [i for i, own in enumerate(telescopes) if own.casefold() == name.casefold()]
-        same = same or [i for i, own in enumerate(telescopes) if text.key(own) == text.key(name)]
-        inside = (re.search(rf"(?<![a-z\d]){re.escape(own)}(?![a-z\d])", name, re.I) for own in telescopes)
-        same = same or [i for i, hit in enumerate(inside) if hit]
-        if len(same) != 1:
+        if len(same := _meant(telescopes, name)) != 1:
             return None
         found += same
     return found if len(set(found)) == len(found) else None

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.errors import OccultaError, warn
 from ..common.tables import Array
+from ..common.text import key
 from ..instrument.array import Telescope, TelescopeArray, match, presets, project
 from ..instrument.by_telescope import ByTelescope
 from ..instrument.readout import Readout
@@ -154,12 +155,14 @@ def setup_of(recording: Recording) -> Setup:
     if recording.setup:
         return Setup.from_dict(recording.setup)
     names = recording.telescopes
-    if len(names) > 1:
+    # One name such as T1 or A says little, but MAGIC's and LST-1's long names are theirs alone.
+    if len(names) > 1 or key(names[0]).startswith(("magic", "lst")):
         arrays = [array for array in map(TelescopeArray.load, presets()) if match(array, names)]
         arrays = [array for array in arrays if len(array) == len(names)] or arrays
         if len(arrays) == 1:
             warn(f"taking the array to be {arrays[0].name}, from the telescopes' names; --array chooses another")
             return Setup(arrays[0])
+    if len(names) > 1:
         warn("no --array was given, so the telescopes are taken to stand on one spot")
     return Setup(TelescopeArray("unknown", tuple(Telescope(name, 0, 0, 0, 1, 0.003) for name in names)))
 
