@@ -1,0 +1,88 @@
+"""Each star of a recording as itself: its size, spectrum and place, as a catalogue gave them."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import astropy.units as u
+
+from ..common.results import Row
+from ..common.units import MICROARCSECOND
+from ..recording.recording import Recording
+from ..sky import library
+from ..sky.catalogue import Catalogue
+from ..sky.star import DUST_PER_PARSEC, Star
+from .event import fresnel_scale
+from .pointing import Pointing
+from .setup import Setup
+
+RADIUS_ERROR = 0.2  # of a catalogue's angular radius, which as a rule comes from a colour and an uncertain reddening
+_EXTINCTION_STEP = 0.25  # magnitudes; it moves a photomultiplier's mean wavelength by under 1 %
+_POINT_LIKE = 0.3  # Fresnel scales: a star's size starts to blur the pattern here
+_SIZE_STEP = 0.4  # in the logarithm of that size plus the star's; half a step costs about 1 % of a match
+_BANK_TYPE = "F5V"  # colour only stretches a pattern, as a bank's range of distances and speeds does
+
+
+def entry(catalogue: Catalogue, index: int) -> Row:
+    """What a recording keeps of one star."""
+    return {
+        "ra_deg": math.degrees(catalogue.ra[index]),
+        "dec_deg": math.degrees(catalogue.dec[index]),
+        "type": str(library.column("name")[catalogue.kind[index]]),
+        "vmag": float(catalogue.vmag[index]),
+        "extinction_mag": float(catalogue.extinction[index]),
+        "radius_uas": float(catalogue.angular_radius[index] / MICROARCSECOND),
+    }
+
+
+def entry_of(recording: Recording, star: int) -> Row | None:
+    return (getattr(recording, "catalogue", None) or {}).get(recording.stars[star])
+
+
+def star_of(row: Row) -> Star:
+    """The star of an `entry`."""
+    return _star(row["type"], row["vmag"], row["extinction_mag"], row["radius_uas"])
+
+
+@lru_cache(maxsize=4096)
+def _star(kind: str, vmag: float, extinction: float, radius: float) -> Star:
+    extinction = _EXTINCTION_STEP * round(extinction / _EXTINCTION_STEP)  # so that like stars share their tables
+    kind = kind.lstrip("rw")  # the library's metal-rich and weak-lined types have the plain type's spectrum
+    parsecs = 10 ** (1 + (vmag - extinction - float(library.absolute_magnitude(library.nearest(kind)))) / 5)
+    return Star(kind, vmag, min(extinction / (DUST_PER_PARSEC * parsecs), 100), radius * u.uas)
+
+
+def star_setup(recording: Recording, star: int, setup: Setup) -> Setup:
+    """`setup` with this star of the recording, if a catalogue describes it."""
+    row = entry_of(recording, star)
+    return setup.replace(star=replace(star_of(row), surface=setup.star.surface)) if row else setup
+
+
+def bank_setup(recording: Recording, star: int, setup: Setup, distance: float) -> Setup:
+    """Like `star_setup`, but equal for stars that cast like shadows at `distance` metres, which share a bank."""
+    if not getattr(recording, "catalogue", None):
+        return setup
+    row = entry_of(recording, star)
+    fresnel = float(fresnel_scale(distance)) / distance / MICROARCSECOND
+    steps = math.floor(math.log1p((row["radius_uas"] if row else 0) / fresnel / _POINT_LIKE) / _SIZE_STEP)
+    radius = _POINT_LIKE * math.expm1((steps + 0.5) * _SIZE_STEP) * fresnel
+    return setup.replace(star=_star(_BANK_TYPE, 11.0, 0.0, round(radius, 2)))
+
+
+def radius_prior(recording: Recording, star: int) -> str | None:
+    """What the catalogue says of the star's angular radius, as a measured value."""
+    row = entry_of(recording, star)
+    return f"{row['radius_uas']}+-{RADIUS_ERROR * row['radius_uas']}uas" if row and row["radius_uas"] else None
+
+
+def sky_of(recording: Recording) -> tuple[str, str] | None:
+    """The right ascension and declination that a camera tracked."""
+    camera = getattr(recording, "camera", None)
+    return (f"{camera['ra_deg']}deg", f"{camera['dec_deg']}deg") if camera else None
+
+
+def aimed(recording: Recording, setup: Setup, time: float) -> Setup:
+    """`setup` at the altitude and azimuth that a camera had at `time`."""
+    sky = sky_of(recording)
+    pointing = sky and Pointing.of(*sky, None, recording, time)
+    return pointing.aim(setup) if pointing else setup
