@@ -5,6 +5,8 @@ import tempfile
 import warnings
 from pathlib import Path
 
+from validation import gathered
+
 BENCHMARKS = gathered(__package__, "BENCHMARKS")
 
 warnings.simplefilter("ignore")

@@ -14,9 +14,9 @@ from .instrument.array import Telescope as Telescope
 from .instrument.array import TelescopeArray as TelescopeArray
 from .instrument.band import Band as Band
 from .instrument.noise import Noise as Noise
-from .model.curves import light_curves as light_curves
 from .model.curves import shadow_image as shadow_image
 from .model.event import Event as Event
+from .model.recorded import light_curves as light_curves
 from .model.setup import Setup as Setup
 from .model.shapes import Binary as Binary
 from .model.shapes import Ellipse as Ellipse

@@ -22,6 +22,9 @@ from .options import EVENT, RECORDING, SEED, SETUP
     Option("stars", "Like stars; the event is on the first [1].", int),
     Option("mimics", "all, or some of dip,flash,cloud,hum,spike,dropout,step."),
     Option("mimic_interval", "Mean time between mimics of a kind [60s]."),
+    Option("clock_offset", "What clocks read more than the true time, as in T2=-1.7s,T3=2ms [none]."),
+    Option("quantise", "The digitiser's step, as a share of the baseline [none].", float),
+    Option("saturate", "The digitiser's highest value, as a multiple of the baseline [none].", float),
     SEED,
     RECORDING,
 )
@@ -41,6 +44,7 @@ def simulate(given: Given) -> Any:
     )
     given.setdefault("seed", secrets.randbits(32))
     options = given.some("duration", "rate", "exposure", "seed", "stars", "mimics", "mimic_interval")
+    options |= given.some("clock_offset", "quantise", "saturate")
     recording = occulta.simulate(setup, [event.replace(time=time) for time in times], **options)
     made = provenance({key: value for key, value in given.items() if key not in ("output", "json")}, given.inputs)
     replace(recording, setup=(recording.setup or {}) | {"provenance": made}).write(path)

@@ -146,6 +146,10 @@ def likelihood_grid(
         raise OccultaError(
             "the likelihood grid is for a round body and a round star; a fit's posterior covers the others"
         )
+    if view.clock_errors.any() and len(view) > 1:
+        raise OccultaError(
+            "the likelihood grid is for exact clocks; a forecast or a fit's posterior takes --clock-error"
+        )
     truth = scene.p.reported()
     spread = errors(information(view, scene)[1:, 1:], scene)
     nodes = grid_axes(truth, spread, preset, axes)

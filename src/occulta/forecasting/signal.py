@@ -11,6 +11,7 @@ from ..common.tables import Array
 from ..model.curves import Samples, curves, derivatives, extent
 from ..model.scene import Scene
 from ..model.view import View
+from .clocks import with_clocks
 
 
 def weights(view: View, count: int, step: float) -> Array:
@@ -18,7 +19,11 @@ def weights(view: View, count: int, step: float) -> Array:
     frequency = fft.rfftfreq(count, step)
     # The noise can change within a bin, above all in the first ones.
     inside = np.abs(frequency[:, None] + (np.arange(4) - 1.5) / (4 * count * step))
-    result = 4 * step / count * (1 / view.power(inside.ravel())).reshape(len(view), -1, 4).mean(axis=2)
+    inverse = 1 / view.power(inside.ravel())
+    # A readout filters the signal and the model's noise alike, which cancels. Measured noise has passed it already.
+    if view.setup.noise.measured:
+        inverse *= np.abs(view.response(inside.ravel())) ** 2
+    result = 4 * step / count * inverse.reshape(len(view), -1, 4).mean(axis=2)
     result[:, 0] /= 2
     return result
 
@@ -73,14 +78,18 @@ def _mirrored(view: View, scene: Scene, samples: Samples, extras: Sequence[str])
     return rows.reshape(len(rows), -1)
 
 
+def information_by_telescope(
+    view: View, scene: Scene, extras: Sequence[str] = (), exposure: float = 0.0, tolerance: float = 3e-4
+) -> Array:
+    """For each telescope, the products of its light curve (first row) and that curve's derivatives."""
+    samples, step = sampling(view, scene, tolerance if scene.radial else max(tolerance, 2e-3), exposure)
+    rows = _mirrored(view, scene, samples, extras) if scene.radial else derivatives(view, scene, samples, extras)
+    rows = whiten(view, rows, step).reshape(len(rows), len(view), -1).transpose(1, 0, 2)
+    return rows @ rows.transpose(0, 2, 1)
+
+
 def information(
     view: View, scene: Scene, extras: Sequence[str] = (), exposure: float = 0.0, tolerance: float = 3e-4
 ) -> Array:
     """Products of the light curves (first row) and their derivatives: the squared SNR, and the Fisher matrix."""
-    samples, step = sampling(view, scene, tolerance if scene.radial else max(tolerance, 2e-3), exposure)
-    rows = whiten(
-        view,
-        _mirrored(view, scene, samples, extras) if scene.radial else derivatives(view, scene, samples, extras),
-        step,
-    )
-    return rows @ rows.T
+    return with_clocks(information_by_telescope(view, scene, extras, exposure, tolerance), view.clock_errors)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..common.errors import OccultaError
 from ..common.tables import Array
-from ..common.units import Value, quantity
 from ..optics import plane, radial
 from ..optics.outline import gauss, legendre
 from .event import Event
@@ -168,15 +167,6 @@ def derivatives(view: View, scene: Scene, samples: Samples, extras: Sequence[str
         (first, below), (last, above) = sides
         rows.append(difference(below, above, last - first) if last > first else 0 * rows[0])
     return np.array(rows)
-
-
-def light_curves(setup: Setup, event: Event, time: u.Quantity, exposure: Value = "0s") -> Array:
-    """The star's flux relative to its baseline, shaped (telescope, time). `time` is the middle of each exposure."""
-    if not (isinstance(time, u.Quantity) and time.unit.is_equivalent(u.s) and np.isfinite(time).all()):
-        raise OccultaError("the times need to be finite and to have a unit, as in np.linspace(-0.2, 0.2, 400) * u.s")
-    view, seconds = observe(setup), np.ravel(time.to_value(u.s))
-    samples = Samples.grid(view, seconds, float(quantity(exposure, "s", "exposure", signed=False).value))
-    return 1 + curves(view, Scene.of(view, event), samples).reshape(len(view), -1)
 
 
 def shadow_image(setup: Setup, event: Event, x: u.Quantity, y: u.Quantity) -> Array:

@@ -1,24 +1,26 @@
 """Simulated recordings, in detected photons per exposure."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from ..common.errors import OccultaError
 from ..common.limits import within
+from ..common.results import Row
 from ..common.tables import Array
 from ..common.units import Value, number, quantity
+from ..instrument.by_telescope import ByTelescope
 from ..recording.channel import BLOCK, Channel, Ticks
 from ..recording.recording import Recording
 from . import mimics as mimicry
-from .curves import FAINTEST, Samples, curves, extent
+from .counts import Counter
 from .event import Event
+from .recorded import read_out, shadowed, subdivision
 from .scene import Scene
 from .setup import Setup
 from .view import View, observe
-
-_POISSON_BELOW = 1000.0
 
 
 def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
@@ -27,31 +29,83 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def dimming(
-    view: View, scene: Scene, times: Ticks, exposure: float, tolerance: float = FAINTEST
-) -> tuple[slice, Array]:
-    """The samples that an event touches, and the change in the star's flux in them, shaped (telescope, sample)."""
-    p = scene.p
-    half = (extent(view, scene, tolerance, exposure) + np.abs(view.positions).max() / p.scale) / p.rate + times.step
-    low, high = np.clip(np.ceil((p.time + np.array([-half, half]) - times.start) / times.step), 0, len(times)).astype(
-        int
-    )
-    return slice(low, high), curves(view, scene, Samples.grid(view, times[low:high], exposure)).reshape(len(view), -1)
+def _clock_offsets(view: View, given: Any, rng: np.random.Generator) -> Array:
+    """What each clock reads more than the true time: as given, plus a draw from the setup's clock errors."""
+    stated = ByTelescope.of(given, "s", "--clock-offset", signed=True)
+    offsets = np.array([value or 0.0 for value in stated.values(view.setup.array.names)] if stated else [0.0])
+    errors = np.where(np.isinf(view.clock_errors), 0, view.clock_errors)
+    return offsets + (errors * rng.standard_normal(len(view)) if errors.any() else errors)
 
 
-def _coloured(power: Array, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Gaussian noise with `power` (variance per sample) on an even grid of frequencies, by overlap-save."""
-    length = 2 * (power.size - 1)
-    taps = np.roll(fft.irfft(np.sqrt(power)), length // 2).astype(np.float32)
-    size = fft.next_fast_len(min(count, BLOCK) + length, True)
-    response, out = fft.rfft(taps, size), np.empty(count, np.float32)
-    white = rng.standard_normal(size, np.float32)
-    for first in range(0, count, size - length):
-        part = out[first : first + size - length]
-        part[:] = fft.irfft(fft.rfft(white) * response, size)[length : length + part.size]
-        if first + part.size < count:
-            white = np.r_[white[-length:], rng.standard_normal(size - length, np.float32)]
-    return out
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """Light is counted in `cells`. Behind a readout these are parts of samples, since it filters before sampling."""
+
+    samples: Counter
+    cells: Counter
+    dips: list[tuple[slice, Array]]
+    mimics: list[mimicry.Mimic]
+    offsets: Array
+
+    def flux(self, telescope: int, star: int, rng: np.random.Generator) -> np.ndarray:
+        cells, view = self.cells, self.cells.view
+        measured = view.setup.noise.measured  # such a spectrum has passed the readout already
+        row = np.ones(cells.times.count, np.float32)
+        for where, change in self.dips if star == 0 else ():
+            row[where] *= 1 + change[telescope]
+        cells.count(row, telescope, rng)
+        if not measured:
+            cells.drift(row, telescope, rng)
+        level = cells.star_level[telescope] + cells.sky_level[telescope]
+        own = [m for m in self.mimics if m.telescope in (None, telescope) and m.star in (None, star)]
+        for first in range(0, row.size if own else 0, BLOCK):
+            time = cells.times[first : first + BLOCK] - self.offsets[telescope]
+            sigma = view.setup.noise.excess * np.sqrt(level)
+            for mimic in sorted(own, key=lambda m: m.kind == "dropout"):
+                mimic.apply(row[first : first + BLOCK], time, cells.star_level[telescope], sigma)
+        if cells is not self.samples:
+            readout, parts = view.readouts[telescope], row.size // self.samples.times.count
+            change = read_out(readout, row - np.float32(level), cells.times.step, self.samples.exposure)
+            row = change[parts // 2 :: parts] + np.float32(0 if readout.high_pass else level)
+            row *= self.samples.exposure / cells.exposure
+        if measured:
+            self.samples.drift(row, telescope, rng)
+        return row
+
+    def channel(self, telescope: int, flux: np.ndarray, step: float | None, rail: float | None) -> Channel:
+        """The digitiser's `step` and `rail` are in units of the baseline."""
+        samples, view = self.samples, self.samples.view
+        level = float(samples.star_level[telescope] + samples.sky_level[telescope])
+        readout = view.readouts[telescope]
+        if step:
+            flux = np.round(flux / (step * level)) * (step * level)
+        if rail:
+            flux = np.minimum(flux, (rail - bool(readout.high_pass)) * level)
+        return Channel(
+            view.setup.array.names[telescope],
+            samples.times,
+            flux,
+            exposure=samples.exposure,
+            star_fraction=(float(view.star_fraction[telescope]),) * len(flux),
+            time_constant=readout.time_constant or None,
+            high_pass=readout.high_pass or None,
+            baseline=level if readout.high_pass else None,
+            clock_error=float(view.clock_errors[telescope]) or None,
+        )
+
+
+def _counters(view: View, duration: Value, rate: Value, exposure: Value | None) -> tuple[Counter, Counter]:
+    seconds = float(quantity(duration, "s", "duration", positive=True).value)
+    step = 1 / float(quantity(rate, "Hz", "rate", positive=True).value)
+    open_for = step if exposure is None else float(quantity(exposure, "s", "exposure", positive=True).value)
+    count = round(seconds / step)
+    if count < 2 or open_for > step * (1 + 1e-9):
+        raise OccultaError("a simulation needs two or more samples, and an exposure no longer than their spacing")
+    samples = Counter(view, Ticks(step / 2, step, count), open_for)
+    if not any(view.readouts):
+        return samples, samples
+    parts = subdivision(step, open_for)
+    return samples, Counter(view, Ticks(step / parts / 2, step / parts, count * parts), step / parts)
 
 
 def simulate(
@@ -65,68 +119,45 @@ def simulate(
     stars: int = 1,
     mimics: Iterable[str] | str = (),
     mimic_interval: Value = "60s",
+    clock_offset: Any = None,
+    quantise: float | None = None,
+    saturate: float | None = None,
 ) -> Recording:
     """A recording that starts at time zero, with `events` on the first of `stars` like stars.
 
-    `mimics` are `"all"`, or some of dip, flash, cloud, hum, spike, dropout and step.
+    `mimics` are `"all"`, or some of dip, flash, cloud, hum, spike, dropout and step. `clock_offset`, as in
+    `"T2=-1.7s"`, is what clocks read more than the true time; the setup's `clock_error` adds random offsets.
+    `quantise` is the digitiser's step and `saturate` its highest value, both in units of the baseline.
     """
     setup = setup or Setup()
-    view, rng, noise = observe(setup), generator(seed), setup.noise
+    view, rng = observe(setup), generator(seed)
     events = [events] if isinstance(events, Event) else list(events)
-    seconds = float(quantity(duration, "s", "duration", positive=True).value)
-    step = 1 / float(quantity(rate, "Hz", "rate", positive=True).value)
-    open_for = step if exposure is None else float(quantity(exposure, "s", "exposure", positive=True).value)
-    count = round(seconds / step)
+    samples, cells = _counters(view, duration, rate, exposure)
+    seconds = float(quantity(duration, "s", "duration").value)
     stars = int(number(stars, "the number of stars", 1))
-    within("samples in a simulation", count * len(view) * stars, "simulate several shorter recordings")
-    if count < 2 or open_for > step * (1 + 1e-9):
-        raise OccultaError("a simulation needs two or more samples, and an exposure no longer than their spacing")
+    size = samples.times.count * len(view) * stars
+    within("samples in a simulation", max(size, cells.times.count), "simulate several shorter recordings")
     if late := [event.time for event in events if not 0 <= event.time.value <= seconds]:
         raise OccultaError(f"the event at {late[0]:g} lies outside the recording, which runs from 0 to {seconds:g} s")
-    times = Ticks(step / 2, step, count)
-    dips = [dimming(view, Scene.of(view, event), times, open_for) for event in events]
+    step = None if quantise is None else number(quantise, "--quantise (a share of the baseline)", 0, 1)
+    rail = None if saturate is None else number(saturate, "--saturate (a multiple of the baseline)", 0.01)
     interval = float(quantity(mimic_interval, "s", "the interval between mimics", positive=True).value)
     within("injections", seconds / interval if mimics else 0, "put the mimics further apart")
-    fakes = mimicry.draw(mimics, seconds, interval, (len(view), stars), rng)
 
-    # Noise that is not white is filtered; the filter's length reaches to changes as slow as two minutes.
-    frequency = fft.rfftfreq(1 << int(np.clip(np.ceil(np.log2(min(seconds, 128) / step)), 6, 20)), step)
-    frequency[0] = frequency[1] / 2
-    star_level = view.star_rate * open_for * (1 - noise.dead_time)
-    sky_level = view.sky_rate * open_for * (1 - noise.dead_time)
-    twinkle = view.scintillation_power(frequency) / (2 * (open_for if noise.wind is None else step))
-    drift = view.drift_power(frequency) / (2 * step)
-    if noise.measured:
-        twinkle, drift = 0 * twinkle, view.power(frequency) / (2 * step)
+    fakes = mimicry.draw(mimics, seconds, interval, (len(view), stars), rng)
+    offsets = _clock_offsets(view, clock_offset, rng)
+    scenes = [Scene.of(view, event) for event in events]
+    dips = [shadowed(view, scene, cells.times, cells.exposure, offsets=offsets) for scene in scenes]
+    run = _Run(samples, cells, dips, fakes, offsets)
     channels = []
-    for n, name in enumerate(setup.array.names):
-        flux = np.empty((stars, count), np.float32)
-        for star, row in enumerate(flux):
-            row[:] = 1.0
-            for where, change in dips if star == 0 else ():
-                row[where] *= 1 + change[n]
-            if noise.wind is not None and twinkle.any():
-                row *= 1 + _coloured(twinkle[n], count, rng)
-            for first in range(0, count, BLOCK):
-                part = row[first : first + BLOCK]
-                if noise.wind is None:
-                    part *= 1 + np.float32(np.sqrt(twinkle[n, 0])) * rng.standard_normal(part.size, np.float32)
-                mean = np.maximum(part * star_level[n] + sky_level[n], 0)
-                if noise.measured:
-                    part[:] = mean
-                elif mean.min() < _POISSON_BELOW * noise.excess**2:
-                    part[:] = noise.excess**2 * rng.poisson(mean / noise.excess**2)
-                else:
-                    part[:] = mean + noise.excess * np.sqrt(mean) * rng.standard_normal(part.size, np.float32)
-            if drift.any():
-                row += np.float32(star_level[n]) * _coloured(drift[n], count, rng)
-            own = [m for m in fakes if m.telescope in (None, n) and m.star in (None, star)]
-            for first in range(0, count if own else 0, BLOCK):
-                sigma = noise.excess * np.sqrt(star_level[n] + sky_level[n])
-                time = times[first : first + BLOCK]
-                for mimic in sorted(own, key=lambda m: m.kind == "dropout"):
-                    mimic.apply(row[first : first + BLOCK], time, star_level[n], sigma)
-        channels.append(Channel(name, times, flux, None, open_for, (float(view.star_fraction[n]),) * stars))
-    truth = [{"kind": "event"} | event.to_dict() | Scene.of(view, event).p.reported() for event in events]
+    for n in range(len(view)):
+        flux = np.empty((stars, samples.times.count), np.float32)
+        for star in range(stars):
+            flux[star] = run.flux(n, star, rng)
+        channels.append(run.channel(n, flux, step, rail))
+    truth: list[Row] = [{"kind": "event"} | e.to_dict() | s.p.reported() for e, s in zip(events, scenes, strict=True)]
+    truth += [mimic.to_dict() for mimic in fakes]
+    if offsets.any():
+        truth.append({"kind": "clocks", "offsets_s": dict(zip(setup.array.names, offsets.tolist(), strict=True))})
     names = ("target",) if stars == 1 else tuple(f"star{n + 1}" for n in range(stars))
-    return Recording(tuple(channels), names, setup=setup.to_dict(), truth=(*truth, *(m.to_dict() for m in fakes)))
+    return Recording(tuple(channels), names, setup=setup.to_dict(), truth=tuple(truth))

@@ -15,8 +15,8 @@ from ..forecasting import detection
 from ..forecasting.maps import forecast_map
 from ..forecasting.summary import forecast
 from ..forecasting.widths import cross_section
-from ..model.curves import light_curves
 from ..model.event import THEORIST, Event
+from ..model.recorded import light_curves
 from ..model.scene import Scene
 from ..model.setup import Setup
 from ..model.simulate import simulate

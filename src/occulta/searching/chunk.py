@@ -11,8 +11,8 @@ from ..common.results import Row, plain
 from ..common.tables import Array
 from ..common.units import AU
 from ..model.event import Parameters
+from ..model.recorded import dimming
 from ..model.scene import Scene
-from ..model.simulate import dimming
 from ..model.view import observe
 from ..recording.channel import Ticks
 from ..recording.dips import ladder
