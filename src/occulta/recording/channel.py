@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from scipy import ndimage
 
 from ..common.errors import OccultaError
 from ..common.tables import Array
+from ..instrument.readout import Readout
+from .lazy import changed, linear
 
 BLOCK = 1 << 20  # samples that are read at a time
 
@@ -53,6 +55,7 @@ class Channel:
     high_pass: float | None = None  # Hz, the corner of its AC coupling
     baseline: float | None = None  # the steady flux that an AC coupling took away
     clock_error: float | None = None  # seconds: the standard deviation of the clock's offset; infinite if it is free
+    saturated: int | None = None  # samples that were masked for it; None until they have been sought
 
     def __post_init__(self) -> None:
         if isinstance(self.flux, np.ndarray | list):
@@ -83,6 +86,34 @@ class Channel:
     @property
     def span(self) -> tuple[float, float]:
         return float(self.time[0]) - self.cadence / 2, float(self.time[len(self) - 1]) + self.cadence / 2
+
+    @property
+    def readout(self) -> Readout:
+        return Readout(self.time_constant or 0.0, self.high_pass or 0.0)
+
+    def retimed(self, shift: float, scale: float = 1.0) -> "Channel":
+        """With each time t at `scale` × t + `shift`."""
+        if not shift and scale == 1:
+            return self
+        if isinstance(self.time, Ticks):
+            return replace(self, time=Ticks(self.time.start * scale + shift, self.time.step * scale, len(self)))
+        return replace(self, time=changed(self.time, partial(linear, scale, shift)))
+
+    def sample(self, star: int, most: int, pieces: int = 4) -> Array:
+        """A star's flux; if that is more than `most` values, as many in pieces that are spread over it."""
+        if len(self) <= most:
+            return self.flux[star, :]
+        length = max(most // pieces, 1)
+        starts = np.linspace(0, len(self) - length, pieces).astype(int).tolist()
+        return np.concatenate([self.flux[star, start : start + length] for start in starts])
+
+    def stretch(self, star: int, most: int = 1 << 16) -> Array:
+        """Up to `most` samples from the middle, at even steps of the cadence."""
+        first = max(len(self) - most, 0) // 2
+        start = float(self.time[first])
+        return self.regular(
+            star, Ticks(start, self.cadence, min(round((self.span[1] - start) / self.cadence + 0.4), most))
+        )
 
     def between(self, start: float, end: float) -> slice:
         return slice(bisect_left(self.time, start), bisect_left(self.time, end))

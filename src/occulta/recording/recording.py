@@ -1,77 +1,32 @@
-"""Light curves of one or more stars in one or more telescopes."""
+"""Light curves of one or more stars in one or more telescopes, as users see them."""
 
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, fields
 from pathlib import Path
 
-import numpy as np
-
-from ..common.errors import OccultaError
 from ..common.files import PathLike
 from ..common.results import Result, Row, plain
-from .channel import Channel, Ticks
+from . import formats
+from .channel import Channel
+from .curves import Curves
+from .levels import missing_baseline
+from .readout_check import unstated_roll_off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recording(Result):
+class Recording(Curves, Result):
     """One channel for each telescope, each with a row of flux for every star."""
 
-    channels: tuple[Channel, ...]
-    stars: tuple[str, ...] = ("target",)
-    comparisons: int = 0  # the last stars serve only to veto events in the others
-    date: str | None = None  # times count from 00:00 UTC of this day
-    setup: Row | None = None  # as `Setup.to_dict` gives it
-    truth: tuple[Row, ...] = ()  # what a simulation put in
-    sources: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # how the file was understood
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "channels", tuple(self.channels))
-        if not self.channels or any(channel.flux.shape[0] != len(self.stars) for channel in self.channels):
-            raise OccultaError("a recording needs a telescope, and a row of flux for each star in each telescope")
-        if len(set(self.telescopes)) < len(self.channels):
-            raise OccultaError(f"{self.name}: two telescopes share a name, among {', '.join(self.telescopes)}")
-
-    @property
-    def name(self) -> str:
-        return " + ".join(self.sources) or "recording"
-
-    @property
-    def telescopes(self) -> list[str]:
-        return [channel.name for channel in self.channels]
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return min(c.span[0] for c in self.channels), max(c.span[1] for c in self.channels)
-
-    def grid(self, longest_step: float = 0.0) -> Ticks:
-        """Even times for all telescopes: the slowest cadence, or its largest multiple within `longest_step`."""
-        slowest = max(self.channels, key=lambda channel: round(np.log(channel.cadence), 3))
-        step = slowest.cadence * max(1, int(longest_step / slowest.cadence))
-        start = slowest.span[0] - step * round((slowest.span[0] - self.span[0]) / step)
-        return Ticks(start + step / 2, step, max(1, int((self.span[1] - start) / step + 0.3)))
-
-    def star_index(self, name: str | None) -> int:
-        if name is not None and name not in self.stars:
-            raise OccultaError(f"{self.name} has no star '{name}'; it has {', '.join(self.stars[:20])}")
-        return 0 if name is None else self.stars.index(name)
-
-    def utc(self, time: float) -> str | None:
-        if self.date is None:
-            return None
-        return (datetime.fromisoformat(self.date) + timedelta(seconds=time)).isoformat(timespec="microseconds")
-
-    def with_star_fraction(self, fraction: float) -> "Recording":
-        changed = (replace(channel, star_fraction=(fraction,) * len(self.stars)) for channel in self.channels)
-        return replace(self, channels=tuple(changed))
+    @classmethod
+    def of(cls, curves: Curves) -> "Recording":
+        return cls(**{part.name: getattr(curves, part.name) for part in fields(curves)})
 
     def write(self, path: PathLike) -> Path:
         """Write HDF5 (`.h5`), ECSV (`.ecsv`) or a plain table (`.csv`, `.txt`, `.dat`, `.tsv`)."""
-        from .files import write
-
-        return write(self, path)
+        return formats.write(self, path)
 
     def rows(self) -> list[Row]:
+        stated = [_stated(channel) for channel in self.channels]
+        keys = [key for key in stated[0] if any(row[key] for row in stated)]
         return [
             {
                 "telescope": channel.name,
@@ -83,7 +38,8 @@ class Recording(Result):
                 "median_flux": channel.median(),
                 "star_fraction": channel.star_fraction[0] if channel.star_fraction else None,
             }
-            for channel in self.channels
+            | {key: own[key] for key in keys}
+            for channel, own in zip(self.channels, stated, strict=True)
         ]
 
     def summary(self) -> Row:
@@ -94,6 +50,13 @@ class Recording(Result):
             "stars": len(self.stars),
         }
 
+    def further(self) -> dict[str, list[Row]]:
+        return {"Clock offsets that were taken off": list(self.clocks)}
+
+    def remarks(self) -> list[str]:
+        readouts = [channel.readout for channel in self.channels]
+        return [note for note in (missing_baseline(self, readouts), unstated_roll_off(self, readouts)) if note]
+
     def to_dict(self) -> Row:
         rows = self.rows()
         dated = {"start_utc": self.utc(rows[0]["start_s"])} if self.date else {}
@@ -102,9 +65,22 @@ class Recording(Result):
             **{key: rows[0][key] for key in ("samples", "cadence_s", "start_s", "duration_s", "gaps")},
             **dated,
             "median_flux": [row["median_flux"] for row in rows],
+            "saturated": [channel.saturated or 0 for channel in self.channels],
             "stars": self.stars[: len(self.stars) - self.comparisons],
             "comparison_stars": self.stars[len(self.stars) - self.comparisons :],
             "read_as": self.notes,
             "channels": rows,
+            "clocks": self.clocks,
             "truth": self.truth,
+            "notes": self.remarks(),
         })  # fmt: skip
+
+
+def _stated(channel: Channel) -> Row:
+    return {
+        "saturated": channel.saturated,
+        "time_constant_s": channel.time_constant,
+        "high_pass_hz": channel.high_pass,
+        "baseline": channel.baseline,
+        "clock_error_s": channel.clock_error,
+    }

@@ -10,7 +10,7 @@ from ..common.errors import OccultaError
 from ..common.tables import Array
 from ..instrument.noise import MeasuredNoise
 from .channel import Ticks
-from .recording import Recording
+from .curves import Curves
 
 FEWEST = 16  # samples from which a noise level is taken
 
@@ -203,7 +203,7 @@ def _white(values: np.ndarray) -> PowerSpectrum | None:
     return PowerSpectrum(np.zeros(1), np.array([variance])) if variance > 0 else None
 
 
-def measure_noise(recording: Recording, star: str | None = None) -> MeasuredNoise:
+def measure_noise(recording: Curves, star: str | None = None) -> MeasuredNoise:
     """The noise spectrum of each telescope, from up to a million samples, to stand in for the noise model."""
     frequency = np.geomspace(0.01, max(0.5 / channel.cadence for channel in recording.channels), 200)
     rows = []

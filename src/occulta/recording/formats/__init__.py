@@ -1,1 +1,37 @@
-"""One module for each file format."""
+"""One module for each file format. A new one gives `recognise` and `read`, and takes its place in `READERS`."""
+
+from importlib import import_module
+from pathlib import Path
+
+from ...common.errors import OccultaError
+from ...common.files import PathLike, atomic, protect
+from ..curves import Curves
+from ..options import ReadOptions
+
+# In the order in which they are asked. Each is imported in its turn, since most load Polars.
+READERS = ("hdf5", "fits", "magic", "table")
+WRITERS = dict.fromkeys((".h5", ".hdf5", ".hdf"), "hdf5") | dict.fromkeys(
+    (".ecsv", ".csv", ".tsv", ".txt", ".dat"), "table"
+)
+_HEAD = 8000  # bytes by which a format is known
+
+
+def read(path: Path, options: ReadOptions) -> Curves:
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD)
+        modules = (import_module(f"{__name__}.{name}") for name in READERS)
+        return next(module for module in modules if module.recognise(path, head)).read(path, options)
+    except OSError as error:
+        raise OccultaError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def write(curves: Curves, path: PathLike) -> Path:
+    if (name := WRITERS.get(Path(path).suffix.lower())) is None:
+        raise OccultaError(
+            f"cannot tell the format from the name {path}: end it in .h5, .ecsv, .csv, .tsv, .txt or .dat"
+        )
+    protect(curves.sources, path)
+    with atomic(path) as scratch:
+        import_module(f"{__name__}.{name}").write(curves, scratch)
+    return Path(path)

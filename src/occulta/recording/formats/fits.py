@@ -7,15 +7,20 @@ import numpy as np
 import polars as pl
 
 from ...common.errors import OccultaError
-from ...common.tables import read_astropy
-from ..assemble import assemble
-from ..clock import Clock, time_format
-from ..columns import assign
+from ...common.tables import astropy_format, read_astropy
+from ..curves import Curves
 from ..options import ReadOptions
-from ..recording import Recording
+from ..parsing.assemble import assemble
+from ..parsing.columns import assign
+from ..parsing.timestamps import Clock, time_format
 
 
-def read(path: Path, kind: str, options: ReadOptions) -> Recording:
+def recognise(path: Path, head: bytes) -> bool:
+    return astropy_format(path) in ("fits", "votable")
+
+
+def read(path: Path, options: ReadOptions) -> Curves:
+    kind = str(astropy_format(path))
     table = read_astropy(path, kind)
     table.convert_bytestring_to_unicode()
     table = table[[name for name in table.colnames if table[name].ndim == 1]]
@@ -58,6 +63,4 @@ def read(path: Path, kind: str, options: ReadOptions) -> Recording:
         clock.seconds(pl.Series([zero // 1 + days]))
         time = time - 86400 * days
     channels = assemble(path, [(time, {i: numbers(i) for i in roles.values})], roles, options)
-    return Recording(
-        channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=(f"{kind} table",)
-    )
+    return Curves(channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=(f"{kind} table",))

@@ -10,13 +10,16 @@ import h5py
 from ...common.errors import OccultaError
 from ...common.results import plain
 from ..channel import Channel, Ticks
-from ..recording import Recording
+from ..curves import Curves
+from ..options import ReadOptions
 from . import metadata
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+def recognise(path: Path, head: bytes) -> bool:
+    return head.startswith(b"\x89HDF\r\n\x1a\n")
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, options: ReadOptions) -> Curves:
     try:
         file = h5py.File(path, "r", locking=False)
         if "occulta" not in file.attrs:
@@ -35,7 +38,7 @@ def read(path: Path) -> Recording:
             channels.append(Channel(name, time, flux, group.get("error")))
     except (OSError, KeyError, RuntimeError) as error:
         raise OccultaError(f"{path}: the HDF5 file is damaged or cut short ({str(error).splitlines()[0]})") from None
-    recording = Recording(tuple(channels), tuple(stored["stars"]), sources=(str(path),), notes=("occulta HDF5",))
+    recording = Curves(tuple(channels), tuple(stored["stars"]), sources=(str(path),), notes=("occulta HDF5",))
     return metadata.restore(recording, stored)
 
 
@@ -46,7 +49,7 @@ def _created(path: Path) -> Iterator[h5py.File]:
         yield file
 
 
-def write(recording: Recording, path: Path) -> None:
+def write(recording: Curves, path: Path) -> None:
     with _created(path) as file:
         file.attrs["occulta"] = "recording"
         file.attrs["format_version"] = metadata.FORMAT_VERSION

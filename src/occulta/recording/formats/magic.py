@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from ...common.errors import warn
-from ..assemble import assemble
-from ..clock import Clock
-from ..columns import Roles, pick
+from ..curves import Curves
 from ..options import ReadOptions
-from ..recording import Recording
+from ..parsing.assemble import assemble
+from ..parsing.columns import Roles, pick
+from ..parsing.timestamps import Clock
 
 RECORD = np.dtype(
     [("marker", "<u8"), ("mean", "<f4", 4), ("deviation", "<f4", 4), ("range", "<f4", 8), ("time", "<u8")]
@@ -18,7 +18,7 @@ RECORD = np.dtype(
 _INPUTS = {"MAGIC-1": 2, "MAGIC-2": 0, "LST-1": 1}  # C, A and B
 
 
-def recognise(head: bytes) -> bool:
+def recognise(path: Path, head: bytes) -> bool:
     records = np.frombuffer(head[: len(head) // RECORD.itemsize * RECORD.itemsize], RECORD)
     if records.size < 3 or b"\0" not in head:
         return False
@@ -26,7 +26,7 @@ def recognise(head: bytes) -> bool:
     return bool(0 < np.median(np.abs(steps)) < 1e6 and np.mean(np.signbit(records["deviation"])) < 0.1)
 
 
-def read(path: Path, options: ReadOptions) -> Recording:
+def read(path: Path, options: ReadOptions) -> Curves:
     count, rest = divmod(path.stat().st_size, RECORD.itemsize)
     if rest:
         warn(f"{path}: the last record is cut short, and was dropped")
@@ -48,6 +48,6 @@ def read(path: Path, options: ReadOptions) -> Recording:
         for part in parts
     )
     channels = assemble(path, blocks, Roles((), {name: [_INPUTS[name]] for name in names}), options)
-    return Recording(
+    return Curves(
         channels, date=clock.date, sources=(str(path),), notes=("MAGIC statistics file", "flux is the variance")
     )

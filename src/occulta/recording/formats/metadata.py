@@ -1,25 +1,37 @@
 """What a recording holds beside its samples, as it is stored in HDF5 and in tables."""
 
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 
 from ...common.errors import OccultaError
 from ...common.results import Row
-from ..recording import Recording
+from ..curves import ClockOffset, Curves
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Of each telescope since version 2, by the field of `Channel` that holds it.
+_STATED = {
+    "time_constant": "time_constant_s",
+    "high_pass": "high_pass_hz",
+    "baseline": "baseline",
+    "clock_error": "clock_error_s",
+    "saturated": "saturated",
+}
 
 
-def describe(recording: Recording) -> Row:
+def describe(recording: Curves) -> Row:
     return {
         "format_version": FORMAT_VERSION,
         "stars": recording.stars,
         "comparisons": recording.comparisons,
         "date": recording.date,
         "telescopes": {
-            c.name: {"exposure_s": c.exposure, "star_fraction": c.star_fraction} for c in recording.channels
+            c.name: {"exposure_s": c.exposure, "star_fraction": c.star_fraction}
+            | {key: "free" if getattr(c, name) == math.inf else getattr(c, name) for name, key in _STATED.items()}
+            for c in recording.channels
         },
+        "clocks": recording.clocks,
         "setup": recording.setup,
         "truth": recording.truth,
     }
@@ -34,12 +46,14 @@ def parse(path: Path, text: str) -> Row:
     try:
         stored = json.loads(text)
         check_version(path, stored["format_version"])
-        return {key: stored[key] for key in ("stars", "comparisons", "date", "telescopes", "setup", "truth")}
+        clocks = tuple(ClockOffset(**row) for row in stored.get("clocks", ()))
+        kept = {key: stored[key] for key in ("stars", "comparisons", "date", "telescopes", "setup", "truth")}
+        return kept | {"clocks": clocks}
     except (json.JSONDecodeError, KeyError, TypeError):
         raise OccultaError(f"{path}: occulta's own metadata in this file are damaged") from None
 
 
-def restore(recording: Recording, stored: Row) -> Recording:
+def restore(recording: Curves, stored: Row) -> Curves:
     if not stored:
         return recording
     whole = len(stored["stars"]) == len(recording.stars)
@@ -49,9 +63,16 @@ def restore(recording: Recording, stored: Row) -> Recording:
         name = alone[0] if alone else channel.name
         own = stored["telescopes"].get(name, {})
         fraction = tuple(own["star_fraction"]) if whole and own.get("star_fraction") else None
-        channels.append(replace(channel, name=name, exposure=own.get("exposure_s"), star_fraction=fraction))
+        stated: Row = {field: math.inf if own.get(key) == "free" else own.get(key) for field, key in _STATED.items()}
+        channels.append(replace(channel, name=name, exposure=own.get("exposure_s"), star_fraction=fraction, **stated))
     stars = {"stars": tuple(stored["stars"]), "comparisons": stored["comparisons"]} if whole else {}
     date = recording.date or stored["date"]
     return replace(
-        recording, channels=tuple(channels), date=date, setup=stored["setup"], truth=tuple(stored["truth"]), **stars
+        recording,
+        channels=tuple(channels),
+        date=date,
+        setup=stored["setup"],
+        truth=tuple(stored["truth"]),
+        clocks=stored["clocks"],
+        **stars,
     )

@@ -15,11 +15,11 @@ from ...common.errors import OccultaError
 from ...common.results import Row, plain
 from ...common.tables import Array
 from ...common.threads import each
-from ..assemble import Block, assemble
-from ..clock import Clock, time_format
-from ..columns import Roles, assign
+from ..curves import Curves
 from ..options import ReadOptions
-from ..recording import Recording
+from ..parsing.assemble import Block, assemble
+from ..parsing.columns import Roles, assign
+from ..parsing.timestamps import Clock, time_format
 from . import metadata, video
 
 BYTES = 1 << 23  # small enough for the allocator to reuse its memory
@@ -28,7 +28,11 @@ _OWN = "# occulta: "  # then the metadata, percent-encoded so that no spreadshee
 _KINDS = {"text": "dates or clock times", "jd": "JD", "mjd": "MJD"}
 
 
-def read(path: Path, options: ReadOptions) -> Recording:
+def recognise(path: Path, head: bytes) -> bool:
+    return True  # whatever no other format claims
+
+
+def read(path: Path, options: ReadOptions) -> Curves:
     program = video.recognise(path)
     layout = text.layout(path, options.decimal, program.header if program else None)
     names = list(layout.names) or [""] * layout.width
@@ -55,7 +59,7 @@ def read(path: Path, options: ReadOptions) -> Recording:
     channels = assemble(path, _blocks(layout, roles, clock), roles, options)
     flux = options.flux_format or ("magnitude" if roles.magnitudes else "flux")
     notes = program.name if program else "text table", f"time in {_KINDS.get(kind, kind)}", f"values as {flux}"
-    recording = Recording(channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=notes)
+    recording = Curves(channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=notes)
     return metadata.restore(recording, stored)
 
 
@@ -170,7 +174,7 @@ def _by_line(piece: bytes, first_line: int, layout: text.Layout, roles: Roles, c
     return time, dict(zip(columns, np.array(values).reshape(-1, len(columns)).T, strict=True))
 
 
-def write(recording: Recording, path: Path) -> None:
+def write(recording: Curves, path: Path) -> None:
     first = recording.channels[0]
     for channel in recording.channels[1:]:
         same = channel.time is first.time or (

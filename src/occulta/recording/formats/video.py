@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ...common import text
 from ...common.errors import OccultaError
-from ..columns import Roles, pick
 from ..options import ReadOptions
+from ..parsing.columns import Roles, pick
 
 Found = tuple[tuple[int, ...], list[int], dict[int, int] | None]  # time, signals, and their backgrounds
 

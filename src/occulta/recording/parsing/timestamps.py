@@ -8,9 +8,9 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from ..common import text
-from ..common.errors import OccultaError
-from ..common.tables import Array
+from ...common import text
+from ...common.errors import OccultaError
+from ...common.tables import Array
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _SPELLINGS = {

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..common import text
-from ..common.errors import OccultaError, warn
-from .options import ReadOptions
+from ...common import text
+from ...common.errors import OccultaError, warn
+from ..options import ReadOptions
 
 _TIME = (
     r"(timeinfo|timestamp|datetime|dateobs|time|t|[bhm]?jd|juliandate|unix|epoch|utc?|date|elapsed|zeit)(time|stamp)?"

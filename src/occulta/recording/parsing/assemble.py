@@ -9,11 +9,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..common.errors import OccultaError, warn
-from ..common.tables import Array
-from .channel import BLOCK, Channel
+from ...common.errors import OccultaError, warn
+from ...common.tables import Array
+from ..channel import BLOCK, Channel
+from ..options import ReadOptions
 from .columns import Roles
-from .options import ReadOptions
 
 IN_MEMORY = 200_000_000  # bytes of a file; larger ones wait in a scratch file
 Block = tuple[Array, dict[int, Array]]  # times, and values by column

@@ -1,0 +1,71 @@
+"""Files of one telescope each, made into one recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from ..common.errors import OccultaError, warn
+from .curves import AnyCurves, Curves
+
+
+def _days_between(first: Curves, second: Curves) -> int:
+    """What to add to the second's clock to have the first's. Undated clocks may lie either side of midnight."""
+    if first.date and second.date:
+        return (date.fromisoformat(second.date) - date.fromisoformat(first.date)).days
+    clocks = all("time in dates or clock times" in recording.notes for recording in (first, second))
+    return round((first.span[0] - second.span[0]) / 86400) if clocks else 0
+
+
+def overlap(first: Curves, second: Curves) -> bool:
+    shift = 86400 * _days_between(first, second)
+    shared = min(first.span[1], second.span[1] + shift) - max(first.span[0], second.span[0] + shift)
+    return shared > 2 * max(first.channels[0].cadence, second.channels[0].cadence)
+
+
+def merge(parts: Sequence[AnyCurves]) -> AnyCurves:
+    """One recording from files that hold different telescopes at the same time."""
+    if len(parts) == 1:
+        return parts[0]
+    for part in parts:
+        if not any(overlap(part, other) for other in parts if other is not part):
+            raise OccultaError(f"{part.name} does not overlap the other files in time, so they are not one recording")
+    earliest = min(parts, key=lambda part: 86400 * _days_between(parts[0], part) + part.span[0])
+    names = [name for part in parts for name in part.telescopes]
+    stars = min(len(part.stars) for part in parts)
+    if any(len(part.stars) > stars for part in parts):
+        warn("the files hold different numbers of stars; only the first of each is used")
+        stars = 1
+    channels = []
+    for part in parts:
+        for channel in part.channels:
+            if names.count(channel.name) > 1 and len(part.channels) == 1 and part.sources:
+                channel = replace(channel, name=Path(part.sources[0]).stem)
+            if len(part.stars) > stars:
+                error = None if channel.error is None else channel.error[:1]
+                channel = replace(channel, flux=channel.flux[:1], error=error)
+            channels.append(channel.retimed(86400 * _days_between(earliest, part)))
+    return replace(
+        earliest,
+        channels=tuple(channels),
+        stars=parts[0].stars[:stars],
+        comparisons=min(parts[0].comparisons, stars - 1),
+        sources=tuple(source for part in parts for source in part.sources),
+    )
+
+
+def group(parts: Sequence[AnyCurves], separate: bool = False) -> list[AnyCurves]:
+    """The recordings of a survey: files of one telescope each that overlap in time are joined."""
+    groups: list[list[AnyCurves]] = []
+    for part in parts:
+        single = len(part.channels) == 1 and not separate
+
+        def joins(others: Sequence[Curves], part: Curves = part) -> bool:
+            stored = part.setup is not None and any(part.telescopes == other.telescopes for other in others)
+            return len(others[0].channels) == 1 and not stored and any(overlap(part, other) for other in others)
+
+        if home := next((others for others in groups if single and joins(others)), None):
+            home.append(part)
+        else:
+            groups.append([part])
+    return [merge(members) for members in groups]
