@@ -5,7 +5,7 @@ import numpy as np
 
 import occulta
 from occulta import Event, Setup
-from occulta.fitting.tables import direct_chi2
+from occulta.fitting.grids.tables import direct_chi2
 from occulta.model.scene import Scene
 from occulta.model.view import observe
 

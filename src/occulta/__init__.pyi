@@ -1,7 +1,7 @@
 from . import optics as optics
 from .common.errors import OccultaError as OccultaError
 from .common.errors import OccultaWarning as OccultaWarning
-from .fitting.grid import likelihood_grid as likelihood_grid
+from .fitting.grids.grid import likelihood_grid as likelihood_grid
 from .fitting.measure import fit as fit
 from .forecasting.detection import faintest_star as faintest_star
 from .forecasting.detection import farthest_distance as farthest_distance

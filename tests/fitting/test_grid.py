@@ -8,12 +8,12 @@ import occulta
 from occulta import Event, OccultaError, Setup
 from occulta.common.results import quiet
 from occulta.common.units import AU, Known
-from occulta.fitting import modes, posterior
-from occulta.fitting.intervals import reported
-from occulta.fitting.likelihood import Likelihood
-from occulta.fitting.space import Space
-from occulta.fitting.tables import Tables, direct_chi2
-from occulta.fitting.window import Window
+from occulta.fitting.data.window import Window
+from occulta.fitting.grids.tables import Tables, direct_chi2
+from occulta.fitting.small_body import modes, posterior
+from occulta.fitting.small_body.intervals import reported
+from occulta.fitting.small_body.likelihood import Likelihood
+from occulta.fitting.small_body.space import Space
 from occulta.model.event import OBSERVER, UNITS, Parameters
 from occulta.model.scene import Scene
 from occulta.model.view import observe

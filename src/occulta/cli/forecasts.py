@@ -158,7 +158,7 @@ def forecast_map(given: Given) -> Any:
 )
 def grid(given: Given) -> Any:
     """The likelihood over a grid of all seven parameters, and its marginals."""
-    from ..fitting.grid import AXES
+    from ..fitting.grids.grid import AXES
     from .output import progress
 
     axes = {}

@@ -16,12 +16,14 @@ from ..model.shapes import Shape
 from ..model.simulate import generator
 from ..model.view import setup_of, view_of
 from ..recording.recording import Recording
-from . import crossing, large, small
 from .choice import may_be_chord, misfit, reduced, seems_large, small_body
-from .job import Job
+from .data.observation import Observation
+from .data.traces import locate
+from .large_body import crossing
+from .large_body import measure as large
 from .result import Fit
-from .space import Orbit
-from .stretch import locate
+from .small_body import measure as small
+from .small_body.space import Orbit
 
 
 def _shares(recording: Recording, star: int, given: Knowledge | None) -> tuple[np.ndarray, dict[str, Known]]:
@@ -108,14 +110,16 @@ def fit(
     orbit = Orbit.of(pointing, setup.array) if pointing else None
     typical = knowledge["share"].middle if "share" in knowledge else 1.0
     dip, others = locate(recording, star, time, reach, shares * typical)
-    job = Job(recording, star, view, shares, stated, knowledge, orbit, dip, others, reach, generator(seed)).recorded()
-    edges = replace(job, shares=job.shares * typical)
+    observation = Observation(
+        recording, star, view, shares, stated, knowledge, orbit, dip, others, reach, generator(seed)
+    ).recorded()
+    edges = replace(observation, shares=observation.shares * typical)
 
     further = [free] if isinstance(free, str) else free
     big = model != "small" if model != "auto" else False if shape != "round" or further else seems_large(edges)
     solution = crossing.solve(edges, model == "ring") if big or (big is None and may_be_chord(edges)) else None
-    start = None if big else small_body(job, solution)
-    result = start and small.fit_small(job, start, shape, further, effective, progress)
+    start = None if big else small_body(observation, solution)
+    result = start and small.fit_small(observation, start, shape, further, effective, progress)
     # A body of middling size that is not round has a chord all the same.
     worse = result and solution and misfit(result) and result.quality["chi2"] / result.window.count > reduced(solution)
     if result is None or worse:

@@ -13,7 +13,7 @@ from ..common.results import Result, Row, plain
 from ..common.tables import Array
 from ..forecasting.fisher import Errors
 from ..model.scene import Scene
-from .window import Window
+from .data.window import Window
 
 
 def estimate(value: float | None, sigma: float | None = None, ends: Array | None = None, note: str = "") -> Row:

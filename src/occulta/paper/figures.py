@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .. import optics
 from ..common.results import Row
-from ..fitting.grid import likelihood_grid
+from ..fitting.grids.grid import likelihood_grid
 from ..forecasting import detection
 from ..forecasting.maps import forecast_map
 from ..forecasting.summary import forecast

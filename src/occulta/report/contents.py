@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from ..common.results import Result
-from ..fitting.grid import LikelihoodGrid
+from ..fitting.grids.grid import LikelihoodGrid
 from ..fitting.result import Fit
 from ..forecasting.maps import ForecastMap
 from ..forecasting.summary import Forecast

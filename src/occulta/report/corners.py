@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
-from ..fitting.grid import LikelihoodGrid
+from ..fitting.grids.grid import LikelihoodGrid
 from ..fitting.result import Fit
 from ..forecasting.fisher import Errors
 from ..model.event import OBSERVER

@@ -14,7 +14,7 @@ from ..common.files import PathLike
 from ..common.provenance import provenance
 from ..common.results import Progress, Result, Row, plain, quiet, write_table
 from ..common.tables import Array
-from ..fitting.descent import Point, descend
+from ..fitting.inference.descent import Point, descend
 from ..forecasting.fisher import natural_scales
 from ..forecasting.signal import sampling, whiten
 from ..model.curves import curves, derivatives

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ..common.results import Row
-from ..common.tables import Array
-from ..common.units import MICROARCSECOND, Known
-from ..forecasting.fisher import propagate
-from ..model.event import UNITS, fresnel_scale
+from ...common.results import Row
+from ...common.tables import Array
+from ...common.units import MICROARCSECOND, Known
+from ...forecasting.fisher import propagate
+from ...model.event import UNITS, fresnel_scale
+from ..data.observation import Observation
+from ..result import Fit, estimate, quality
 from .chord import RATE_IN, RATE_OUT, STAR
 from .crossing import Solution
 from .double import second_star
-from .job import Job
-from .result import Fit, estimate, quality
 
 
 def _error(known: Known) -> float:
@@ -36,14 +36,14 @@ def _covariance(solution: Solution) -> Array:
     return spread
 
 
-def fit_large(job: Job, solution: Solution) -> Fit:
+def fit_large(observation: Observation, solution: Solution) -> Fit:
     ring = solution.chord.ring_shares is not None
     solution, double = (solution, None) if ring else second_star(solution)
     chord = solution.chord
     x = solution.point.x
     spread = _covariance(solution)
-    count = len(job.view)
-    speed, distance = job.known.get("speed"), job.known.get("distance")
+    count = len(observation.view)
+    speed, distance = observation.known.get("speed"), observation.known.get("distance")
 
     def linear(weights: Array, factor: float = 1.0, relative: float = 0.0) -> Row:
         used = np.flatnonzero(weights)
@@ -61,7 +61,10 @@ def fit_large(job: Job, solution: Solution) -> Fit:
     # Times at the array's origin: a plane through the telescopes' own, if they surround it well enough.
     unit = np.eye(x.size)
     precision = 1 / np.nan_to_num(np.diag(spread)[:count], nan=1e30)
-    design = np.c_[np.ones(count), job.view.positions.real, job.view.positions.imag] * np.sqrt(precision)[:, None]
+    design = (
+        np.c_[np.ones(count), observation.view.positions.real, observation.view.positions.imag]
+        * np.sqrt(precision)[:, None]
+    )
     plane = np.linalg.pinv(design) * np.sqrt(precision)
     planar = np.linalg.matrix_rank(design) == 3 and np.abs(plane[0]).sum() < 5 and solution.resolved
     mix = plane[0] if planar else precision / precision.sum()
@@ -74,7 +77,7 @@ def fit_large(job: Job, solution: Solution) -> Fit:
         ("impact", "impact_m"),
         ("angle", "angle_deg"),
     ):
-        if given := job.known.get(name):
+        if given := observation.known.get(name):
             parameters[key] = estimate(
                 given.middle / UNITS[key], (given.sigma or (given.high - given.low) / 12**0.5) / UNITS[key]
             )
@@ -83,8 +86,8 @@ def fit_large(job: Job, solution: Solution) -> Fit:
     depth = precision / precision.sum() @ unit[2 * count : 3 * count]
     parameters["floor"] = estimate(1 - depth @ x, linear(depth)["sigma"])
     if ring:
-        parameters["opacity"] = linear(depth / np.r_[np.ones(2 * count), job.shares, np.ones(-RATE_IN)])
-    if planar and "angle" not in job.known:
+        parameters["opacity"] = linear(depth / np.r_[np.ones(2 * count), observation.shares, np.ones(-RATE_IN)])
+    if planar and "angle" not in observation.known:
         slowness = plane[1:] @ (unit[:count] + unit[count : 2 * count])
         east, north = slowness @ x
         turn = (east * slowness[1] - north * slowness[0]) / (east**2 + north**2)
@@ -103,7 +106,7 @@ def fit_large(job: Job, solution: Solution) -> Fit:
             )
     else:
         notes.append("--distance and --speed turn the times into a chord, and the fringes into a star's diameter")
-    _star(parameters, solution, spread[STAR, STAR], distance, "star" in job.known)
+    _star(parameters, solution, spread[STAR, STAR], distance, "star" in observation.known)
     _limb(parameters, solution, spread, speed)
 
     model = chord.model(x)
@@ -121,7 +124,7 @@ def fit_large(job: Job, solution: Solution) -> Fit:
         row["floor"] = 1 - x[2 * count + n]
     if double and double["detected"]:
         notes.append("the star is double, or the limb has a step; the times are those of the first star")
-    details = {"double_star": double, "limb_darkened": bool(job.view.setup.star.surface.limb)}
+    details = {"double_star": double, "limb_darkened": bool(observation.view.setup.star.surface.limb)}
     return Fit("ring" if ring else "chord", parameters, whole, telescopes, notes, chord.window, model, details)
 
 

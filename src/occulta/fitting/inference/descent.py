@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.tables import Array
+from ...common.tables import Array
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.results import Progress, Row
-from ..model.shapes import Shape
+from ...common.results import Progress, Row
+from ...model.shapes import Shape
+from ..data.observation import Observation
+from ..inference.descent import Point
+from ..result import Fit, quality
 from . import intervals, modes, posterior
-from .descent import Point
-from .job import Job
 from .likelihood import Likelihood
-from .result import Fit, quality
-from .shaped import SHAPES, compare, extended
+from .shapes import SHAPES, compare, extended
 from .space import DISTANCE, SHARE
 
 
 def fit_small(
-    job: Job,
+    observation: Observation,
     start: tuple[Likelihood, list[Point]],
     shape: str | Shape,
     further: Sequence[str],
@@ -52,7 +52,7 @@ def fit_small(
         if radial and len(found) > 1 and found[1].chi2 < best.chi2 + modes.RIVAL:
             seeds += modes.ridge(likelihood, found[1])[::2]
         seeds += modes.valley(likelihood, best) if radial else []
-        samples = posterior.sample(likelihood, seeds, effective, job.rng, progress)
+        samples = posterior.sample(likelihood, seeds, effective, observation.rng, progress)
         parameters = intervals.from_posterior(likelihood, best, ridge, samples, errors, edges)
         table = intervals.reported(likelihood, samples.x, edges) | {"weight": samples.weight}
         checks = {
@@ -90,10 +90,10 @@ def fit_small(
         notes.append("these data bound the distance only from below; the star's radius or the orbit would close it")
     if open_keys:
         notes.append(f"these data cannot measure {', '.join(open_keys)}")
-    if space.free[SHARE] and not job.share_stated:
+    if space.free[SHARE] and not observation.share_stated:
         notes.append("the star does not give all of the light, so its share was fitted; --star-fraction sets it")
     if (
-        "distance" in job.known
+        "distance" in observation.known
         and space.free[DISTANCE]
         and best.x[DISTANCE] in (space.bounds[0][DISTANCE], space.bounds[1][DISTANCE])
     ):
@@ -101,7 +101,7 @@ def fit_small(
 
     model = likelihood.model(best.x)
     half = (0.8 + max(p.rho, p.rho_star)) / p.rate
-    middle = p.time + (job.view.positions @ job.view.weights * np.exp(-1j * p.angle)).imag / p.speed
+    middle = p.time + (observation.view.positions @ observation.view.weights * np.exp(-1j * p.angle)).imag / p.speed
     whole, telescopes = quality(
         likelihood.window, model, likelihood.shares, int(space.free.sum()), middle - half, middle + half
     )

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..common.errors import OccultaError, warn
-from ..common.tables import Array
-from ..common.units import Known
-from ..model.view import View, observe
-from ..recording.recording import Recording
-from .space import Orbit
-from .stretch import Dip, Span, Trace, trace
+from ...common.errors import OccultaError, warn
+from ...common.tables import Array
+from ...common.units import Known
+from ...model.view import View, observe
+from ...recording.recording import Recording
+from ..small_body.space import Orbit
+from .traces import Dip, Span, Trace, trace
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Observation:
     recording: Recording
     star: int
     view: View
@@ -40,7 +40,7 @@ class Job:
             raise OccultaError(f"{self.recording.telescopes[found.index(None)]} has no data during the event")
         return [one for one in found if one]
 
-    def recorded(self) -> "Job":
+    def recorded(self) -> "Observation":
         """Without the telescopes that were not recording."""
         low, high = self.dip.surroundings
         kept = [

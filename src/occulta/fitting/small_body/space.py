@@ -12,12 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.tables import Array
-from ..common.units import AU, Known
-from ..instrument.array import TelescopeArray
-from ..model.event import THEORIST, Parameters, fresnel_scale
-from ..model.pointing import Pointing
-from ..model.scene import EXTRAS, Scene
+from ...common.tables import Array
+from ...common.units import AU, Known
+from ...instrument.array import TelescopeArray
+from ...model.event import THEORIST, Parameters, fresnel_scale
+from ...model.pointing import Pointing
+from ...model.scene import EXTRAS, Scene
 
 NAMES = (*Parameters._fields, "share")
 IMPACT, SPEED, ANGLE, TIME, RADIUS, DISTANCE, STAR, SHARE = range(8)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.results import Row
-from ..common.tables import Array
-from ..forecasting.fisher import Errors, propagate
-from .descent import Point
+from ...common.results import Row
+from ...common.tables import Array
+from ...forecasting.fisher import Errors, propagate
+from ..inference.descent import Point
+from ..result import estimate
 from .likelihood import Likelihood
 from .modes import RIVAL, covariance
 from .posterior import Samples
-from .result import estimate
 from .space import DISTANCE, SHARE
 
 # Along the ridge these grow with distance, but the star's radius shrinks.

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from ..common.errors import OccultaError
-from ..common.results import Row
-from ..model.scene import EXTRAS
-from ..model.shapes import Binary, Ellipse, Shape
-from .descent import Point
-from .finding import no_fit
+from ...common.errors import OccultaError
+from ...common.results import Row
+from ...model.scene import EXTRAS
+from ...model.shapes import Binary, Ellipse, Shape
+from ..inference.descent import Point
 from .likelihood import Likelihood
+from .round import no_fit
 
 SHAPES: dict[str, Shape] = {"ellipse": Ellipse(1.5), "binary": Binary(0.8, 0.9)}
 SHAPE_FALSE_ALARM = 0.01  # how often a round body may be called something else

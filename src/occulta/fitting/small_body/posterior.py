@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from ..common.errors import OccultaError
-from ..common.results import Progress
-from ..common.tables import Array
-from ..common.threads import each
-from .descent import Point
+from ...common.errors import OccultaError
+from ...common.results import Progress
+from ...common.tables import Array
+from ...common.threads import each
+from ..inference.descent import Point
 from .likelihood import Likelihood
 from .modes import covariance
 from .space import ANGLE

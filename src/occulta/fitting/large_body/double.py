@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from ..common.results import Row
+from ...common.results import Row
 from .chord import COMPANION, DELAY_IN, DELAY_OUT, RATE_IN, STAR
 from .crossing import Solution, quieter
 

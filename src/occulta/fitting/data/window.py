@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..common.errors import OccultaError
-from ..common.tables import Array
-from ..model.curves import Samples
-from ..model.view import View
-from .stretch import Span, Trace
+from ...common.errors import OccultaError
+from ...common.tables import Array
+from ...model.curves import Samples
+from ...model.view import View
+from .traces import Span, Trace
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.tables import Array
-from .descent import Point
+from ...common.tables import Array
+from ..inference.descent import Point
 from .likelihood import Likelihood
 from .space import ANGLE, DISTANCE, IMPACT, RADIUS, SPEED
 

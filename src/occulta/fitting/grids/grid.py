@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..common.errors import OccultaError
-from ..common.limits import within
-from ..common.results import Progress, Result, Row, plain, quiet
-from ..common.tables import Array
-from ..common.threads import each
-from ..common.units import quantity
-from ..forecasting.fisher import Errors, errors
-from ..forecasting.signal import information
-from ..model.event import OBSERVER, UNITS, Event
-from ..model.scene import Scene
-from ..model.setup import Setup
-from ..model.view import observe
+from ...common.errors import OccultaError
+from ...common.limits import within
+from ...common.results import Progress, Result, Row, plain, quiet
+from ...common.tables import Array
+from ...common.threads import each
+from ...common.units import quantity
+from ...forecasting.fisher import Errors, errors
+from ...forecasting.signal import information
+from ...model.event import OBSERVER, UNITS, Event
+from ...model.scene import Scene
+from ...model.setup import Setup
+from ...model.view import observe
 from .tables import Tables
 
 AXES = dict(

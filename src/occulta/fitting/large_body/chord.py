@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.tables import Array
-from ..model.edges import edge, outside
-from .descent import Point
-from .window import Window
+from ...common.tables import Array
+from ...model.edges import edge, outside
+from ..data.window import Window
+from ..inference.descent import Point
 
 # The logs of the two edges' Fresnel scales per second; ρ★²; a companion's share of the star, and its two delays.
 SHARED = ("rate_in", "rate_out", "star", "companion", "delay_in", "delay_out")

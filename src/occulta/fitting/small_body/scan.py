@@ -4,13 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..common.tables import Array
-from ..model.event import Parameters, fresnel_scale
-from ..model.profiles import Profiles, tracks
-from ..optics.light import Light
+from ...common.tables import Array
+from ...model.event import Parameters, fresnel_scale
+from ...model.profiles import Profiles, tracks
+from ...optics.light import Light
+from ..data.traces import Dip
 from .likelihood import Likelihood
 from .space import ANGLE, DISTANCE, RADIUS, SHARE, SPEED
-from .stretch import Dip
 
 _RHOS = np.r_[0.25, 0.42, 0.55, 0.7, 0.85, np.geomspace(1, 15, 20)]
 _STARS = np.array([0.08, 0.2, 0.35, 0.55, 0.85, 1.3, 2.0, 3.2, 5.0, 8.0])

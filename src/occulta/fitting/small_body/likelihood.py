@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.errors import OccultaError
-from ..common.tables import Array
-from ..model.curves import curves, derivatives, exposure_rule, extent
-from ..model.event import Parameters
-from ..model.profiles import Profiles, tracks
-from .descent import Point, descend
+from ...common.errors import OccultaError
+from ...common.tables import Array
+from ...model.curves import curves, derivatives, exposure_rule, extent
+from ...model.event import Parameters
+from ...model.profiles import Profiles, tracks
+from ..data.window import Window
+from ..inference.descent import Point, descend
 from .space import DISTANCE, RADIUS, SHARE, Space
-from .window import Window
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import fft
 from scipy.interpolate import CubicSpline
 
-from ..common.limits import within
-from ..common.tables import Array
-from ..forecasting.signal import sampling, weights, whiten
-from ..model.curves import curves, extent, pattern
-from ..model.event import Parameters
-from ..model.scene import Scene
-from ..model.view import View
-from ..optics.boundary import cubic
-from ..optics.compiled import compiled
+from ...common.limits import within
+from ...common.tables import Array
+from ...forecasting.signal import sampling, weights, whiten
+from ...model.curves import curves, extent, pattern
+from ...model.event import Parameters
+from ...model.scene import Scene
+from ...model.view import View
+from ...optics.boundary import cubic
+from ...optics.compiled import compiled
 
 _TOLERANCE = 1e-4
 

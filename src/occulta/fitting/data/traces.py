@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..common.errors import OccultaError
-from ..common.tables import Array
-from ..recording import dips
-from ..recording.channel import Channel, Ticks
-from ..recording.recording import Recording
-from ..recording.spectrum import PowerSpectrum, baseline, estimate, filled
+from ...common.errors import OccultaError
+from ...common.tables import Array
+from ...recording import dips
+from ...recording.channel import Channel, Ticks
+from ...recording.recording import Recording
+from ...recording.spectrum import PowerSpectrum, baseline, estimate, filled
 
 Span = tuple[float, float]
 _CLEAR = 6.0  # the SNR of a dip that is surely not noise

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from ..common.errors import OccultaError
-from ..common.tables import Array
-from ..model.event import fresnel_scale
+from ...common.errors import OccultaError
+from ...common.tables import Array
+from ...model.event import fresnel_scale
+from ..data.observation import Observation
+from ..data.window import Window, window
+from ..inference.descent import Point, descend
 from .chord import RATE_IN, RATE_OUT, STAR, Chord
-from .descent import Point, descend
-from .job import Job
-from .window import Window, window
 
 _RESOLVED = 0.7  # Fresnel scales in an exposure, up to which the fringes say something
 
@@ -55,24 +55,24 @@ def _edges(chord: Chord, x: Array, reach: float, count: int) -> Array:
     return x
 
 
-def solve(job: Job, ring: bool = False) -> Solution:
-    dip, view, count = job.dip, job.view, len(job.view)
-    speed, distance, star = (job.known.get(name) for name in ("speed", "distance", "star"))
+def solve(observation: Observation, ring: bool = False) -> Solution:
+    dip, view, count = observation.dip, observation.view, len(observation.view)
+    speed, distance, star = (observation.known.get(name) for name in ("speed", "distance", "star"))
     scale = fresnel_scale(distance.middle) if distance else None
     along = speed.middle / scale if speed and scale else None
     to_rho = distance.middle / scale if distance and scale else None
-    cadence = max(channel.cadence for channel in job.recording.channels)
+    cadence = max(channel.cadence for channel in observation.recording.channels)
     crossing = float(np.abs(view.positions - view.positions.mean()).max()) / (speed.middle if speed else 5e3)
     reach = 0.1 * dip.length + crossing + 3 * cadence
     margin = max(2 * reach, 40 * cadence, min(30 / along, 300 * cadence) if along else 0)
-    traces = job.traces((dip.start - margin, dip.end + margin))
+    traces = observation.traces((dip.start - margin, dip.end + margin))
 
     # First the edges alone, as sharp steps in coarse bins; then the fringes around them.
     rough = window(view, traces, [(dip.start - margin, dip.end + margin)], 0, 300)
     sharp = along or 10 / cadence
     x = np.r_[
         np.repeat([dip.start, dip.end], count),
-        np.minimum(dip.depth * job.shares, 1),
+        np.minimum(dip.depth * observation.shares, 1),
         [math.log(sharp)] * 2,
         0.04,
         0,
@@ -89,11 +89,14 @@ def solve(job: Job, ring: bool = False) -> Solution:
     fine = window(view, traces, spans, 0.04 / along if along else 0, 900 if count < 10 else 400)
     exposure = fine.exposure.max()
     chord = Chord(
-        fine, float(np.mean(emersion - immersion)) / 2 * (along or math.inf), along, job.shares if ring else None
+        fine,
+        float(np.mean(emersion - immersion)) / 2 * (along or math.inf),
+        along,
+        observation.shares if ring else None,
     )
 
     low = np.r_[np.full(2 * count, -np.inf), np.zeros(count), x[RATE_IN:]]
-    high = np.r_[np.full(2 * count, np.inf), job.shares * 0.999 if ring else np.full(count, 1.1), x[RATE_IN:]]
+    high = np.r_[np.full(2 * count, np.inf), observation.shares * 0.999 if ring else np.full(count, 1.1), x[RATE_IN:]]
     if to_rho:
         x[STAR] = low[STAR] = high[STAR] = min((star.middle if star else view.star_radius) * to_rho, 100) ** 2
     x = _edges(chord, x, coarse + 2 * exposure, 41)

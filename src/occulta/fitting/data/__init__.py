@@ -1,0 +1,1 @@
+"""From a recording to the samples of one event, with their noise."""

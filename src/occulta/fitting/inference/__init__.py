@@ -1,0 +1,1 @@
+"""Minima, intervals and posteriors of any likelihood."""

@@ -1,0 +1,1 @@
+"""A body so large that each edge diffracts alone."""
