@@ -20,6 +20,9 @@ RADIUS_ERROR = 0.2  # of a catalogue's angular radius, which as a rule comes fro
 _EXTINCTION_STEP = 0.25  # magnitudes; it moves a photomultiplier's mean wavelength by under 1 %
 _POINT_LIKE = 0.3  # Fresnel scales: a star's size starts to blur the pattern here
 _SIZE_STEP = 0.4  # in the logarithm of that size plus the star's; half a step costs about 1 % of a match
+_STRAY = 0.01  # of an event's SNR may reach any other star of a camera, through the wings of its spot
+_ECHO_MARGIN = 2.0  # on the leak, which is measured at one time scale with a model of the spot
+_ECHO_NOISE = 4.0  # in SNR: what noise may add to an echo
 _BANK_TYPE = "F5V"  # colour only stretches a pattern, as a bank's range of distances and speeds does
 
 
@@ -36,7 +39,7 @@ def entry(catalogue: Catalogue, index: int) -> Row:
 
 
 def entry_of(recording: Recording, star: int) -> Row | None:
-    return (getattr(recording, "catalogue", None) or {}).get(recording.stars[star])
+    return (recording.catalogue or {}).get(recording.stars[star])
 
 
 def star_of(row: Row) -> Star:
@@ -60,7 +63,7 @@ def star_setup(recording: Recording, star: int, setup: Setup) -> Setup:
 
 def bank_setup(recording: Recording, star: int, setup: Setup, distance: float) -> Setup:
     """Like `star_setup`, but equal for stars that cast like shadows at `distance` metres, which share a bank."""
-    if not getattr(recording, "catalogue", None):
+    if not recording.catalogue:
         return setup
     row = entry_of(recording, star)
     fresnel = float(fresnel_scale(distance)) / distance / MICROARCSECOND
@@ -75,9 +78,17 @@ def radius_prior(recording: Recording, star: int) -> str | None:
     return f"{row['radius_uas']}+-{RADIUS_ERROR * row['radius_uas']}uas" if row and row["radius_uas"] else None
 
 
+def is_echo(recording: Recording, weak: tuple[int, float], strong: tuple[int, float]) -> bool:
+    """Whether one of two simultaneous events, each a star and an SNR, is the other's light in pixels that they share."""
+    if not recording.camera or weak[1] > strong[1]:
+        return False
+    leak = recording.camera["leaks"].get(recording.stars[weak[0]], {}).get(recording.stars[strong[0]], 0.0)
+    return weak[1] < _ECHO_NOISE + max(_ECHO_MARGIN * leak, _STRAY) * strong[1]
+
+
 def sky_of(recording: Recording) -> tuple[str, str] | None:
     """The right ascension and declination that a camera tracked."""
-    camera = getattr(recording, "camera", None)
+    camera = recording.camera
     return (f"{camera['ra_deg']}deg", f"{camera['dec_deg']}deg") if camera else None
 
 

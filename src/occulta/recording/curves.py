@@ -39,6 +39,8 @@ class Curves:
     notes: tuple[str, ...] = ()  # how the file was understood
     clocks: tuple[ClockOffset, ...] = ()
     dark: "Curves | None" = None  # a run without the star
+    catalogue: dict[str, Row] | None = None  # what a catalogue says of stars, by their names; see `model.field`
+    camera: Row | None = None  # the pointing and the pixels, if the stars were extracted from a camera
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))

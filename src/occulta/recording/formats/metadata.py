@@ -34,6 +34,8 @@ def describe(recording: Curves) -> Row:
         "clocks": recording.clocks,
         "setup": recording.setup,
         "truth": recording.truth,
+        "catalogue": recording.catalogue,
+        "camera": recording.camera,
     }
 
 
@@ -48,7 +50,7 @@ def parse(path: Path, text: str) -> Row:
         check_version(path, stored["format_version"])
         clocks = tuple(ClockOffset(**row) for row in stored.get("clocks", ()))
         kept = {key: stored[key] for key in ("stars", "comparisons", "date", "telescopes", "setup", "truth")}
-        return kept | {"clocks": clocks}
+        return kept | {"clocks": clocks} | {key: stored.get(key) for key in ("catalogue", "camera")}
     except (json.JSONDecodeError, KeyError, TypeError):
         raise OccultaError(f"{path}: occulta's own metadata in this file are damaged") from None
 
@@ -74,5 +76,7 @@ def restore(recording: Curves, stored: Row) -> Curves:
         setup=stored["setup"],
         truth=tuple(stored["truth"]),
         clocks=stored["clocks"],
+        catalogue=stored["catalogue"],
+        camera=stored["camera"],
         **stars,
     )
