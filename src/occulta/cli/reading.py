@@ -8,7 +8,7 @@ import occulta
 from . import options as shared
 from .app import command
 from .given import Given, Option
-from .options import DECIMAL, FILES, PLOT, RECORDING, REPORT, SETUP, STAR_FRACTION
+from .options import DECIMAL, FILES, INSTRUMENT, PLOT, RECORDING, REPORT, SETUP, STAR_FRACTION
 
 READING = [
     Option("time_column", "Name, or number from 1."),
@@ -19,6 +19,15 @@ READING = [
     Option("timestamp", "middle, start or end of the exposure [middle]."),
     Option("exposure", "Length of an exposure [the cadence]."),
     DECIMAL,
+    Option("rate", "For a file without usable times, sample n is at n / rate: 1200Hz, or T1=1200Hz,T2=2400Hz."),
+    Option("sky_column", "A pixel on empty sky for each flux column, as a comparison channel."),
+    Option("clock_offset", "What clocks read more than the first telescope's: T2=-1.757s,T3=0.164s, or auto."),
+    *INSTRUMENT,
+    Option(
+        "baseline", "The steady level that an AC coupling took away, in the file's units: 0.02, or T1=0.02,T2=0.03."
+    ),
+    Option("saturation", "The size at which values saturate, in the file's units, or none [found from the data]."),
+    Option("dark", "A run without the star, whose noise is shown beside the star's."),
 ]
 
 

@@ -20,9 +20,17 @@ class ClockOffset(Record):
     offset_s: float
     offset_error_s: float | None = None  # None if the offset was given, not measured
     time_s: float | None = None
-    drift_ppm: float | None = None  # 0 unless the flashes show one
+    drift_ppm: float | None = None
     drift_error_ppm: float | None = None
     flashes: int | None = None
+
+    def __str__(self) -> str:
+        if self.offset_error_s is None:
+            return f"{self.telescope}={self.offset_s:g}s"
+        return (
+            f"{self.telescope}={self.offset_s:.5f}s ± {1e3 * self.offset_error_s:.2g} ms, drifting by "
+            f"{self.drift_ppm:.1f} ± {self.drift_error_ppm:.2g} ppm ({self.flashes} flashes)"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,4 @@
-"""Reading any light curve, chosen by its content."""
+"""Reading any light curve, chosen by its content. Every command's files come through here."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,9 +9,15 @@ import numpy as np
 from ..common.errors import OccultaError
 from ..common.files import PathLike, readable
 from . import formats
+from .clocks import synchronised
+from .dark import with_dark
 from .joining import group, merge
 from .options import ReadOptions
 from .recording import Recording
+from .saturation import unsaturated
+from .stated import as_stated, centred, check_names
+
+Source = Recording | PathLike
 
 
 def read(*paths: PathLike, **options: Any) -> Recording:
@@ -19,28 +25,56 @@ def read(*paths: PathLike, **options: Any) -> Recording:
     chosen = ReadOptions(**options)
     if not paths:
         raise OccultaError("name a file to read")
-    return merge([read_one(path, chosen) for path in paths])
+    parts = [read_one(path, chosen) for path in paths]
+    check_names(parts, chosen)
+    return _finished(merge(parts), chosen)
+
+
+def _stop(name: str, error: OccultaError) -> None:
+    raise error
 
 
 def recordings(
-    sources: Sequence[Recording | PathLike], options: ReadOptions, fail: Callable[[str, OccultaError], None]
+    sources: Sequence[Source], options: ReadOptions, fail: Callable[[str, OccultaError], None] = _stop
 ) -> Iterator[Recording]:
-    """A survey's, one at a time. Files of one telescope each are read twice, so that they need not all be held."""
+    """The recordings in `sources`, one at a time, with every option applied. `fail` hears of those that cannot be read.
+
+    Files of one telescope each that overlap in time are one recording. They are read twice, so that they need not all
+    be held.
+    """
     singles = []
     for source in sources:
         try:
-            recording = source if isinstance(source, Recording) else read_one(source, options)
-            if len(recording.channels) > 1 or len(sources) == 1 or recording is source:
-                yield recording
+            given = isinstance(source, Recording)
+            recording = as_stated(source, options) if isinstance(source, Recording) else read_one(source, options)
+            if len(recording.channels) > 1 or len(sources) == 1 or given:
+                if len(recording.channels) > 1 or len(sources) == 1:
+                    check_names([recording], options)
+                yield _finished(recording, options)
             else:
                 singles.append(_outline(recording))
         except OccultaError as error:
-            fail(str(source), error)
+            fail(source.name if isinstance(source, Recording) else str(source), error)
+    if singles:
+        check_names(singles, options)
     for outline in group(singles, options.separate):
         try:
-            yield merge([read_one(path, options) for path in outline.sources])
+            yield _finished(merge([read_one(path, options) for path in outline.sources]), options)
         except OccultaError as error:
             fail(outline.name, error)
+
+
+def read_one(path: PathLike, options: ReadOptions) -> Recording:
+    return as_stated(centred(Recording.of(formats.read(readable(path), options)), options), options)
+
+
+def _finished(recording: Recording, options: ReadOptions) -> Recording:
+    """The steps that need all telescopes. Flashes are timed before their saturated tops are masked."""
+    if options.measure_clocks:
+        recording = synchronised(recording)
+    if options.dark is not None:
+        recording = with_dark(recording, read_one(options.dark, replace(options, clock_offset=None)))
+    return unsaturated(recording, options.saturation)
 
 
 def _outline(recording: Recording) -> Recording:
@@ -51,17 +85,3 @@ def _outline(recording: Recording) -> Recording:
     stub = replace(channel, time=ends, flux=np.zeros((len(recording.stars), 3)), error=None)
     vars(stub)["cadence"] = channel.cadence
     return replace(recording, channels=(stub,))
-
-
-def read_one(path: PathLike, options: ReadOptions) -> Recording:
-    recording = Recording.of(formats.read(readable(path), options))
-    channels = []
-    for channel in recording.channels:
-        if options.exposure is not None:
-            exposure = float(options.exposure.value)  # type: ignore[union-attr]
-            if exposure > 1.05 * channel.cadence:
-                raise OccultaError(f"{path}: the exposure is longer than the cadence of {channel.cadence:.6g} s")
-            channel = replace(channel, exposure=exposure)
-        side = {"start": 0.5, "middle": 0.0, "end": -0.5}[options.timestamp]
-        channels.append(channel.retimed(side * (channel.exposure or channel.cadence)))
-    return replace(recording, channels=tuple(channels))

@@ -36,11 +36,13 @@ def merge(parts: Sequence[AnyCurves]) -> AnyCurves:
     if any(len(part.stars) > stars for part in parts):
         warn("the files hold different numbers of stars; only the first of each is used")
         stars = 1
-    channels = []
+    channels, clocks = [], []
     for part in parts:
         for channel in part.channels:
+            own = [clock for clock in part.clocks if clock.telescope == channel.name]
             if names.count(channel.name) > 1 and len(part.channels) == 1 and part.sources:
                 channel = replace(channel, name=Path(part.sources[0]).stem)
+            clocks += [replace(clock, telescope=channel.name) for clock in own]
             if len(part.stars) > stars:
                 error = None if channel.error is None else channel.error[:1]
                 channel = replace(channel, flux=channel.flux[:1], error=error)
@@ -50,6 +52,7 @@ def merge(parts: Sequence[AnyCurves]) -> AnyCurves:
         channels=tuple(channels),
         stars=parts[0].stars[:stars],
         comparisons=min(parts[0].comparisons, stars - 1),
+        clocks=tuple(clocks),
         sources=tuple(source for part in parts for source in part.sources),
     )
 

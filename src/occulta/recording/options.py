@@ -1,16 +1,24 @@
 """What a user may have to say about a file."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..common.errors import OccultaError
-from ..common.units import Value, quantity
+from ..common.files import PathLike
+from ..common.units import Value, number, quantity, settle
+from ..instrument.array import match_names
+from ..instrument.by_telescope import ByTelescope
 
 TIME_FORMATS = ("s", "ms", "us", "ns", "min", "h", "d", "jd", "mjd", "unix", "unix-ms", "unix-us", "unix-ns")
+STATED = {"time_constant": "s", "high_pass": "Hz", "clock_error": "s", "baseline": ""}  # fields of a channel, in units
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Columns are names, or numbers that count from 1. Whatever is left out is found from the file."""
+    """Columns are names, or numbers that count from 1. Whatever is left out is found from the file.
+
+    The options from `rate` to `baseline` take one value, or one for each telescope (`"T1=3ms,T2=1.5ms"`, or a mapping).
+    """
 
     time_column: str | int | None = None
     flux_column: str | int | None = None  # several are separated by commas
@@ -21,6 +29,15 @@ class ReadOptions:
     timestamp: str = "middle"  # of the exposure; or start or end
     exposure: Value | None = None
     separate: bool = False  # files that overlap in time are separate recordings, not telescopes of one
+    rate: Any = None  # for a file without usable times: sample n is at n / rate
+    clock_offset: Any = None  # what each clock reads more than the first telescope's; or "auto"
+    clock_error: Any = None
+    time_constant: Any = None
+    high_pass: Any = None
+    baseline: Any = None  # the steady level that an AC coupling or a subtraction took away, in the file's units
+    saturation: float | None = None  # the size at which values saturate, in the file's units; infinite for never
+    sky_column: str | int | None = None  # a pixel on empty sky, for each flux column
+    dark: PathLike | None = None  # a run without the star
 
     def __post_init__(self) -> None:
         allowed = {
@@ -31,6 +48,37 @@ class ReadOptions:
         for name, choices in allowed.items():
             if getattr(self, name) not in choices:
                 listed = ", ".join(filter(None, choices))
-                raise OccultaError(f"--{name.replace('_', '-')} is one of {listed}; got '{getattr(self, name)}'")
+                raise OccultaError(f"{flag(name)} is one of {listed}; got '{getattr(self, name)}'")
         if self.exposure is not None:
-            object.__setattr__(self, "exposure", quantity(self.exposure, "s", "exposure", positive=True))
+            settle(self, exposure=quantity(self.exposure, "s", "exposure", positive=True))
+        for name, unit in (STATED | {"rate": "Hz"}).items():
+            settle(self, **{name: ByTelescope.of(getattr(self, name), unit, flag(name), free=name == "clock_error")})
+        if self.rate and 0 in (self.rate.default, *dict(self.rate.named).values()):
+            raise OccultaError("--rate must be positive")
+        if self.rate and (self.time_column is not None or self.time_format):
+            raise OccultaError("--rate is for a file without usable times; leave out --time-column and --time-format")
+        if not self.measure_clocks:
+            settle(self, clock_offset=ByTelescope.of(self.clock_offset, "s", "--clock-offset", signed=True))
+        if self.saturation is not None:
+            never = str(self.saturation).lower() in ("none", "inf")
+            settle(self, saturation=float("inf") if never else abs(number(self.saturation, "--saturation")))
+
+    @property
+    def measure_clocks(self) -> bool:
+        return isinstance(self.clock_offset, str) and self.clock_offset.strip().lower() == "auto"
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def value_for(setting: ByTelescope | None, *names: str) -> float | None:
+    """What a setting says of the telescope that goes by these names: its column's, and perhaps its file's."""
+    if setting is None:
+        return None
+    return next((value for key, value in setting.named if means(key, *names)), setting.default)
+
+
+def means(key: str, *names: str) -> bool:
+    """Either may be a word of the other, as `T1` is of the file `run7_T1`."""
+    return any(match_names([name], [key]) or match_names([key], [name]) for name in names)

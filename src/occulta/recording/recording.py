@@ -8,6 +8,7 @@ from ..common.results import Result, Row, plain
 from . import formats
 from .channel import Channel
 from .curves import Curves
+from .dark import dark_bands
 from .levels import missing_baseline
 from .readout_check import unstated_roll_off
 
@@ -51,7 +52,10 @@ class Recording(Curves, Result):
         }
 
     def further(self) -> dict[str, list[Row]]:
-        return {"Clock offsets that were taken off": list(self.clocks)}
+        return {
+            "Clock offsets that were taken off": list(self.clocks),
+            "Noise beside the dark run's": list(dark_bands(self)),
+        }
 
     def remarks(self) -> list[str]:
         readouts = [channel.readout for channel in self.channels]
@@ -71,6 +75,7 @@ class Recording(Curves, Result):
             "read_as": self.notes,
             "channels": rows,
             "clocks": self.clocks,
+            "dark": dark_bands(self),
             "truth": self.truth,
             "notes": self.remarks(),
         })  # fmt: skip

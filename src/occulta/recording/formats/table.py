@@ -17,7 +17,7 @@ from ...common.tables import Array
 from ...common.threads import each
 from ..curves import Curves
 from ..options import ReadOptions
-from ..parsing.assemble import Block, assemble
+from ..parsing.assemble import Block, assemble, rate_of
 from ..parsing.columns import Roles, assign
 from ..parsing.timestamps import Clock, time_format
 from . import metadata, video
@@ -47,7 +47,9 @@ def read(path: Path, options: ReadOptions) -> Curves:
     roles = program.roles(path, names, options) if program else assign(path, names, layout.sample, options)
     if program is None and any(units[i] == "mag" for i in roles.values):
         roles = replace(roles, magnitudes=True)
-    if program and not chosen and len(roles.time) == 3:
+    if rate := rate_of(path, options):
+        roles, kind = replace(roles, time=()), "s"
+    elif program and not chosen and len(roles.time) == 3:
         kind = "text"
     else:
         at = roles.time[-1]
@@ -56,7 +58,7 @@ def read(path: Path, options: ReadOptions) -> Curves:
         kind = "text" if any(":" in cell for cell in first) else options.time_format or ""
         kind = kind or time_format(f"{names[at]} {units[at]}", first or ["0"], path)
     clock = Clock(kind, video.first_day(layout.preamble))
-    channels = assemble(path, _blocks(layout, roles, clock), roles, options)
+    channels = assemble(path, _blocks(layout, roles, clock), roles, options, rate)
     flux = options.flux_format or ("magnitude" if roles.magnitudes else "flux")
     notes = program.name if program else "text table", f"time in {_KINDS.get(kind, kind)}", f"values as {flux}"
     recording = Curves(channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=notes)
@@ -77,7 +79,7 @@ def _ecsv_header(path: Path, layout: text.Layout) -> tuple[Row, dict[str, str]]:
 
 def _time_cell(layout: text.Layout, row: list[str], roles: Roles, line: int | None) -> str | None:
     cells = [row[i] for i in roles.time]
-    if any(cell.lower() in text.MISSING for cell in cells):
+    if not cells or any(cell.lower() in text.MISSING for cell in cells):
         return None
     if len(cells) == 3:
         return f"{cells[0]}:{cells[1].zfill(2)}:{cells[2]}"
@@ -135,9 +137,8 @@ def _at_once(
         frame = pl.read_csv(piece, has_header=False, separator=layout.delimiter, schema=schema, decimal_comma=comma)
         if layout.delimiter == " " and any(column.null_count() for column in frame):
             return None
-        if frame[f"c{roles.time[0]}"].null_count():
-            return None
-        return frame[f"c{roles.time[0]}"], {i: frame[f"c{i}"].to_numpy() for i in roles.values}
+        leading = frame[f"c{(roles.time or roles.values)[0]}"]
+        return None if leading.null_count() else (leading, {i: frame[f"c{i}"].to_numpy() for i in roles.values})
     except (pl.exceptions.PolarsError, ValueError):
         return None
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...common.errors import OccultaError, warn
 from ...common.tables import Array
-from ..channel import BLOCK, Channel
-from ..options import ReadOptions
+from ..channel import BLOCK, Channel, Ticks
+from ..options import ReadOptions, value_for
 from .columns import Roles
 
 IN_MEMORY = 200_000_000  # bytes of a file; larger ones wait in a scratch file
@@ -50,13 +50,25 @@ def _ordered(time: Array) -> np.ndarray:
     return np.unique(time, return_index=True)[1]
 
 
-def assemble(path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOptions) -> tuple[Channel, ...]:
+def rate_of(path: Path, options: ReadOptions) -> float | None:
+    """The rate that is given for this file, in Hz."""
+    if (rate := value_for(options.rate, path.stem)) is None and options.rate:
+        raise OccultaError(f"--rate names {', '.join(dict(options.rate.named))}, but none is the file {path.stem}")
+    return rate
+
+
+def assemble(
+    path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOptions, rate: float | None = None
+) -> tuple[Channel, ...]:
+    """With a `rate`, the blocks' own times are passed over."""
     spool = _Spool(path.stat().st_size > IN_MEMORY)
     style = _Style(path, roles, options)
     rows = untimed = kept = 0
     last, shuffled, overlapping = -np.inf, False, False
     missing = dict.fromkeys(roles.flux, 0)
     for time, values in blocks:
+        if rate:
+            time = np.arange(rows, rows + time.size) / rate
         rows += time.size
         if not (time.size and np.isfinite(time[[0, -1]]).all() and (time[1:] > time[:-1]).all() and time[0] > last):
             timed = np.flatnonzero(np.isfinite(time) & (time != last))
@@ -77,11 +89,11 @@ def assemble(path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOpt
             spool.append(f"flux{n}", flux[0][None] if len(flux) == 1 else np.array(flux))
             if roles.error:
                 spool.append(f"error{n}", np.array(error))
-    time = spool.get("time")
+    times: Any = Ticks(0.0, 1 / rate, kept) if rate else spool.get("time")
     data = {name: (spool.get(f"flux{n}"), spool.get(f"error{n}")) for n, name in enumerate(roles.flux)}
     if overlapping:
-        order = _ordered(time[:])
-        time, kept = time[:][order], order.size
+        order = _ordered(times[:])
+        times, kept = times[:][order], order.size
         data = {name: (f[:][:, order], None if e is None else e[:][:, order]) for name, (f, e) in data.items()}
     repeated = rows - untimed - kept
     if repeated > 0.55 * rows or (kept < 2 <= rows - untimed):
@@ -102,7 +114,7 @@ def assemble(path: Path, blocks: Iterable[Block], roles: Roles, options: ReadOpt
             continue
         if missing[name]:
             warn(f"{path}: {missing[name]} of {kept} values of {name} are missing, and count as gaps")
-        channels.append(Channel(name, time, flux, error))
+        channels.append(Channel(name, times, flux, error))
     if not channels:
         raise OccultaError(f"{path}: the flux columns hold no values")
     return tuple(map(_own_ticks, channels))

@@ -65,7 +65,7 @@ def assign(path: Path, names: Sequence[str], sample: Sequence[Sequence[str]], op
     def cells(column: int) -> list[str]:
         return [row[column] for row in sample if column < len(row) and row[column].lower() not in text.MISSING]
 
-    time = _time_columns(path, names, [cells(i)[:50] for i in range(len(names))], options)
+    time = () if options.rate else _time_columns(path, names, [cells(i)[:50] for i in range(len(names))], options)
     others = [i for i in range(len(names)) if i not in time]
     errors = [i for i in others if re.search(_ERROR, names[i].replace("_", " "))]
     if options.error_column is not None:

@@ -1,0 +1,61 @@
+"""What the options state of each telescope, put on a recording: exposures, readouts and clock offsets."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ..common.errors import OccultaError, warn
+from .channel import Channel
+from .curves import AnyCurves, ClockOffset, Curves
+from .options import STATED, ReadOptions, flag, means, value_for
+
+_TO_MIDDLE = {"start": 0.5, "middle": 0.0, "end": -0.5}  # exposures from a timestamp to the middle
+_ROUNDED = 1.05  # an exposure may exceed the cadence by this factor, since both are quoted to few digits
+
+
+def _names(recording: Curves, channel: Channel) -> list[str]:
+    """A telescope that has a file to itself goes by the file's name too."""
+    alone = len(recording.channels) == len(recording.sources) == 1
+    return [channel.name, *([Path(recording.sources[0]).stem] if alone else [])]
+
+
+def centred(recording: AnyCurves, options: ReadOptions) -> AnyCurves:
+    """With its exposures, and each time at the middle of one."""
+    channels = []
+    for channel in recording.channels:
+        if options.exposure is not None:
+            channel = replace(channel, exposure=float(options.exposure.value))  # type: ignore[union-attr]
+            if (channel.exposure or 0) > _ROUNDED * channel.cadence:
+                raise OccultaError(
+                    f"{recording.name}: the exposure is longer than the cadence of {channel.cadence:.6g} s"
+                )
+        channels.append(channel.retimed(_TO_MIDDLE[options.timestamp] * (channel.exposure or channel.cadence)))
+    return replace(recording, channels=tuple(channels))
+
+
+def as_stated(recording: AnyCurves, options: ReadOptions) -> AnyCurves:
+    """With the readouts and clock errors that are given, and the given clock offsets taken off."""
+    channels, clocks = [], {clock.telescope: clock for clock in recording.clocks}
+    for channel in recording.channels:
+        names = _names(recording, channel)
+        values = {field: value_for(getattr(options, field), *names) for field in STATED}
+        if stated := {field: value or None for field, value in values.items() if value is not None}:
+            channel = replace(channel, **stated)  # type: ignore[arg-type]
+        if not options.measure_clocks and (offset := value_for(options.clock_offset, *names)):
+            earlier = clocks[channel.name].offset_s if channel.name in clocks else 0.0
+            channel, clocks[channel.name] = channel.retimed(-offset), ClockOffset(channel.name, earlier + offset)
+        channels.append(channel)
+    return replace(recording, channels=tuple(channels), clocks=tuple(clocks.values()))
+
+
+def check_names(recordings: Sequence[Curves], options: ReadOptions) -> None:
+    """A misspelt telescope would leave its clock as it was. An array may have readouts that a recording lacks."""
+    names = [name for recording in recordings for c in recording.channels for name in _names(recording, c)]
+    for field in "clock_offset", *STATED:
+        for key, _ in getattr(getattr(options, field), "named", ()):
+            if not means(key, *names):
+                listed = ", ".join(list(dict.fromkeys(names))[:12])
+                message = f"{flag(field)} names '{key}', but the telescopes are {listed}"
+                if field in ("clock_offset", "baseline"):
+                    raise OccultaError(message)
+                warn(message)
