@@ -79,7 +79,7 @@ def radius_prior(recording: Recording, star: int) -> str | None:
 
 
 def is_echo(recording: Recording, weak: tuple[int, float], strong: tuple[int, float]) -> bool:
-    """Whether one of two simultaneous events, each a star and an SNR, is the other's light in pixels that they share."""
+    """Whether one of two simultaneous events, each a star and an SNR, is the other's light in shared pixels."""
     if not recording.camera or weak[1] > strong[1]:
         return False
     leak = recording.camera["leaks"].get(recording.stars[weak[0]], {}).get(recording.stars[strong[0]], 0.0)
