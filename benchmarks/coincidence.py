@@ -8,11 +8,12 @@ from scipy import ndimage, optimize, special
 
 import occulta
 from occulta import Event, Setup
-from occulta.searching.chunk import Searcher
-from occulta.searching.dividing import Division, Settings
-from occulta.searching.filtering import scout_snr
+from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.whitened import whiten
+from occulta.searching.survey.division import Division
+from occulta.searching.survey.settings import Settings
+from occulta.searching.vetoes.rounds import Searcher
 
 RANGES = {"distance": "40au", "speed": "22km/s..28km/s", "radius": "30m..300m"}
 PER_HOUR, STEP = 1.0, 0.002

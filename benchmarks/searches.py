@@ -6,11 +6,12 @@ from threadpoolctl import threadpool_limits
 
 import occulta
 from occulta import Setup
-from occulta.searching.chunk import Searcher
-from occulta.searching.dividing import Division, Settings
-from occulta.searching.filtering import triggers
+from occulta.searching.filter.scan import triggers
+from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.whitened import whiten
+from occulta.searching.survey.division import Division
+from occulta.searching.survey.settings import Settings
+from occulta.searching.vetoes.rounds import Searcher
 
 from . import command, seconds
 

@@ -7,11 +7,12 @@ import numpy as np
 
 import occulta
 from occulta import Event, Setup, Star
-from occulta.searching.chunk import Searcher
-from occulta.searching.dividing import Division, Settings
-from occulta.searching.filtering import scout_snr
+from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.whitened import whiten
+from occulta.searching.survey.division import Division
+from occulta.searching.survey.settings import Settings
+from occulta.searching.vetoes.rounds import Searcher
 
 from . import many
 

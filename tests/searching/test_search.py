@@ -9,12 +9,13 @@ import occulta
 from occulta import Channel, Event, OccultaError, OccultaWarning, Recording, Setup, Star
 from occulta.model.curves import Samples, curves
 from occulta.model.scene import Scene
-from occulta.searching.bank import bank
-from occulta.searching.chunk import Searcher
-from occulta.searching.dividing import Division, Settings
-from occulta.searching.filtering import scout_snr
+from occulta.searching.bank.cache import bank
+from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.whitened import whiten
+from occulta.searching.survey.division import Division
+from occulta.searching.survey.settings import Settings
+from occulta.searching.vetoes.rounds import Searcher
 
 NARROW = {"distance": "30au..50au", "speed": "20km/s..35km/s", "slides": 3}
 REGION = Region.of("30au..50au", "20km/s..35km/s", "30m..1km", None, 0.97, False)

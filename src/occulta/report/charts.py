@@ -8,8 +8,8 @@ from ..forecasting.maps import ForecastMap
 from ..planning.field import Plan
 from ..planning.fields import Fields
 from ..planning.layout import Extension
-from ..searching.limits import Limits
-from ..searching.result import Search
+from ..searching.limits.densities import Limits
+from ..searching.survey.result import Search
 from ..sky.populations import presets
 from .style import COLOURS, label, literal, logarithmic, panels
 

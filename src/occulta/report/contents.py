@@ -16,8 +16,8 @@ from ..planning.field import Plan
 from ..planning.fields import Fields
 from ..planning.layout import Extension
 from ..recording.recording import Recording
-from ..searching.limits import Limits
-from ..searching.result import Search
+from ..searching.limits.densities import Limits
+from ..searching.survey.result import Search
 from . import charts, corners, shadows
 
 

@@ -13,7 +13,7 @@ from .. import __version__
 from ..common.errors import OccultaError
 from ..common.files import PathLike, protect, write_text
 from ..common.results import Result, Row, show
-from ..searching.result import Search
+from ..searching.survey.result import Search
 from .contents import figures
 from .style import embedded, save
 
@@ -62,7 +62,7 @@ def _lines(curves: Row, middle: float) -> list[Row]:
     return lines
 
 
-def _events(search: Search, rows: list[Row]) -> list[Row]:
+def _events(search: Search, rows: Sequence[Row]) -> list[Row]:
     shown = []
     for row in rows[:MOST_ROWS]:
         cells = {

@@ -1,1 +1,1 @@
-"""Blind searches: whitening, templates, vetoes, backgrounds, injections and limits."""
+"""Blind searches. Each folder is a step, and imports only from earlier ones. A cut is a constant marked `Final`."""

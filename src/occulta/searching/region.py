@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Final
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..model.event import fresnel_scale
 from ..model.pointing import Pointing
 
 Range = tuple[float, float]
+ORBIT_SIGMAS: Final = 2.5  # about a circular orbit's velocity; they hold 96 % of bodies
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,10 @@ class Region:
         return region
 
     def following(self, pointings: list[Pointing], array: TelescopeArray, keep_speed: bool) -> "Region":
-        """Narrowed to the velocities of bodies within 2.5 standard deviations of a circular orbit."""
+        """Narrowed to the velocities of bodies within `ORBIT_SIGMAS` of a circular orbit."""
         motions = [pointing.motion(array, np.geomspace(*self.distance, 8)) for pointing in pointings]
         speed = np.concatenate([m[0] for m in motions])
-        reach = 2.5 * np.concatenate([m[2] for m in motions])
+        reach = ORBIT_SIGMAS * np.concatenate([m[2] for m in motions])
         speeds = (
             max(1e3, 500.0 * math.floor(np.min(speed - reach) / 500)),
             500.0 * math.ceil(np.max(speed + reach) / 500),

@@ -14,7 +14,7 @@ from ..model.simulate import simulate
 from ..report.pages import write_report
 from ..report.shadows import overview
 from ..report.style import save
-from ..searching.survey import search
+from ..searching.survey.run import search
 from ..sky.star import Star
 
 

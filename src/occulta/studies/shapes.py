@@ -27,10 +27,12 @@ from ..model.view import observe
 from ..report.pages import page
 from ..report.shadows import draw_shadow
 from ..report.style import COLOURS, embedded, key, logarithmic, panels, save
-from ..searching.chunk import Searcher
-from ..searching.dividing import Division, Settings
+from ..searching.bank.templates import SHAPES
+from ..searching.injections.recovery import inject
 from ..searching.region import Region
-from ..searching.templates import SHAPES
+from ..searching.survey.division import Division
+from ..searching.survey.settings import Settings
+from ..searching.vetoes.rounds import Searcher
 from ..sky.star import Star
 from ..sky.surface import Spot, Surface
 
@@ -111,7 +113,7 @@ def _bank_losses(array: str, radii: tuple[int, ...], count: int) -> Iterator[Row
                 )
                 for n, (b, angle, turn) in enumerate(tracks)
             ]
-            losses = [1 - (row["snr"] or 0) / row["optimal_snr"] for row in searcher.inject(scenes)]
+            losses = [1 - (row["snr"] or 0) / row["optimal_snr"] for row in inject(searcher, scenes)]
             found = {
                 "array": division.view.setup.array.name,
                 "radius_m": radius,

@@ -1,51 +1,37 @@
 """A recording, cut into chunks, with the injections that go into each."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Final
 
 import numpy as np
 from scipy import fft
 
-from ..common.errors import OccultaError
-from ..common.tables import Array
-from ..model.event import Parameters, fresnel_scale
-from ..model.pointing import Pointing
-from ..model.scene import Scene
-from ..model.setup import Setup
-from ..model.shapes import Shape
-from ..model.view import View, setup_of, view_of
-from ..recording.channel import Ticks
-from ..recording.recording import Recording
-from .bank import COLOUR_HZ, PER_FEATURE, Recipe, bank
-from .chunk import Chunk
-from .conditioning import condition, faults
-from .region import Region
+from ...common.errors import OccultaError
+from ...common.tables import Array
+from ...model.event import Parameters, fresnel_scale
+from ...model.pointing import Pointing
+from ...model.scene import Scene
+from ...model.setup import Setup
+from ...model.view import setup_of, view_of
+from ...recording.channel import Ticks
+from ...recording.recording import Recording
+from ..bank.cache import bank
+from ..bank.octave import COLOUR_HZ, PER_FEATURE, Recipe
+from ..conditioning.faults import faults
+from ..conditioning.stream import BASELINE_WINDOW, condition
+from ..filter.chunk import Chunk
+from ..injections.population import half_width
+from .settings import Settings
 
-_BACKGROUND_WORK = 2.5e8  # passes over a sample that the time slides of a short search may take
-_BACKGROUND_S = 900.0  # the least background, whatever it costs
-
-
-@dataclass(frozen=True)
-class Settings:
-    setup: Setup | Callable[[Recording], Setup] | None
-    region: Region
-    speed_given: bool = False
-    sky: tuple[Any, Any, Any] = (None, None, None)  # right ascension, declination and date
-    star_fraction: float | None = None
-    longest: float = 30.0
-    threshold: float | None = None
-    slides: int | None = None
-    injections: int = 0  # for each recording
-    injected_shape: Shape | None = None
-    seed: int = 0
-
-
-def half_width(view: View, p: Parameters) -> Array:
-    """Injections pass within this distance of the array's origin."""
-    return p.scale * (p.rho + p.rho_star + 3) + np.abs(view.positions).max()
+CHUNK_S: Final = 400  # long enough for a spectrum down to 0.1 Hz, and short enough to follow the weather
+CHUNK_VALUES: Final = 8e6  # in all telescopes together, which bounds a worker's memory
+OVERSAMPLING: Final = 1.5  # times the fastest templates' rate, so that binning costs under 1 % of an SNR
+BACKGROUND_WORK: Final = 2.5e8  # passes over a sample that the time slides of a short search may take: a second or two
+BACKGROUND_S: Final = 900.0  # the least background, whatever it costs; it holds a dozen events
+SLIDES: Final = 3, 400  # the fewest and the most, unless the user gives their number
 
 
 class Division:
@@ -64,7 +50,7 @@ class Division:
             )
         self.view = view_of(recording, setup)
         slow, fast = self.region.tempo(self.view.star_radius)
-        self.grid = recording.grid(1 / (1.5 * PER_FEATURE * fast))
+        self.grid = recording.grid(1 / (OVERSAMPLING * PER_FEATURE * fast))
         step, count = self.grid.step, self.grid.count
         if count < 32:
             raise OccultaError(f"{recording.name} is too short to search: {count} samples")
@@ -76,7 +62,7 @@ class Division:
             raise OccultaError(
                 "the slowest events are too slow for the fastest; narrow --speed or --distance, or lower --longest"
             )
-        wanted = max(min(400 / step, 8e6 / len(self.view)), 4 * self.pad, 4096)
+        wanted = max(min(CHUNK_S / step, CHUNK_VALUES / len(self.view)), 4 * self.pad, 4096)
         self.parts = max(1, round(count / wanted))
         self.length = self.unit * math.ceil(count / self.parts / self.unit)
         self.targets = len(recording.stars) - recording.comparisons
@@ -115,7 +101,8 @@ class Division:
         for star, part in np.ndindex(len(self.recording.stars), self.parts):
             flux, shares = self._data(star, part)[1], self._shares(star)[0]
             noises = [
-                condition(*own, 3 * self.longest).noise for own in zip(flux, faults(flux, shares), shares, strict=True)
+                condition(*own, BASELINE_WINDOW * self.longest).noise
+                for own in zip(flux, faults(flux, shares), shares, strict=True)
             ]
             if any(noises):
                 inverse = np.array([1 / noise.at(frequency) if noise else 0 * frequency for noise in noises])
@@ -136,7 +123,7 @@ class Division:
             return self.settings.slides
         work = (bank(self.recipe).cost * self.grid.count + 5e5) * self.targets * self.siblings
         searched = self.grid.count * self.grid.step * self.targets * self.siblings
-        return int(np.clip(max(_BACKGROUND_WORK / work, _BACKGROUND_S / searched), 3, 400))
+        return int(np.clip(max(BACKGROUND_WORK / work, BACKGROUND_S / searched), *SLIDES))
 
     @cached_property
     def _injected(self) -> tuple[Parameters, np.ndarray]:

@@ -2,67 +2,34 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..common.errors import OccultaError, warn
-from ..common.files import PathLike, protect
-from ..common.limits import within
-from ..common.provenance import checksums, provenance
-from ..common.results import Progress, Row, plain, quiet
-from ..common.units import AU, Knowledge, Value, number, quantity
-from ..model.setup import Setup
-from ..model.shapes import Shape
-from ..recording.files import group, merge, read_one
-from ..recording.options import ReadOptions
-from ..recording.recording import Recording
-from . import workers
-from .conditioning import LIVE
-from .dividing import Division, Settings
-from .region import Region
+from ... import __version__
+from ...common.errors import OccultaError, warn
+from ...common.files import PathLike, protect
+from ...common.limits import within
+from ...common.provenance import checksums, provenance
+from ...common.results import Progress, Row, plain, quiet
+from ...common.units import AU, Knowledge, Value, number, quantity
+from ...model.setup import Setup
+from ...model.shapes import Shape
+from ...recording.options import ReadOptions
+from ...recording.recording import Recording
+from ..conditioning.stream import LIVE
+from ..records import Background, StarTime
+from ..region import Region
+from .division import Division
+from .journal import open_journal
 from .result import Search
+from .settings import Settings
+from .sources import Source, recordings_of
 from .tally import Tally, lost
-
-Source = Recording | PathLike
-
-
-def _outline(recording: Recording) -> Recording:
-    """Just enough of a recording to tell which others it belongs with."""
-    (channel,) = recording.channels
-    ends = [
-        float(channel.time[0]),
-        float(channel.time[0]) + channel.cadence,
-        float(channel.time[len(channel) - 1]) + channel.cadence / 4,
-    ]
-    stub = replace(channel, time=ends, flux=np.zeros((len(recording.stars), 3)), error=None)
-    vars(stub)["cadence"] = channel.cadence
-    return replace(recording, channels=(stub,))
-
-
-def _recordings(
-    sources: Sequence[Source], options: ReadOptions, fail: Callable[[str, OccultaError], None]
-) -> Iterator[Recording]:
-    """One at a time. Files of one telescope each are read twice, so that they need not all be held."""
-    singles = []
-    for source in sources:
-        try:
-            recording = source if isinstance(source, Recording) else read_one(source, options)
-            if len(recording.channels) > 1 or len(sources) == 1 or recording is source:
-                yield recording
-            else:
-                singles.append(_outline(recording))
-        except OccultaError as error:
-            fail(str(source), error)
-    for outline in group(singles, options.separate):
-        try:
-            yield merge([read_one(path, options) for path in outline.sources])
-        except OccultaError as error:
-            fail(outline.name, error)
+from .workers import runner
 
 
 def _digest(division: Division, options: ReadOptions) -> str:
@@ -143,9 +110,9 @@ def search(
         warn(f"skipping {name}: {error}")
         failed.append({"recording": name, "error": str(error)})
 
-    with workers.journal(journal) as kept, workers.runner(scheduler) as run:
+    with open_journal(journal) as kept, runner(scheduler) as run:
         finished = 0
-        for index, recording in enumerate(_recordings(sources, options, fail)):
+        for index, recording in enumerate(recordings_of(sources, options, fail)):
             count = max(len(recording.sources), 1)
             try:
                 division = Division(
@@ -170,29 +137,27 @@ def search(
     events = sorted(tally.rated(tally.events), key=lambda row: -row["snr"])
     strongest = np.sort(tally.background)[::-1]
     ranks = np.unique(np.geomspace(1, strongest.size, 200).astype(int)) if strongest.size else np.zeros(0, int)
-    return Search(
-        plain([{key: value for key, value in row.items() if key != "reason"} for row in events if not row["reason"]]),
-        plain([row for row in events if row["reason"]]),
-        plain(
-            {
-                "method": " and ".join(sorted(tally.methods)),
-                "hours": tally.background_s / 3600,
-                "snr": strongest[ranks - 1],
-                "count": ranks,
-            }
+    found = {
+        "candidates": [row for row in events if not row["reason"]],
+        "vetoed": [row for row in events if row["reason"]],
+        "background": Background(
+            " and ".join(sorted(tally.methods)),
+            tally.background_s / 3600,
+            strongest[ranks - 1].tolist(),
+            ranks.tolist(),
         ),
-        {"total_s": float(tally.seconds.sum()), "live_s": float(tally.seconds[LIVE]), "lost_s": lost(tally.seconds)},
-        {
+        "time": StarTime(tally.seconds.sum(), tally.seconds[LIVE], lost(tally.seconds)),
+        "region": {
             "distance_au": [d / AU for d in region.distance],
-            "radius_m": list(region.radius),
+            "radius_m": region.radius,
             "minimal_match": region.minimal_match,
         },
-        plain(tally.recordings),
-        failed,
-        plain(tally.rated(tally.injections)),
-        provenance(given, files),
-        tally.curves,
-    )
+        "recordings": tally.recordings,
+        "failed": failed,
+        "injections": tally.rated(tally.injections),
+        "provenance": provenance(given, files) | {"settings": settings.to_dict()},
+    }
+    return replace(Search.of(plain(found)), curves=tally.curves)
 
 
 def _report(progress: Progress, sources: int, done: float) -> None:

@@ -2,20 +2,24 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
-from ..model.view import observe
-from ..optics.radial import reach
-from . import conditioning as states
-from .bank import Bank
-from .conditioning import LIVE, Stream, without_slow_change
-from .filtering import Trigger
-from .templates import RATE, RHO, SCALE, STAR
-from .vetoes import Verdict, confirmed
+from ...model.view import observe
+from ...optics.radial import reach
+from ..bank.bank import Bank
+from ..bank.templates import RATE, RHO, SCALE, STAR
+from ..conditioning.clouds import without_slow_change
+from ..conditioning.stream import CANDIDATE, LIVE, VETOED, Stream
+from ..filter.trigger import Trigger
+from .sharing import confirmed
+from .verdict import LOUD, Verdict
 
-LOUD = 8.0  # events above this SNR are taken out, and the data are searched again
+LEFT_SNR: Final = 0.7  # fringes are masked until they are this deep in units of the event's own error
+FARTHEST_MASK: Final = 25  # Fresnel scales, beyond which no passband leaves fringes
+REMNANT_RATIO: Final = 2  # an event at the rim of one this much stronger is taken for a part of it
+REMNANT_OF_SLOW: Final = 50  # a subtracted cloud leaves nothing shorter than its length over this
 
 
 class Finding(NamedTuple):
@@ -29,7 +33,7 @@ def span_of(made: Bank, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
     step, view = made.recipe.step, observe(made.recipe.setup)
     if trigger.octave and verdict.reason is None:
         row = trigger.octave.table[trigger.index]
-        fringes = min(reach(view.light, row[RHO], row[STAR], min(0.7 / trigger.snr, 0.03)), 25)
+        fringes = min(reach(view.light, row[RHO], row[STAR], min(LEFT_SNR / trigger.snr, 0.03)), FARTHEST_MASK)
         half = (
             (row[RHO] + row[STAR] + fringes + np.abs(trigger.octave.templates.centred).max() / row[SCALE])
             / row[RATE]
@@ -51,12 +55,12 @@ def without(streams: list[Stream], findings: list[Finding]) -> list[Stream]:
     for n, stream in enumerate(streams):
         own = [f for f in findings if f.verdict.telescope in (None, n)]
         stream = stream.masked(
-            [(*f.span, states.VETOED if f.verdict.reason else states.CANDIDATE) for f in own if not f.verdict.slow]
+            [(*f.span, VETOED if f.verdict.reason else CANDIDATE) for f in own if not f.verdict.slow]
         )
         if slow := [f.span for f in own if f.verdict.slow]:
             stream = replace(stream, change=stream.change.copy())
             for first, last in slow:
-                without_slow_change(stream.change, stream.state == LIVE, first, last, 24)
+                without_slow_change(stream.change, stream.state == LIVE, first, last)
         cleaned.append(stream)
     return cleaned
 
@@ -66,6 +70,8 @@ def remnant(weak: Finding, strong: Finding) -> bool:
     (first, last), trigger = strong.span, weak.trigger
     rim = trigger.half * (3 if trigger.octave is None and strong.trigger.snr > 100 * trigger.snr else 1) + 1
     touches = first - rim < trigger.middle < last + rim
-    lasting = not strong.verdict.slow or trigger.half > (last - first) / 50
+    lasting = not strong.verdict.slow or trigger.half > (last - first) / REMNANT_OF_SLOW
     own = strong.verdict.telescope in (None, weak.verdict.telescope) or not confirmed(trigger)
-    return touches and lasting and own and strong.trigger.snr >= LOUD and strong.trigger.snr > 2 * trigger.snr
+    return (
+        touches and lasting and own and strong.trigger.snr >= LOUD and strong.trigger.snr > REMNANT_RATIO * trigger.snr
+    )

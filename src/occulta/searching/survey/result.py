@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..common.errors import OccultaError
-from ..common.files import PathLike, readable, write_text
-from ..common.results import Result, Row, plain
+from ...common.errors import OccultaError
+from ...common.files import PathLike, readable, write_text
+from ...common.results import Result, Row, plain
+from ..records import Background, Candidate, Injection, StarTime, Veto
 
 FORMAT_VERSION = 1
 
@@ -18,14 +19,14 @@ FORMAT_VERSION = 1
 class Search(Result):
     """False-alarm rates are per hour of one star."""
 
-    candidates: list[Row]
-    vetoed: list[Row]
-    background: Row
-    time: Row
+    candidates: list[Candidate]
+    vetoed: list[Veto]
+    background: Background
+    time: StarTime
     region: Row
     recordings: list[Row]
     failed: list[Row]
-    injections: list[Row]
+    injections: list[Injection]
     provenance: Row
     curves: dict[int, Row] = field(default_factory=dict)  # around the strongest events, by their `id`
 
@@ -90,6 +91,21 @@ class Search(Result):
         return write_text(path, json.dumps(self.to_dict(), allow_nan=False))
 
     @classmethod
+    def of(cls, stored: Row) -> "Search":
+        """From rows in JSON's types."""
+        return cls(
+            [Candidate.of(row) for row in stored["candidates"]],
+            [Veto.of(row) for row in stored["vetoed"]],
+            Background.of(stored["background"]),
+            StarTime.of(stored["time"]),
+            stored["region"],
+            stored["recordings"],
+            stored["failed"],
+            [Injection.of(row) for row in stored["injections"]],
+            stored["provenance"],
+        )
+
+    @classmethod
     def load(cls, path: PathLike) -> "Search":
         path = readable(path)
         try:
@@ -98,7 +114,7 @@ class Search(Result):
                 raise KeyError("format")
             if stored["format_version"] > FORMAT_VERSION:
                 raise OccultaError(f"{path} was written by a later version of occulta")
-            return cls(**{part.name: stored[part.name] for part in fields(cls) if part.name != "curves"})
+            return cls.of(stored)
         except OccultaError:
             raise
         except (ValueError, KeyError, TypeError):

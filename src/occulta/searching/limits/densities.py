@@ -4,19 +4,15 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
-from scipy.special import gammaincinv
 
-from ..common.errors import OccultaError, warn
-from ..common.files import PathLike
-from ..common.results import Result, Row, plain
-from ..common.tables import Array
-from ..common.units import number
-from .result import Search
-
-_FEWEST = 4  # injections found, from which an exposure is trusted
+from ...common.errors import OccultaError, warn
+from ...common.files import PathLike
+from ...common.results import Result, Row, plain
+from ...common.units import number
+from ..survey.result import Search
+from .bounds import density_interval
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,23 +28,6 @@ class Limits(Result):
 
     def to_dict(self) -> Row:
         return plain(self.conditions | {"limits": self.radii, "efficiency": self.efficiency})
-
-
-def _interval(
-    events: int, false: float, swept: Array, confidence: float
-) -> tuple[float | None, float | None, float | None]:
-    """The estimate, and one-sided bounds at `confidence`, from the found injections' shares of the exposure."""
-    if np.count_nonzero(swept) < _FEWEST:
-        return None, None, None
-    exposure, z = swept.sum(), NormalDist().inv_cdf(confidence)
-    blur = z * np.linalg.norm(swept) / exposure
-    counted = max(events - false, 0.0)
-    # Less background than expected never tightens the limit below that of an empty search.
-    high = max(gammaincinv(events + 1, confidence) - false, gammaincinv(1, confidence))
-    low = gammaincinv(events, 1 - confidence) - false if events else 0.0
-    high = counted + math.hypot(high - counted, high * math.expm1(blur))
-    low = counted - math.hypot(counted - low, low * blur) if low > 0 else 0.0
-    return (counted / exposure, low / exposure, high / exposure) if low > 0 else (None, None, high / exposure)
 
 
 def limits(
@@ -95,12 +74,12 @@ def limits(
     weight = span * (slope - 1) * (radius / low) ** (1 - slope) + bins * (high / low) ** (1 - slope) * (
         radius >= edges[-2]
     )
-    law = _interval(events, false, swept * weight, confidence)
+    law = density_interval(events, false, swept * weight, confidence)
     for first, last in zip(edges[:-1], edges[1:], strict=True):
         inside = (radius >= first) & (radius < last)
         # A larger body is no harder to find, so the limit holds for all bodies above the bin.
         row = {"radius_m": last, "swept_deg2": bins * swept[inside].sum()}
-        row["upper_limit_per_deg2"] = _interval(events, false, bins * swept[inside], confidence)[2]
+        row["upper_limit_per_deg2"] = density_interval(events, false, bins * swept[inside], confidence)[2]
         for key, density in zip(
             ("power_law_per_deg2", "power_law_low_per_deg2", "power_law_high_per_deg2"), law, strict=True
         ):

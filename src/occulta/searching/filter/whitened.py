@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ..common.tables import Array
-from ..recording.dips import box_norms
-from .bank import Bank, Octave
-from .conditioning import LIVE, NOISY, Stream, inpainted, trust
-
-_NOISIEST = 10.0  # times the usual variance
+from ...common.tables import Array
+from ...recording.dips import box_norms
+from ..bank.bank import Bank
+from ..bank.octave import Octave
+from ..conditioning.holes import inpainted
+from ..conditioning.stream import LIVE, NOISY, Stream
+from ..conditioning.unsteady import NOISIEST, trust
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,7 @@ def whiten(streams: list[Stream], noise: Noise) -> Whitened:
     for n, stream in enumerate(streams):
         weight = (stream.state == LIVE).astype(np.float32)
         if stream.noise and (gain := trust(stream, levels[0][n])) is not None:
-            gain[gain < 1 / _NOISIEST] = 0
+            gain[gain < 1 / NOISIEST] = 0
             stream.state[(gain == 0) & (stream.state == LIVE)] = NOISY
             weight *= gain
             for k, rows in levels.items():

@@ -3,24 +3,37 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Final
 
 import numpy as np
 
-from ..common.tables import Array
-from ..model.event import Parameters, fresnel_scale
-from ..model.profiles import Images, Profiles
-from ..model.scene import Scene
-from ..model.shapes import Binary, Ellipse
-from ..model.view import View
-from .region import Range, Region, blur
+from ...common.tables import Array
+from ...model.event import Parameters, fresnel_scale
+from ...model.profiles import Images, Profiles
+from ...model.scene import Scene
+from ...model.shapes import Binary, Ellipse
+from ...model.view import View
+from ..region import Range, Region, blur
 
+POINT_LIKE: Final = 0.2  # Fresnel scales; smaller bodies all cast the same pattern, only fainter
+LARGEST_RHO: Final = 2.0  # beyond it a plain dip matches a shadow as well as the bank would
+FRINGE_REACH: Final = 4.5  # Fresnel scales beyond the edge, which hold 99 % of a broadband pattern's squared SNR
+RHO_STEP: Final = 0.06  # between tabulated sizes; half a step costs under 0.5 % of a match
+STAR_STEP: Final = 0.12  # the same, in the logarithm of the star's size
+SIZE_SLOPE: Final = 2.5  # small bodies are drawn more often, as a population with q = 3.5 has them
+SHAPED_SHARE: Final = 0.6  # of the draws, with --shapes: two of the three shapes are not round
+SHAPED_RHO: Final = 0.27, 0.85  # smaller bodies show no shape, and larger ones are loud enough without
+SHAPED_STAR: Final = 1.2  # Fresnel scales; a wider star blurs any shape away
 # A template is a row of these. Its offset and time are taken at the array's centre; `lag` is in samples.
 FIELDS = ("rate", "scale", "angle", "offset", "rho", "rho_star", "row", "shape", "turn", "lag")
+
+
 RATE, SCALE, ANGLE, OFFSET, RHO, STAR, ROW, SHAPE, TURN, LAG = range(len(FIELDS))
+
+
 SHAPES = {"round": None, "ellipse": Ellipse(2.0), "binary": Binary(1.0, 1.0)}
-POINT_LIKE = 0.2  # smaller bodies all cast the same pattern, only fainter
-_LARGEST = 2.0
-_REACH = 4.5
+
+
 _SHAPED = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
 
 
@@ -37,17 +50,17 @@ class Templates:
     @cached_property
     def _nodes(self) -> tuple[Array, Array]:
         scales = fresnel_scale(np.array(self.region.distance))
-        small, large = np.clip(np.array(self.region.radius) / scales[::-1], POINT_LIKE, _LARGEST)
+        small, large = np.clip(np.array(self.region.radius) / scales[::-1], POINT_LIKE, LARGEST_RHO)
         stars = np.array(self.region.star or [self.view.star_radius] * 2) * np.array(self.region.distance) / scales
         low, high = np.log(np.minimum(stars, 300) + 0.3)
-        return np.linspace(small, large, 1 + math.ceil((large - small) / 0.06)), np.exp(
-            np.linspace(low, high, 1 + math.ceil((high - low) / 0.12))
+        return np.linspace(small, large, 1 + math.ceil((large - small) / RHO_STEP)), np.exp(
+            np.linspace(low, high, 1 + math.ceil((high - low) / STAR_STEP))
         ).clip(0.3) - 0.3
 
     @cached_property
     def _profiles(self) -> Profiles:
         return Profiles.tabulate(
-            self.view.light, [(rho, star) for rho in self._nodes[0] for star in self._nodes[1]], _REACH
+            self.view.light, [(rho, star) for rho in self._nodes[0] for star in self._nodes[1]], FRINGE_REACH
         )
 
     @cached_property
@@ -60,7 +73,7 @@ class Templates:
             Scene(Parameters.from_observer(0, 1, 0, 0, rho, 1e3, star), shape)
             for shape in list(SHAPES.values())[1:] for rho in _SHAPED for star in stars
         ]  # fmt: skip
-        return stars, Images.tabulate(self.view, scenes, _REACH)
+        return stars, Images.tabulate(self.view, scenes, FRINGE_REACH)
 
     def draw(self, count: int, tempo: Range, undersampled: bool, rng: np.random.Generator) -> Array:
         """Sizes are drawn as bodies are found: mostly small."""
@@ -70,7 +83,7 @@ class Templates:
         distance, star, t[:, ANGLE] = region.draw(count, self.view.star_radius, rng)
         t[:, SCALE] = fresnel_scale(distance)
         star = star * distance / t[:, SCALE]
-        size = rng.choice(rhos.size, count, p=rhos**-2.5 / np.sum(rhos**-2.5))
+        size = rng.choice(rhos.size, count, p=rhos**-SIZE_SLOPE / np.sum(rhos**-SIZE_SLOPE))
         blurred = np.abs(stars - star[:, None]).argmin(axis=1)
         t[:, RHO], t[:, STAR], t[:, ROW] = rhos[size], stars[blurred], size * stars.size + blurred
         t[:, RATE] = tempo[0] * (tempo[1] / tempo[0]) ** rng.random(count) * blur(t[:, STAR])
@@ -78,7 +91,8 @@ class Templates:
         anchor = rng.choice(self.centred, count, p=self.weights) * np.exp(-1j * t[:, ANGLE]) / t[:, SCALE]
         t[:, OFFSET] = anchor.real + rng.uniform(-1, 1, count) * (t[:, RHO] + t[:, STAR] + 1)
         if region.shapes:
-            odd = (rng.random(count) < 0.6) & (t[:, RHO] > 0.27) & (t[:, RHO] < 0.85) & (t[:, STAR] < 1.2)
+            shown = (t[:, RHO] > SHAPED_RHO[0]) & (t[:, RHO] < SHAPED_RHO[1]) & (t[:, STAR] < SHAPED_STAR)
+            odd = (rng.random(count) < SHAPED_SHARE) & shown
             shape, own = rng.integers(1, len(SHAPES), odd.sum()), self._shaped[0]
             size, blurred = (
                 np.abs(nodes - t[odd, column, None]).argmin(axis=1) for nodes, column in ((_SHAPED, RHO), (own, STAR))
@@ -91,7 +105,7 @@ class Templates:
         """Seconds from the middle that hold nearly all of these templates."""
         radius = math.sqrt(np.abs(self.centred) ** 2 @ self.weights)
         return float(
-            np.quantile((t[:, RHO] + t[:, STAR] + _REACH - 0.5 + 1.3 * radius / t[:, SCALE]) / t[:, RATE], 0.97)
+            np.quantile((t[:, RHO] + t[:, STAR] + FRINGE_REACH - 0.5 + 1.3 * radius / t[:, SCALE]) / t[:, RATE], 0.97)
         )
 
     def render(self, t: Array, step: float, length: int, exposure: float) -> np.ndarray:

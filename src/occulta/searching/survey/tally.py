@@ -4,18 +4,17 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import pdtrc
 
-from ..common.results import Row
-from ..common.units import AU
-from ..model.event import THEORIST, Parameters
-from ..recording.channel import Ticks
-from .conditioning import CANDIDATE, LIVE, REASONS
-from .dividing import Division, half_width
-from .vetoes import OTHER_STARS
+from ...common.results import Row
+from ...common.units import AU
+from ...model.event import THEORIST, Parameters
+from ...recording.channel import Ticks
+from ..conditioning.stream import CANDIDATE, LIVE, REASONS
+from ..injections.population import half_width
+from ..vetoes.other_stars import veto_coincident
+from .division import Division
 from .workers import Key
 
-_CHANCE = 0.003  # of a coincidence with other stars, below which it is a veto
 _PICTURED = 60  # events of each recording whose light curves are kept
 
 
@@ -36,7 +35,7 @@ class Tally:
         background = np.sort([snr for result in own for snr in result["background"]])
         seconds = sum(result["background_s"] for result in own)
         events = [row for star in range(len(recording.stars)) for row in _distinct(division, results, star)]
-        _veto_coincident(events, background, seconds, len(recording.stars))
+        veto_coincident(events, background, seconds, len(recording.stars))
         events = sorted(
             (row for row in events if row["star"] < division.targets),
             key=lambda row: (bool(row["reason"]), -row["snr"]),
@@ -117,28 +116,6 @@ def _distinct(division: Division, results: dict[Key, Row], star: int) -> list[Ro
             if all(row["snr"] > twin["snr"] for twin in twins) if twins else first <= row["time_s"] < last:
                 kept.append(row | {"star": star})
     return kept
-
-
-def _veto_coincident(events: list[Row], background: np.ndarray, seconds: float, stars: int) -> None:
-    time, length, snr, star = (
-        np.array([row[key] for row in events]) for key in ("time_s", "duration_s", "snr", "star")
-    )
-    for row in events if stars > 1 else ():
-        alike = (length < 6 * row["duration_s"]) & (length > row["duration_s"] / 6)
-        near = (
-            alike & (np.abs(time - row["time_s"]) < np.maximum(length, row["duration_s"]) / 2) & (star != row["star"])
-        )
-        if row["reason"] is None and near.any():
-            others = np.sort(snr[near])[::-1]
-            expected = (
-                (background.size - np.searchsorted(background, others))
-                / max(seconds, 1e-9)
-                * (stars - 1)
-                * 2
-                * row["duration_s"]
-            )
-            if pdtrc(np.arange(others.size), expected).min() < _CHANCE:
-                row["reason"] = OTHER_STARS
 
 
 def _curves(division: Division, row: Row) -> Row:

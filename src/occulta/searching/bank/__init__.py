@@ -1,0 +1,1 @@
+"""Step 2: the templates, and where they are placed."""

@@ -1,0 +1,1 @@
+"""Step 3: the matched filter over all telescopes together."""

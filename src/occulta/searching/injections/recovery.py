@@ -1,0 +1,58 @@
+"""Shadows added to a chunk, and searched for as real ones are."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Final
+
+import numpy as np
+from scipy import fft
+
+from ...common.results import Row
+from ...common.tables import Array
+from ...model.recorded import dimming
+from ...model.scene import Scene
+from ...model.view import observe
+from ..vetoes.rounds import Searcher
+
+INJECTIONS_APART_S: Final = 2  # between the ends of two in one pass, so that neither rings into the other
+FOUND_WITHIN: Final = 1.5  # Fresnel scales beyond the shadow's edge, where an event's time must lie
+
+
+def inject(searcher: Searcher, scenes: Sequence[Scene]) -> list[Row]:
+    """Each injection's fate. They go in a few at a time, well apart; the noise spectra are those without them."""
+    chunk = searcher.chunk
+    view = observe(searcher.chunk.recipe.setup)
+    size = searcher.chunk.grid.count
+    rows: list[Row] = []
+    batches: list[list[tuple[slice, Array, Row]]] = []
+    for scene in sorted(scenes, key=lambda scene: scene.p.time):
+        where, change = dimming(view, scene, chunk.grid, chunk.recipe.exposure, 1e-3)
+        count = fft.next_fast_len(4 * change.shape[1] + 64, True)
+        frequency = fft.rfftfreq(count)
+        inverse = np.array([1 / s.noise.at(frequency) if s.noise else 0 * frequency for s in searcher.streams])
+        power = np.abs(fft.rfft(change, count)) ** 2 * inverse
+        rows.append(scene.p.reported() | {"optimal_snr": math.sqrt((2 * power.sum() - power[:, 0].sum()) / count)})
+        batch = next((b for b in batches if b[-1][0].stop + INJECTIONS_APART_S / chunk.grid.step < where.start), None)
+        if batch is None:
+            batches.append(batch := [])
+        batch.append((where, change, rows[-1]))
+    for batch in batches:
+        added = np.zeros((len(view), size), np.float32)
+        for where, change, _ in batch:
+            added[:, where] += change
+        streams = [
+            replace(s, change=s.change + own, state=s.state.copy())
+            for s, own in zip(searcher.streams, added, strict=True)
+        ]
+        findings = searcher.rounds(streams)[0]
+        for _, _, row in batch:
+            middle = (row["time_s"] - chunk.grid.start) / chunk.grid.step
+            half = (FOUND_WITHIN + row["rho"] + row["rho_star"]) / row["crossing_rate_hz"] / chunk.grid.step
+            hit = max(
+                (f for f in findings if abs(f.trigger.middle - middle) < half + f.trigger.half),
+                key=lambda f: f.trigger.snr,
+                default=None,
+            )
+            row |= {"snr": hit and hit.trigger.snr, "reason": hit and hit.verdict.reason}
+    return rows

@@ -1,0 +1,74 @@
+"""All steps of a search, on one chunk."""
+
+import math
+
+import numpy as np
+
+from ...common.results import Row, plain
+from ...common.units import AU
+from ...model.event import Parameters
+from ..bank.templates import ANGLE, POINT_LIKE, RATE, RHO, SCALE, SHAPE, SHAPES, STAR
+from ..conditioning.stream import CANDIDATE, LIVE, REASONS
+from ..filter.chunk import Chunk
+from ..injections.recovery import inject
+from ..significance.slides import slid_snrs
+from ..vetoes.findings import Finding
+from ..vetoes.rounds import Searcher
+
+
+def described(searcher: Searcher, finding: Finding) -> Row:
+    (trigger, verdict, _), grid = finding, searcher.chunk.grid
+    assert trigger.match is not None and trigger.norm is not None
+    depth = trigger.match.sum() / max(trigger.norm.sum(), 1e-30)
+    template: Row = {"kind": "plain dip", "depth": depth}
+    if trigger.octave:
+        t = trigger.octave.table[trigger.index]
+        rho = t[RHO] * (math.sqrt(max(depth, 0)) if t[RHO] < 2 * POINT_LIKE else 1)
+        p = Parameters.from_observer(0, t[RATE], t[ANGLE], 0, rho, t[SCALE], t[STAR])
+        template = {
+            "kind": list(SHAPES)[int(t[SHAPE])],
+            "rho": rho,
+            "rho_star": t[STAR],
+            "crossing_rate_hz": t[RATE],
+        }
+        template |= {"radius_m": p.radius, "distance_au": p.distance / AU, "angle_deg": math.degrees(t[ANGLE])}
+    row: Row = {
+        "time_s": grid.start + trigger.middle * grid.step,
+        "duration_s": 2 * trigger.half * grid.step,
+        "snr": trigger.snr,
+    }
+    row |= {
+        "template": template,
+        "telescope_snr": trigger.match / np.sqrt(trigger.norm + 1e-9 * trigger.norm.max() + 1e-30),
+    }
+    return row | {"reason": verdict.reason, "checks": verdict.checks}
+
+
+def search_chunk(chunk: Chunk) -> Row:
+    """Everything that a search keeps of one chunk, in JSON's types."""
+    searcher, core, step = Searcher(chunk), chunk.core, chunk.grid.step
+    findings, streams, data = searcher.search()
+    state = np.array([stream.state[core] for stream in streams])
+    by_telescope = np.array([np.bincount(row, minlength=len(REASONS)) for row in state]) * step
+    # A moment is lost when no telescope is live; the time of a candidate is not lost.
+    state[state == CANDIDATE] = LIVE
+    overall = np.bincount(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0)), minlength=len(REASONS)) * step
+    frequency = np.geomspace(0.05, 0.5 / step, 120)
+    margin = 1 / step  # an event on a boundary may fall either side of it in each chunk, so both keep it
+    return plain(
+        {
+            "events": [
+                described(searcher, f) for f in findings if core.start - margin <= f.trigger.middle < core.stop + margin
+            ],
+            "background": slid_snrs(searcher, findings, data),
+            "background_s": chunk.slides * overall[LIVE],
+            "injections": inject(searcher, chunk.injections),
+            "seconds": overall,
+            "telescope_seconds": by_telescope,
+            "spectra": [
+                frequency,
+                *(2 * step * s.noise.at(frequency * step) if s.noise else frequency * math.nan for s in streams),
+            ],
+            "bank": [len(searcher.bank), searcher.bank.scouts, searcher.threshold],
+        }
+    )

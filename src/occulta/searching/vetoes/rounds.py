@@ -1,0 +1,103 @@
+"""A chunk, searched in rounds: a loud event is judged and taken out, so that it hides no other."""
+
+from typing import Final
+
+import numpy as np
+
+from ...recording.dips import ladder
+from ..bank.cache import bank
+from ..conditioning.faults import faults
+from ..conditioning.stream import BASELINE_WINDOW, Stream, condition
+from ..filter.chunk import Chunk
+from ..filter.scan import triggers
+from ..filter.trigger import Trigger, peaks
+from ..filter.whitened import Noise, Whitened, whiten
+from .findings import Finding, remnant, span_of, without
+from .judge import judge
+from .verdict import LOUD
+
+ROUNDS: Final = 12  # each takes out the loudest event of every few seconds, so few chunks need three
+RINGING_S: Final = 1.5  # for which whitening spreads a loud event in red noise
+REMEASURED: Final = 4  # times at most that the noise is measured again without loud events
+SETTLED: Final = 1.3  # the noise has settled once no squared SNR grows by more
+FAR_WEAKER: Final = 5  # an event this much weaker than one within as many reaches may be its echo
+
+
+class Searcher:
+    def __init__(self, chunk: Chunk) -> None:
+        self.chunk, self.bank = chunk, bank(chunk.recipe)
+        self.threshold = chunk.threshold or self.bank.threshold
+        self._condition(faults(chunk.flux, chunk.shares), [])
+
+    def _condition(self, state: np.ndarray, findings: list[Finding]) -> None:
+        chunk = self.chunk
+        self.state = state
+        aside = np.zeros(state.shape, bool)
+        for finding in findings:
+            (first, last), telescope = finding.span, finding.verdict.telescope
+            margin = (last - first) // 4 if (last - first) * chunk.grid.step < 8 else 0
+            aside[slice(None) if telescope is None else telescope, max(first - margin, 0) : last + margin] = True
+        self.streams = [
+            condition(flux, own, share, BASELINE_WINDOW * chunk.longest, mask)
+            for flux, own, share, mask in zip(chunk.flux, state, chunk.shares, aside, strict=True)
+        ]
+        self.noise = Noise(self.bank, np.array([stream.inverse for stream in self.streams]))
+
+    def judged(self, data: Whitened, trigger: Trigger, streams: list[Stream] | None = None) -> Finding:
+        verdict = judge(
+            data, trigger, self.chunk.longest, self.chunk.other_shares, streams if trigger.snr >= LOUD else None
+        )
+        return Finding(trigger, verdict, span_of(self.bank, trigger, verdict))
+
+    def _pass(self, streams: list[Stream]) -> tuple[Whitened, list[Trigger]]:
+        data = whiten(streams, self.noise)
+        return data, triggers(data, self.threshold, self.chunk.longest)
+
+    def rounds(
+        self, streams: list[Stream], first: tuple[Whitened, list[Trigger]] | None = None
+    ) -> tuple[list[Finding], list[Stream], Whitened]:
+        """All events, strongest first in each place; and the data without the loud ones."""
+        findings: list[Finding] = []
+        apart = RINGING_S / self.chunk.grid.step
+        for remaining in range(ROUNDS, -1, -1):
+            data, found = first or self._pass(streams)
+            first, loud = None, [t for t in found if t.snr >= LOUD and remaining]
+            if not loud:
+                break
+            # In red noise a loud event rings, so what is near it, or far weaker, waits for the next round.
+            loud = [
+                t
+                for t in loud
+                if not any(
+                    other.snr > t.snr
+                    and abs(other.middle - t.middle)
+                    < 2 * other.reach + 8 * t.reach + apart * (1 + other.snr / t.snr / FAR_WEAKER)
+                    for other in loud
+                )
+            ]
+            new = [self.judged(data, trigger, streams) for trigger in loud]
+            findings, streams = findings + new, without(streams, new)
+        findings += [self.judged(data, trigger, streams) for trigger in found]
+        return [f for f in findings if not any(remnant(f, other) for other in findings)], streams, data
+
+    def search(self) -> tuple[list[Finding], list[Stream], Whitened]:
+        data, found = self._pass(self.streams)
+        # Loud events disturb the baseline and the spectrum, which are measured again without them until they settle.
+        aside: list[Finding] = []
+        for _ in range(REMEASURED):
+            loud = peaks(
+                [trigger for trigger in found if trigger.snr >= LOUD],
+                lambda strong, weak: (
+                    strong.snr > FAR_WEAKER * weak.snr and abs(strong.middle - weak.middle) < FAR_WEAKER * strong.reach
+                ),
+            )
+            if not loud:
+                break
+            before = self.noise.boxes
+            aside = aside + [self.judged(data, trigger) for trigger in loud]
+            self._condition(self.state, aside)
+            data, found = self._pass(self.streams)
+            lengths = ladder(self.chunk.longest // 8 + 1, 3)
+            if (self.noise.boxes[lengths] < SETTLED * before[lengths]).all():
+                break
+        return self.rounds(self.streams, (data, found))
