@@ -69,15 +69,17 @@ def catalogue(folder, rows):
     return path
 
 
-@pytest.mark.parametrize("noise", ["white", "realistic"])
-def test_a_stars_rate_is_that_of_a_direct_forecast(tmp_path, noise):
+@pytest.mark.parametrize(
+    ("array", "noise"), [("veritas", "white"), ("veritas", "realistic"), ("magic-lst1", "realistic")]
+)
+def test_a_stars_rate_is_that_of_a_direct_forecast(tmp_path, array, noise):
     stars = [("hot", 90, 23, 10, "B3V"), ("sunlike", 90.5, 23, 12, "G0V"), ("giant", 89.5, 23, 10, "K0III")]
     found = occulta.plan(
-        Setup(noise=noise), **FIELD, population="kbo", catalogue=catalogue(tmp_path, stars), min_altitude="75deg"
+        Setup(array, noise=noise), **FIELD, population="kbo", catalogue=catalogue(tmp_path, stars), min_altitude="75deg"
     )
     population = occulta.Population("kbo", 4.4e6, "250m", 3.5, "41au..44au")
     for row in found.stars:
-        setup = Setup(star=Star(row["type"], row["vmag"], 0), altitude="79deg", noise=noise)
+        setup = Setup(array, Star(row["type"], row["vmag"], 0), altitude="79deg", noise=noise)
         direct = occulta.rates(setup, population, speed=found.conditions["shadow_speed_km_s"] * u.km / u.s).populations[
             0
         ]
@@ -138,3 +140,20 @@ def test_a_further_telescope_improves_the_distance_as_promised():
         found.added[0]["distance_error"], rel=0.4
     )
     assert found.added[0]["distance_error"] < found.error_before / 3
+
+
+def test_the_realistic_figure_stands_beside_the_papers(tmp_path):
+    (path := tmp_path / "pointings.csv").write_text("name,ra,dec,hours\nGemini,90,23,3\n")
+    for key, figures in {
+        "hours_per_event": lambda setup: occulta.rates(setup, "kbo").populations[0],
+        "expected_events": lambda setup: occulta.plan(setup, **FIELD, population="kbo").populations[0],
+    }.items():
+        white, realistic = figures(Setup()), figures(Setup(noise="realistic"))
+        for one in white, realistic:
+            assert (one[f"{key}_white"], one[f"{key}_realistic"]) == pytest.approx((white[key], realistic[key]))
+        assert not 0.5 < white[key] / realistic[key] < 2
+    white, realistic = (
+        occulta.pointing_yields(path, s, date="2027-01-05") for s in (Setup(), Setup(noise="realistic"))
+    )
+    assert white.conditions.expected_events_realistic == pytest.approx(realistic.fields[0].expected_events)
+    assert "realistic" in white.remarks()[0] and not realistic.remarks()

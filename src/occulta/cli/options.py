@@ -36,7 +36,8 @@ SURFACE = [
 NOISE = [
     Option("scintillation", "Times Young's amplitude [1; realistic 1.5].", float),
     Option("wind", "Speed of the turbulence, which gives scintillation its spectrum [realistic 15m/s]."),
-    Option("flicker", "Where 1/f noise equals photon noise [realistic 10Hz]."),
+    Option("flicker", "Where 1/f noise equals photon noise [realistic 2Hz]."),
+    Option("wander", "Slow changes in the star's light, as an rms share [0; realistic: the telescope's own].", float),
     Option("excess", "Excess noise factor [1; realistic 1.15].", float),
     Option("dead_time", "Share of each exposure that is lost [0; realistic 0.05].", float),
     Option("extinction", "Times Kitt Peak's atmospheric extinction [0; realistic 1].", float),
@@ -54,7 +55,7 @@ SETUP = [
     Option("band", "pmt, ideal, 500nm, 550nm..850nm, or a response file [pmt]."),
     Option("altitude", "Of the star [90deg]."),
     Option("azimuth", "From north through east [0deg]."),
-    Option("noise", "white (the paper's) or realistic [white]."),
+    Option("noise", "white (the paper's), or realistic, with each telescope's own hardware [white]."),
     *NOISE,
     Option("noise_from", "A recording whose measured spectrum stands in for the noise model."),
     *INSTRUMENT,

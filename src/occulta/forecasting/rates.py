@@ -1,15 +1,17 @@
 """How often a population occults a star, or a field of stars (section 5 of the paper)."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from ..common.errors import OccultaError
-from ..common.results import Result, Row, plain
+from ..common.results import Record, Result, Row, plain
 from ..common.tables import Array
 from ..common.units import AU, Knowledge, Value, known, number, quantity
+from ..instrument.noise import NOISES
 from ..model.curves import extent
 from ..model.event import Parameters, fresnel_scale
 from ..model.scene import Scene
@@ -19,7 +21,12 @@ from ..sky.populations import SQUARE_DEGREE, SWARM_DEG, Population, presets
 from .detection import threshold
 from .widths import squared_snr
 
+T = TypeVar("T")
+
 RADII = "10m..1km"
+_TINY = 0.12  # Fresnel scales: below this radius the SNR goes as the body's area, so few sizes are needed there
+_WIDEST_STAR = 300  # Fresnel scales: a star that is wider still dips by less than 1e-5
+_NEAREST = 0.1  # of a body's distance from the Sun: the Earth's orbit never brings it nearer than this
 
 
 class Sweep:
@@ -39,8 +46,7 @@ class Sweep:
         """The log of the squared SNR in cells of radius and of impact parameter (sorted), and the latter's width."""
         low, high = edges[[0, -1]]
         scene = Scene(Parameters(0.0, self.speed, 0.0, 0.0, high, distance * AU, self.star))
-        # Far below the Fresnel scale the SNR goes as the body's area, so few sizes are needed there.
-        knee = min(max(low, 0.12 * scene.p.scale), high)
+        knee = min(max(low, _TINY * scene.p.scale), high)
         count = 1 + math.ceil(math.log(high / knee) * (1.5 if self._coarse else 4))
         sizes = np.unique(np.r_[low, np.geomspace(knee, high, count)])
         half = extent(self.view, scene, 3e-3 if self._coarse else 5e-4)
@@ -65,9 +71,9 @@ class Sweep:
         bodies = -np.diff(population.larger_than(self._edges)) / SQUARE_DEGREE
         total = np.zeros(thresholds.size)
         for distance, share in zip(*population.distances(), strict=True):
-            distance = max(distance - nearer, 0.1 * distance)
-            if Parameters(0, 0, 0, 0, 0, distance * AU, self.star).rho_star > 300:
-                continue  # the star is so much wider than the body that the dip is below 1e-5
+            distance = max(distance - nearer, _NEAREST * distance)
+            if Parameters(0, 0, 0, 0, 0, distance * AU, self.star).rho_star > _WIDEST_STAR:
+                continue
             for run, logs, width in self._parts(distance):
                 passed = np.searchsorted(2 * np.log(thresholds), logs.ravel())
                 counts = np.bincount(passed, np.repeat(bodies[run], logs.shape[1]), thresholds.size + 1)
@@ -92,21 +98,62 @@ def hours(per_hour: float) -> float | None:
     return 1 / per_hour if per_hour > 0 else None
 
 
+def in_each_noise(setup: Setup, figure: Callable[[Setup], T], own: T) -> dict[str, T]:
+    """A figure in the paper's noise and in realistic noise. `own` is the setup's, which is not worked out twice."""
+    return {name: own if (other := setup.in_noise(name)) == setup else figure(other) for name in NOISES}
+
+
+@dataclass(frozen=True, eq=False)
+class Rate(Record):
+    """Of one population: in the setup's own noise, then in the paper's and in realistic noise."""
+
+    population: str
+    hours_per_event: float | None
+    star_hours_per_event: float | None
+    stars: float
+    hours_per_event_white: float | None
+    hours_per_event_realistic: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class RateConditions(Record):
+    speed_km_s: float
+    field_deg: float
+    stars_per_deg2: float
+    threshold_snr: float
+    smallest_radius_m: float
+    largest_radius_m: float
+
+
+def by_population(rows: Sequence[Row], *keys: str) -> Row:
+    """For each key, and for its value in each noise, a mapping from the populations' names."""
+    every = [key + ending for key in keys for ending in ("", *(f"_{name}" for name in NOISES))]
+    return {key: {row["population"]: row[key] for row in rows} for key in every}
+
+
+def proposal_note(setup: Setup) -> list[str]:
+    white = "The paper's white noise is better than any real array has; write a proposal from the realistic figures."
+    return [white] * setup.noise.white
+
+
 @dataclass(frozen=True, repr=False)
 class Rates(Result):
     setup: Setup
-    populations: list[Row]
-    conditions: Row
+    populations: list[Rate]
+    conditions: RateConditions
 
     def rows(self) -> list[Row]:
-        return self.populations
+        return list(self.populations)
 
     def summary(self) -> Row:
         return {"setup": repr(self.setup)} | self.conditions
 
+    def remarks(self) -> list[str]:
+        return proposal_note(self.setup)
+
     def to_dict(self) -> Row:
         rows = self.populations
-        head = rows[0] if len(rows) == 1 else {"hours_per_event": {r["population"]: r["hours_per_event"] for r in rows}}
+        head = rows[0] if len(rows) == 1 else by_population(rows, "hours_per_event")
         return plain(head | self.conditions | {"populations": rows})
 
 
@@ -122,30 +169,26 @@ def rates(
 ) -> Rates:
     """Hours per detectable event, for one star and for a `field` of like stars; by default for all 18 populations.
 
-    A swarm of satellites counts only the stars behind it.
+    Beside the setup's own figure stand the paper's and the realistic one. A swarm of satellites counts only the stars
+    behind it.
     """
-    setup = setup or Setup()
-    limit = threshold(false_alarm)
-    sizes = radius_range(radii)
-    velocity = quantity(speed, "km/s", "speed", positive=True)
-    across = quantity(field, "deg", "field", positive=True)
-    density = number(stars_per_deg2, "the number of stars per square degree", 1e-12)
-    sweep, rows = Sweep(observe(setup), 1e3 * velocity.value, sizes), []
-    for one in populations(population):
-        per_hour = float(sweep.per_hour(one, np.array([limit]))[0])
-        stars = density * math.pi * min(across.value / 2, SWARM_DEG if one.swarm else math.inf) ** 2
-        rows.append(
-            {
-                "population": one.name,
-                "hours_per_event": hours(per_hour * stars),
-                "star_hours_per_event": hours(per_hour),
-                "stars": stars,
-            }
-        )
-    conditions = {
-        "speed_km_s": velocity.value,
-        "field_deg": across.value,
-        "stars_per_deg2": density,
-        "threshold_snr": limit,
-    }
-    return Rates(setup, rows, conditions | {"smallest_radius_m": sizes[0], "largest_radius_m": sizes[1]})
+    setup, chosen, sizes = setup or Setup(), populations(population), radius_range(radii)
+    given = RateConditions(
+        float(quantity(speed, "km/s", "speed", positive=True).value),
+        float(quantity(field, "deg", "field", positive=True).value),
+        number(stars_per_deg2, "the number of stars per square degree", 1e-12),
+        threshold(false_alarm),
+        *sizes,
+    )
+
+    def of_one_star(setup: Setup) -> list[float]:
+        sweep = Sweep(observe(setup), 1e3 * given.speed_km_s, sizes)
+        return [float(sweep.per_hour(one, np.array([given.threshold_snr]))[0]) for one in chosen]
+
+    own, rows = of_one_star(setup), []
+    beside = in_each_noise(setup, of_one_star, own)
+    for n, one in enumerate(chosen):
+        stars = given.stars_per_deg2 * math.pi * min(given.field_deg / 2, SWARM_DEG if one.swarm else math.inf) ** 2
+        white, realistic = (hours(beside[name][n] * stars) for name in NOISES)
+        rows.append(Rate(one.name, hours(own[n] * stars), hours(own[n]), stars, white, realistic))
+    return Rates(setup, rows, given)

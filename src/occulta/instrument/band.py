@@ -21,10 +21,16 @@ class Band:
     name: str
     response: Spectrum
     single_nm: float | None = None  # the pattern is that of this wavelength alone, and the photon count the response's
+    is_filter: bool = False  # a range of wavelengths, which real hardware stands behind
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the response is the paper's photomultiplier, for which a telescope's own may stand in."""
+        return self.response == _PMT
 
     @classmethod
     def load(cls, source: PathLike | u.Quantity, decimal: str | None = None) -> "Band":
-        """`pmt`, `ideal`, one wavelength, a range in which every photon is detected, or a response file."""
+        """`pmt`, `ideal`, one wavelength, a range that lets every photon pass, or a response file."""
         name = str(source)
         if name.lower() == "pmt":
             return cls("pmt", _PMT)
@@ -46,4 +52,6 @@ class Band:
         low, high = (
             number(round(edge * 1e9, 6), "the band's wavelength in nm", 200, 2490) for edge in (span.low, span.high)
         )
-        return cls(name, _PMT, low) if low == high else cls(name, Spectrum([low, high] * u.nm, [1, 1]))
+        if low == high:
+            return cls(name, _PMT, low)
+        return cls(name, Spectrum([low, high] * u.nm, [1, 1]), is_filter=True)

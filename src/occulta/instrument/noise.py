@@ -10,8 +10,17 @@ import numpy as np
 from ..common.errors import OccultaError
 from ..common.tables import Array
 from ..common.units import number, quantity, settle
+from .array import Telescope
+from .hardware import Hardware, hardware_of
 
 _LAYER = 8000.0  # m above the site, for the turbulence
+_WANDER_CORNER = 0.3  # Hz: the middle of the 0.1 to 1 Hz in which MAGIC and LST-1 find their slow noise
+_OSBORN = 1.5  # Osborn et al. (2015) measure this much more scintillation than Young's formula gives
+_WIND = 15 * u.m / u.s  # assumed: typical of the turbulent layers
+_FLICKER = 2 * u.Hz  # assumed; much more would correlate VERITAS's samples more than they are seen to be
+_EXCESS = 1.15  # measured for MAGIC's and LST-1's photomultipliers
+_DEAD_TIME = 0.05  # assumed
+NOISES = ("white", "realistic")
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,9 @@ class Noise:
     dead_time: float = 0.0  # the share of each exposure that is lost
     extinction: float = 0.0  # times Kitt Peak's atmospheric extinction
     sky: float = 1.0  # times the dark sky
-    measured: MeasuredNoise | None = None  # stands in for the first four
+    measured: MeasuredNoise | None = None  # stands in for all but the dead time, the extinction and the sky
+    hardware: bool = False  # whether each telescope has its own optics, spot and noise
+    wander: float | None = None  # the rms share by which the star's light changes slowly; None for the hardware's
 
     def __post_init__(self) -> None:
         settle(
@@ -53,19 +64,24 @@ class Noise:
             dead_time=number(self.dead_time, "dead time (a share of the exposure)", 0, 0.999),
             extinction=number(self.extinction, "extinction", 0, 20),
             sky=number(self.sky, "sky brightness", 0, 1e5),
+            wander=None if self.wander is None else number(self.wander, "wander (a share of the star's light)", 0, 0.3),
         )
 
     @classmethod
     def named(cls, name: str = "white", **changes: Any) -> "Noise":
         """The `white` or the `realistic` model, with any of its parts changed."""
-        if name.lower() not in ("white", "realistic"):
+        if name.lower() not in NOISES:
             raise OccultaError(f"unknown noise model '{name}': give white or realistic")
-        realistic = cls(1.5, 15 * u.m / u.s, 10 * u.Hz, excess=1.15, dead_time=0.05, extinction=1.0)
+        realistic = cls(_OSBORN, _WIND, _FLICKER, excess=_EXCESS, dead_time=_DEAD_TIME, extinction=1.0, hardware=True)
         return replace(realistic if name.lower() == "realistic" else cls(), **changes)
 
     @property
     def white(self) -> bool:
-        return self.wind is None and not self.flicker.value and self.measured is None
+        return self.wind is None and not (self.flicker.value or self.measured or self.hardware or self.wander)
+
+    def hardware_of(self, telescope: Telescope) -> Hardware:
+        own = hardware_of(telescope) if self.hardware else Hardware()
+        return own if self.wander is None else replace(own, wander=self.wander)
 
     def photon_power(self, star: Array, background: Array) -> Array:
         """One-sided spectrum of the star's relative flux, from these rates of detected photons."""
@@ -74,6 +90,17 @@ class Noise:
     def electronics(self, frequency: Array) -> Array:
         """The factor by which 1/f noise raises the photons' spectrum."""
         return 1 + self.flicker.value / np.maximum(frequency, 1e-3)
+
+    def drift_power(self, hardware: Hardware, star: Array, background: Array, frequency: Array) -> Array:
+        """What the instrument adds to `photon_power`, shaped (rate, frequency)."""
+        star, background = star[:, None], background[:, None]
+        electronics = self.photon_power(star, background) * (self.electronics(frequency) - 1 + hardware.electronics)
+        floor = hardware.floor * (1 + background / star) ** 2
+        return electronics + floor + self.wander_power(hardware, frequency)
+
+    def wander_power(self, hardware: Hardware, frequency: Array) -> Array:
+        """The spectrum of a spot that walks at random and is pulled back: level below a corner, and 1/f² above."""
+        return hardware.wander**2 * 2 / np.pi * _WANDER_CORNER / (frequency**2 + _WANDER_CORNER**2)
 
     def scintillation_power(self, frequency: Array, diameter: float, height: float, airmass: float) -> Array:
         """One-sided spectrum of the star's relative flux, at Young's (1967) level for slow changes."""

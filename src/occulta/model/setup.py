@@ -77,6 +77,10 @@ class Setup:
     def replace(self, **changes: Any) -> "Setup":
         return replace(self, **changes)
 
+    def in_noise(self, name: str) -> "Setup":
+        """With the `white` or the `realistic` model in place of its own, under the same sky."""
+        return self.replace(noise=Noise.named(name, sky=self.noise.sky))
+
     def __repr__(self) -> str:
         star = f"{self.star.name} V={self.star.vmag:g}"
         noise = "measured" if self.noise.measured else "white" if self.noise.white else "realistic"
@@ -102,6 +106,7 @@ class Setup:
                     tuple(map(tuple, own["power"])),
                     own["star_fraction"] and tuple(own["star_fraction"]),
                 )
+            band.setdefault("is_filter", ".." in band["name"])  # the first release did not mark its ranges
             band["response"] = _spectrum(band["response"])
             return cls(
                 TelescopeArray(**array),

@@ -13,11 +13,12 @@ from ..common.tables import Array
 from ..common.text import key
 from ..instrument.array import Telescope, TelescopeArray, match, presets, project
 from ..instrument.by_telescope import ByTelescope
+from ..instrument.hardware import Hardware
 from ..instrument.readout import Readout
 from ..optics.light import Light
 from ..recording.recording import Recording
-from ..sky.spectrum import air_extinction, night_sky
-from ..sky.star import REFERENCE_WAVELENGTH, Star
+from ..sky.spectrum import Spectrum, air_extinction, night_sky
+from ..sky.star import REFERENCE_WAVELENGTH
 from .setup import STATED, Setup
 
 
@@ -28,7 +29,7 @@ class View:
     star_rate: Array  # detected photons per second
     sky_rate: Array
     wavelength: Array  # nm
-    photons: Array  # detected, per s, m² and nm
+    photons: Array  # detected, per s, m² and nm, with the array's mean response
 
     def __len__(self) -> int:
         return self.positions.size
@@ -47,6 +48,10 @@ class View:
     @cached_property
     def star_radius(self) -> float:
         return float(self.setup.star.angular_radius.to_value(u.rad))
+
+    @cached_property
+    def hardware(self) -> dict[Hardware, list[int]]:
+        return _by_hardware(self.setup)
 
     @cached_property
     def readouts(self) -> tuple[Readout, ...]:
@@ -80,7 +85,10 @@ class View:
 
     def drift_power(self, frequency: Array) -> Array:
         """The part of `power` that is neither photons nor scintillation. It goes on while the star is hidden."""
-        return self.photon_power[:, None] * (self.setup.noise.electronics(frequency) - 1)
+        power = np.empty((len(self), frequency.size))
+        for hardware, rows in self.hardware.items():
+            power[rows] = self.setup.noise.drift_power(hardware, self.star_rate[rows], self.sky_rate[rows], frequency)
+        return power
 
     def power(self, frequency: Array) -> Array:
         """One-sided noise spectra in units of the star's flux, per Hz, shaped (telescope, frequency).
@@ -117,11 +125,30 @@ def _light(wavelength: bytes, photons: bytes) -> Light:
     return Light(np.frombuffer(wavelength) * 1e-9 / REFERENCE_WAVELENGTH, np.frombuffer(photons))
 
 
-def detected(setup: Setup, star: Star) -> tuple[Array, Array]:
-    """Wavelengths in nm, and the photons of `star` that are detected per s, m² and nm."""
-    response = setup.band.response
+def _by_hardware(setup: Setup) -> dict[Hardware, list[int]]:
+    """The telescopes of each type."""
+    groups: dict[Hardware, list[int]] = {}
+    for index, telescope in enumerate(setup.array.telescopes):
+        groups.setdefault(setup.noise.hardware_of(telescope), []).append(index)
+    return groups
+
+
+def mean_response(setup: Setup) -> Spectrum:
+    """The telescopes' responses, weighted by their mirrors. All share the diffraction pattern of this one."""
+    areas: dict[Spectrum, float] = {}
+    for hardware, rows in _by_hardware(setup).items():
+        response = hardware.response(setup.band)
+        areas[response] = areas.get(response, 0.0) + sum(hardware.area(setup.array.telescopes[n]) for n in rows)
+    if len(areas) == 1:
+        return next(iter(areas))
+    nodes = np.unique(np.concatenate([response.nanometres for response in areas]))
+    return Spectrum(nodes * u.nm, np.average([response(nodes) for response in areas], 0, list(areas.values())))
+
+
+def detected(setup: Setup, response: Spectrum) -> tuple[Array, Array]:
+    """Wavelengths in nm, and the star's photons that are detected per s, m² and nm."""
     low, high = response.nanometres[0], response.nanometres[-1]
-    x, y = star.photons()
+    x, y = setup.star.photons()
     nodes = np.union1d(response.nanometres, x[(x > low) & (x < high)])
     covered = (nodes >= x[0] - 1e-6) & (nodes <= x[-1] + 1e-6)
     if np.trapezoid(response(nodes) * covered, nodes) < 0.98 * np.trapezoid(response(nodes), nodes):
@@ -137,16 +164,20 @@ def detected(setup: Setup, star: Star) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=64)
 def observe(setup: Setup) -> View:
-    wavelength, photons = detected(setup, setup.star)
-    sky, array = night_sky(), setup.array
-    if setup.band.response(np.arange(sky.nanometres[-1] + 1, 2500)).any():
+    sky, array, overall = night_sky(), setup.array, mean_response(setup)
+    wavelength, photons = detected(setup, overall)
+    if overall(np.arange(sky.nanometres[-1] + 1, 2500)).any():
         warn(f"the night sky is not modelled beyond {sky.nanometres[-1]:.0f} nm, so the noise is too low")
-    brightness = np.trapezoid(np.array(sky.values) * setup.band.response(sky.nanometres), sky.nanometres)
-    area = np.pi / 4 * array.column("diameter_m") ** 2
-    pixel = np.pi / 4 * np.radians(array.column("pixel_deg")) ** 2
+    star_rate, sky_rate = np.empty((2, len(array)))
+    for hardware, rows in _by_hardware(setup).items():
+        response = hardware.response(setup.band)
+        nodes, own = (wavelength, photons) if response == overall else detected(setup, response)
+        brightness = np.trapezoid(np.array(sky.values) * response(sky.nanometres), sky.nanometres)
+        area = np.array([hardware.area(array.telescopes[n]) for n in rows])
+        pixel = np.array([hardware.solid_angle(array.telescopes[n]) for n in rows])
+        star_rate[rows] = area * hardware.spot_share * np.trapezoid(own, nodes)
+        sky_rate[rows] = area * pixel * brightness * setup.noise.sky
     places = project(array, math.radians(setup.altitude.value), math.radians(setup.azimuth.value))
-    star_rate = area * np.trapezoid(photons, wavelength)
-    sky_rate = area * pixel * brightness * setup.noise.sky
     return View(setup, places[:, 0] + 1j * places[:, 1], star_rate, sky_rate, wavelength, photons)
 
 

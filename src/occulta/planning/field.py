@@ -2,164 +2,149 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import erfa
 import numpy as np
 
-from ..common.errors import OccultaError, warn
+from ..common.errors import warn
 from ..common.files import PathLike
-from ..common.results import Result, Row, plain
+from ..common.results import Record, Result, Row, plain
 from ..common.tables import Array
 from ..common.units import MICROARCSECOND, Knowledge, Value, number
 from ..forecasting.detection import threshold
-from ..forecasting.rates import RADII, hours, populations, radius_range
-from ..model.pointing import coordinates, site
+from ..forecasting.rates import RADII, by_population, hours, in_each_noise, populations, proposal_note, radius_range
+from ..model.pointing import coordinates
 from ..model.setup import Setup
 from ..sky import ephemeris, library
 from ..sky.catalogue import Catalogue
-from ..sky.populations import SWARM_DEG, Population
-from ..sky.star import Star
-from . import targets as stars
-from .motion import shadow_motion, velocity
+from ..sky.populations import Population
+from .harvest import PAPER_AREA, Harvest, as_in_the_paper, harvest, reference
+from .motion import shadow_motion
 from .nights import Nights
-from .targets import Targets
-from .yields import Yields, binned
+from .targets import Kinds, Targets, catalogued, modelled
+from .yields import Quarry
 
 Populations = str | Population | Iterable[str | Population] | None
 
-
-def reference(
-    setup: Setup, chosen: list[Population], radii: Knowledge, false_alarm: float | None, nearer: float
-) -> Yields:
-    """Tables about a typical target, which is hotter and brighter than a typical star."""
-    typical = setup.replace(star=Star("F2V", 11), altitude="60deg", azimuth="0deg")
-    return Yields(typical, chosen, radius_range(radii), threshold(false_alarm), 22e3, nearer)
+_NEIGHBOURS = 1.5  # magnitudes beyond the faintest target that Gaia is asked for: they add a quarter of its light
+_KINDS_LISTED = 30  # of the model's stars, which have no names
 
 
-def _covered(population: Population, toward: Array, field: float, days: Array) -> Array:
-    """The share of the field that the population lies behind, on each day."""
-    n = np.arange(400 if population.swarm else 40) + 0.5
-    east = ephemeris.unit(np.cross([1e-9, 0, 1], toward))
-    spiral = field * np.sqrt(n / n.size) * np.exp(2.39996j * n)
-    points = ephemeris.unit(toward + np.outer(spiral.real, east) + np.outer(spiral.imag, np.cross(toward, east)))
-    return population.covers(points[:, None], days).mean(axis=0)
+@dataclass(frozen=True, eq=False)
+class PlanConditions(Record):
+    array: str
+    shadow_speed_km_s: float
+    shadow_direction_deg: float
+    elongation_deg: float
+    stars_per_deg2: float
+    faintest_vmag: float
+    stars_in_field: float
+    stars_read_out: float
+    observable_hours: float
+    ranked_by: str
 
 
-def _read_out(rates: Array, number: Array, pixels: int | None) -> Array:
-    """How many stars of each row are read out, the best first."""
-    if pixels is None:
-        return number
-    order, kept = np.argsort(-rates), np.empty_like(number)
-    kept[order] = np.diff(np.minimum(np.cumsum(number[order]), pixels), prepend=0)
-    return kept
+@dataclass(frozen=True, eq=False)
+class Yield(Record):
+    """Of one population: in the setup's own noise, then in the paper's and in realistic noise."""
+
+    population: str
+    hours_per_event: float | None
+    expected_events: float
+    hours_per_event_white: float | None
+    hours_per_event_realistic: float | None
+    expected_events_white: float
+    expected_events_realistic: float
 
 
-@dataclass(frozen=True)
-class Harvest:
-    moments: np.ndarray  # of the nights; empty if the field cannot be observed
-    per_hour: Array  # shaped (population, moment); without moments, at the field's highest
-    per_star: Array  # events an hour of one star of each row, shaped (population, row)
-    read: Array
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Target(Record):
+    """A catalogue's star, or a number of like `stars` of the model."""
+
+    optional = ("name", "stars", "ra_deg", "dec_deg", "neighbours_light")
+
+    name: str | None = None
+    stars: float | None = None
+    ra_deg: float | None = None
+    dec_deg: float | None = None
+    neighbours_light: float | None = None
+    type: str
+    vmag: float
+    radius_uas: float
+    hours_per_event: float | None
+    read_out: bool
 
 
-def harvest(yields: Yields, nights: Nights, toward: Array, targets: Targets, pixels: int | None) -> Harvest:
-    moments = nights.observable(toward)
-    night = nights.night[moments]
-    altitude = np.degrees(np.arcsin((nights.zenith[moments] @ toward).clip(-1, 1)))
-    if not moments.size:
-        highest = 90 - abs(math.degrees(math.asin(toward[2]) - site(yields.setup.array)[0]))
-        if highest <= 0:
-            raise OccultaError(f"this field is always below the horizon of {yields.setup.array.name}")
-        night = np.array([nights.days.size // 2])
-        altitude = np.array([highest])
-    tables = []
-    days, which_day = np.unique(night, return_inverse=True)
-    for index, population in enumerate(yields.populations):
-        cover = _covered(population, toward, yields.kinds.field.max(), nights.days[days])[which_day]
-        which = np.zeros(night.size, int)
-        rates = np.zeros((1, targets.number.size))
-        if cover.any():
-            speed = np.linalg.norm(
-                velocity(toward, nights.earth, max(float(population.distances()[0].mean()), 1.1)), axis=-1
-            )
-            which, groups = binned(altitude, np.maximum(speed[night], 1e3))
-            photons = targets.photons(yields.setup, np.array([high for high, _ in groups]))
-            rates = np.array([yields.per_hour(index, targets, photons[:, n], *group) for n, group in enumerate(groups)])
-        tables.append((cover, which, rates))
-    per_star = np.array([np.bincount(which, cover, len(rates)) @ rates / night.size for cover, which, rates in tables])
-    read = _read_out(per_star[np.argmax(per_star.any(axis=1))], targets.number, pixels)
-    return Harvest(moments, np.array([cover * (rates @ read)[which] for cover, which, rates in tables]), per_star, read)
+@dataclass(frozen=True, eq=False)
+class Night(Record):
+    date: str
+    from_utc: str
+    hours: float
+    expected_events: float
 
 
 @dataclass(frozen=True, repr=False)
 class Plan(Result):
-    conditions: Row
-    populations: list[Row]
-    stars: list[Row]  # by their rate of the first population that the field has
-    nights: list[Row]
+    conditions: PlanConditions
+    populations: list[Yield]
+    stars: list[Target]  # by their rate of the first population that the field has
+    nights: list[Night]
+    setup: Setup
 
     def rows(self) -> list[Row]:
-        return self.populations
+        return list(self.populations)
 
     def further(self) -> dict[str, list[Row]]:
-        return {"Stars": self.stars, "Nights": self.nights}
+        return {"Stars": list(self.stars), "Nights": list(self.nights)}
+
+    def remarks(self) -> list[str]:
+        return proposal_note(self.setup)
 
     def to_dict(self) -> Row:
-        by_name = {
-            key: {row["population"]: row[key] for row in self.populations}
-            for key in ("hours_per_event", "expected_events")
-        }
+        by_name = by_population(self.populations, "hours_per_event", "expected_events")
         return plain(self.conditions | by_name | {"stars": self.stars, "nights": self.nights})
 
 
-def _ranked(targets: Targets, rates: Array, read: Array) -> list[Row]:
-    rows = []
-    for n in np.argsort(-rates) if targets.names else np.argsort(-rates * read)[:30]:
-        row: Row = {"name": targets.names[n]} if targets.names else {"stars": targets.number[n]}
+def _ranked(targets: Targets, rates: Array, read: Array) -> list[Target]:
+    def target(n: int) -> Target:
+        own: Row = {"name": targets.names[n]} if targets.names else {"stars": targets.number[n]}
         if targets.places is not None:
-            row |= {"ra_deg": math.degrees(targets.places[n, 0]), "dec_deg": math.degrees(targets.places[n, 1])}
-            row["neighbours_light"] = targets.crowding[n].max()
-        row |= {
-            "type": library.column("name")[targets.kind[n]],
-            "vmag": targets.vmag[n],
-            "radius_uas": targets.angular_radius[n] / MICROARCSECOND,
-        }
-        rows.append(row | {"hours_per_event": hours(rates[n]), "read_out": read[n] > 0})
-    return plain(rows)
+            ra, dec = np.degrees(targets.places[n])
+            own |= {"ra_deg": ra, "dec_deg": dec, "neighbours_light": targets.crowding[n].max()}
+        return Target(
+            **plain(own),
+            type=str(library.column("name")[targets.kind[n]]),
+            vmag=float(targets.vmag[n]),
+            radius_uas=float(targets.angular_radius[n] / MICROARCSECOND),
+            hours_per_event=hours(float(rates[n])),
+            read_out=bool(read[n] > 0),
+        )
+
+    return [target(n) for n in (np.argsort(-rates) if targets.names else np.argsort(-rates * read)[:_KINDS_LISTED])]
 
 
-def _as_in_the_paper(
-    setup: Setup, chosen: list[Population], radii: Knowledge, false_alarm: float | None
-) -> tuple[Targets, Array]:
-    """Ten of the setup's star in each square degree of a 5° field, overhead, at 30 km/s; and one star's rates."""
-    array = replace(setup.array, telescopes=tuple(replace(t, field_deg=5.0) for t in setup.array.telescopes))
-    yields = Yields(
-        setup.replace(array=array, altitude="90deg"),
-        chosen,
-        radius_range(radii),
-        threshold(false_alarm),
-        30e3,
-        0.0,
-        exact=True,
-    )
-    view, one = yields.view, np.ones(1)
-    columns = (
-        setup.star.vmag * one,
-        np.array([setup.star.row]),
-        setup.star.extinction * one,
-        view.star_radius * one,
-        0 * one,
-    )
-    targets = Targets(None, 10 * np.pi * 2.5**2 * one, *columns, np.zeros((1, yields.kinds.count.size)))
-    photons = np.trapezoid(view.photons, view.wavelength) * one
-    return targets, np.array(
-        [
-            yields.per_hour(n, targets, photons, 90.0, 30e3) * ((SWARM_DEG / 2.5) ** 2 if p.swarm else 1)
-            for n, p in enumerate(chosen)
-        ]
-    )
+def _schedule(nights: Nights, moments: np.ndarray, per_hour: Array) -> list[Night]:
+    def night(index: int) -> Night:
+        own = nights.night[moments] == index
+        start = ephemeris.iso(nights.jd[moments[own]][0] - nights.hours / 48)
+        return Night(nights.date(index), start, own.sum() * nights.hours, per_hour[own].sum() * nights.hours)
+
+    return [night(index) for index in np.unique(nights.night[moments])]
+
+
+def _stars(setup: Setup, toward: Array, faintest: float, catalogue: Catalogue | PathLike | None, gaia: bool) -> Targets:
+    kinds = Kinds.of(setup.array)
+    if gaia and catalogue is None:
+        from ..sky.gaia import cone
+
+        ra, dec = np.degrees(erfa.c2s(toward))
+        catalogue = cone(ra % 360, dec, math.degrees(kinds.field.max() + kinds.pixel.max()), faintest + _NEIGHBOURS)
+    if catalogue is None:
+        return modelled(toward, kinds, faintest)
+    stars = catalogue if isinstance(catalogue, Catalogue) else Catalogue.load(catalogue)
+    return catalogued(stars, toward, setup, kinds, faintest)
 
 
 def plan(
@@ -183,71 +168,45 @@ def plan(
     """The stars of one field, and the events of each population in the nights from `date` to `until`.
 
     The stars are the Galaxy model's, a `catalogue`'s, or from a `gaia` query. At most `pixels` are read out. The Moon
-    may be up if no more than `moon` of it is lit. `simple` switches on the paper's simplifications.
+    may be up if no more than `moon` of it is lit. `simple` switches on the paper's simplifications. Beside
+    the setup's own figures stand the paper's and the realistic ones.
     """
     setup = setup or Setup()
-    chosen = populations(population)
+    quarry = Quarry(populations(population), radius_range(radii), threshold(false_alarm))
     toward = coordinates(ra, dec)
     nights = Nights.at(setup.array, date, until, moon, min_altitude)
     faintest = number(faintest, "the faintest V", 0, 22)
     pixels = None if pixels is None else int(number(pixels, "the number of pixels", 1))
-    kinds = stars.Kinds.of(setup.array)
     moments = nights.observable(toward)
-    middle = ephemeris.iso(nights.days[nights.days.size // 2]) if until or len(str(date)) <= 10 else date
-    if simple:
-        targets, per_star = _as_in_the_paper(setup, chosen, radii, false_alarm)
-        read = _read_out(per_star[0], targets.number, pixels)
-        found = Harvest(moments, np.tile(per_star @ read, (max(moments.size, 1), 1)).T, per_star, read)
-        area = np.pi * 2.5**2
-    else:
-        if gaia and catalogue is None:
-            from ..sky.gaia import cone
+    listed = None if simple else _stars(setup, toward, faintest, catalogue, gaia)
+    nearer = float(np.mean(nights.earth[0][nights.night[moments] if moments.size else slice(None)] @ toward))
 
-            place = np.degrees(erfa.c2s(toward))
-            catalogue = cone(
-                place[0] % 360, place[1], math.degrees(kinds.field.max() + kinds.pixel.max()), faintest + 1.5
-            )
-        if catalogue is None:
-            targets = stars.modelled(toward, kinds, faintest)
-        else:
-            targets = stars.catalogued(
-                catalogue if isinstance(catalogue, Catalogue) else Catalogue.load(catalogue),
-                toward,
-                setup,
-                kinds,
-                faintest,
-            )
-        nearer = float(np.mean(nights.earth[0][nights.night[moments] if moments.size else slice(None)] @ toward))
-        found = harvest(reference(setup, chosen, radii, false_alarm, nearer), nights, toward, targets, pixels)
-        area = np.pi * math.degrees(kinds.field.max()) ** 2
-        if not moments.size:
-            warn("this field is never high enough in a dark sky on these dates; the rates are for its highest altitude")
+    def reap(setup: Setup) -> tuple[Targets, Harvest]:
+        if listed is None:
+            return as_in_the_paper(setup, quarry, moments, pixels)
+        return listed, harvest(reference(setup, quarry, nearer), nights, toward, listed, pixels)
+
+    targets, found = reap(setup)
+    if not (simple or moments.size):
+        warn("this field is never high enough in a dark sky on these dates; the rates are for its highest altitude")
     total, mean = moments.size * nights.hours, found.per_hour.mean(axis=1)
-    lead = int(np.argmax(mean > 0))
+    beside = in_each_noise(setup, lambda other: reap(other)[1].per_hour.mean(axis=1), mean)
     rows = [
-        {"population": p.name, "hours_per_event": hours(rate), "expected_events": rate * total}
-        for p, rate in zip(chosen, mean, strict=True)
+        Yield(p.name, hours(own), own * total, hours(white), hours(realistic), white * total, realistic * total)
+        for p, own, white, realistic in zip(quarry.populations, mean, beside["white"], beside["realistic"], strict=True)
     ]
-    schedule = [
-        {
-            "date": nights.date(night),
-            "from_utc": ephemeris.iso(nights.jd[moments[own]][0] - nights.hours / 48),
-            "hours": own.sum() * nights.hours,
-        }
-        | {"expected_events": found.per_hour[lead, own].sum() * nights.hours}
-        for night in np.unique(nights.night[moments])
-        for own in [nights.night[moments] == night]
-    ]
-    conditions = (
-        {"array": setup.array.name}
-        | shadow_motion(ra, dec, middle).to_dict()
-        | {
-            "stars_per_deg2": targets.number.sum() / area,
-            "faintest_vmag": faintest,
-            "stars_in_field": targets.number.sum(),
-            "stars_read_out": found.read.sum(),
-            "observable_hours": total,
-            "ranked_by": chosen[lead].name,
-        }
+    lead = int(np.argmax(mean > 0))
+    middle = ephemeris.iso(nights.days[nights.days.size // 2]) if until or len(str(date)) <= len("2027-01-05") else date
+    area = PAPER_AREA if simple else np.pi * math.degrees(Kinds.of(setup.array).field.max()) ** 2
+    conditions = PlanConditions(
+        array=setup.array.name,
+        **shadow_motion(ra, dec, middle).to_dict(),
+        stars_per_deg2=targets.number.sum() / area,
+        faintest_vmag=faintest,
+        stars_in_field=targets.number.sum(),
+        stars_read_out=found.read.sum(),
+        observable_hours=total,
+        ranked_by=quarry.populations[lead].name,
     )
-    return Plan(conditions, rows, _ranked(targets, found.per_star[lead], found.read), schedule)
+    stars = _ranked(targets, found.per_star[lead], found.read)
+    return Plan(conditions, rows, stars, _schedule(nights, moments, found.per_hour[lead]), setup)

@@ -1,7 +1,9 @@
 """Many fields: the best ones for a site and a season, or those that will be observed anyway."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import erfa
@@ -9,39 +11,97 @@ import numpy as np
 
 from ..common.errors import OccultaError
 from ..common.files import PathLike
-from ..common.results import Progress, Result, Row, plain, quiet
+from ..common.results import Progress, Record, Result, Row, plain, quiet
 from ..common.tables import Array, read_columns
 from ..common.threads import each
 from ..common.units import Knowledge, Value, number
-from ..forecasting.rates import RADII, hours
+from ..forecasting.detection import threshold
+from ..forecasting.rates import RADII, hours, in_each_noise, proposal_note, radius_range
 from ..model.setup import Setup
 from ..sky import ephemeris
 from ..sky.catalogue import positions
 from ..sky.populations import Population
-from .field import harvest, reference
+from .harvest import GOLDEN_ANGLE, harvest, reference
 from .nights import Nights
 from .targets import modelled
+from .yields import Quarry, Yields
+
+_NEARER = (
+    0.7  # au: most hours are near opposition, where the Earth is about this much nearer the bodies than the Sun is
+)
+_GOOD_NIGHT = 0.75  # of the best night's events
+_POINTS = 2600  # over the whole sky, which puts them four degrees apart: about one field of view
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Field(Record):
+    """One direction. Those that are listed also have their events in the paper's and in realistic noise."""
+
+    optional = ("name", "hours", "expected_events_white", "expected_events_realistic", "best_night", "good_nights")
+
+    name: str | None = None
+    hours: float | None = None  # that a pointing spends on it
+    ra_deg: float
+    dec_deg: float
+    stars: float | None = None
+    observable_hours: float = 0.0
+    expected_events: float = 0.0
+    hours_per_event: float | None = None
+    expected_events_white: float | None = None
+    expected_events_realistic: float | None = None
+    best_night: str | None = None
+    good_nights: int | None = None
+
+    def events_in(self, spent: float) -> float:
+        return spent / (self.hours_per_event or math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonConditions(Record):
+    """A list of pointings adds its totals."""
+
+    optional = ("hours", "expected_events", "expected_events_white", "expected_events_realistic")
+
+    array: str
+    population: str
+    faintest_vmag: float
+    dark_hours: float
+    hours: float | None = None
+    expected_events: float | None = None
+    expected_events_white: float | None = None
+    expected_events_realistic: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class Fields(Result):
-    conditions: Row
-    fields: list[Row]
-    sky: list[Row]  # every field that was tried
+    conditions: SeasonConditions
+    fields: list[Field]
+    sky: list[Field]  # every field that was tried
+    setup: Setup
 
     def rows(self) -> list[Row]:
-        return self.fields
+        return list(self.fields)
+
+    def remarks(self) -> list[str]:
+        return proposal_note(self.setup)
 
     def to_dict(self) -> Row:
         return plain(self.conditions | {"fields": self.fields})
 
 
+@dataclass(frozen=True)
 class _Season:
-    def __init__(
-        self,
-        setup: Setup | None,
-        date: Any,
-        until: Any,
+    setup: Setup
+    quarry: Quarry
+    nights: Nights
+    faintest: float
+    pixels: int | None
+
+    @classmethod
+    def of(
+        cls,
+        setup: Setup,
+        dates: tuple[Any, Any],
         population: str | Population,
         faintest: float = 12.0,
         pixels: int | None = None,
@@ -49,42 +109,52 @@ class _Season:
         min_altitude: Value = "30deg",
         radii: Knowledge = RADII,
         false_alarm: float | None = None,
-    ) -> None:
-        self.setup = setup or Setup()
-        self.population = Population.named(population)
-        self.nights = Nights.at(self.setup.array, date, until, moon, min_altitude)
-        self.faintest = number(faintest, "the faintest V", 0, 22)
-        self.pixels = None if pixels is None else int(number(pixels, "the number of pixels", 1))
-        self.yields = reference(
-            self.setup, [self.population], radii, false_alarm, 0.7
-        )  # most hours are near opposition
-        self.conditions = {
-            "array": self.setup.array.name,
-            "population": self.population.name,
-            "faintest_vmag": self.faintest,
-        }
-        self.conditions["dark_hours"] = self.nights.jd.size * self.nights.hours
+    ) -> "_Season":
+        return cls(
+            setup,
+            Quarry([Population.named(population)], radius_range(radii), threshold(false_alarm)),
+            Nights.at(setup.array, *dates, moon, min_altitude),
+            number(faintest, "the faintest V", 0, 22),
+            None if pixels is None else int(number(pixels, "the number of pixels", 1)),
+        )
 
-    def row(self, toward: Array) -> Row:
+    @cached_property
+    def yields(self) -> Yields:
+        return reference(self.setup, self.quarry, _NEARER)
+
+    @property
+    def conditions(self) -> SeasonConditions:
+        dark = self.nights.jd.size * self.nights.hours
+        return SeasonConditions(self.setup.array.name, self.quarry.populations[0].name, self.faintest, dark)
+
+    def fields(self, points: Array) -> Iterator[Field]:
+        return each(partial(self._field, self.yields), points)
+
+    def _field(self, yields: Yields, toward: Array) -> Field:
         ra, dec = np.degrees(erfa.c2s(toward))
-        row: Row = {
-            "ra_deg": ra % 360,
-            "dec_deg": dec,
-            "stars": None,
-            "observable_hours": 0.0,
-            "expected_events": 0.0,
-            "hours_per_event": None,
-        }
-        if self.nights.observable(toward).size:
-            targets = modelled(toward, self.yields.kinds, self.faintest)
-            found = harvest(self.yields, self.nights, toward, targets, self.pixels)
-            by_night = np.bincount(self.nights.night[found.moments], found.per_hour[0]) * self.nights.hours
-            row |= {"stars": found.read.sum(), "observable_hours": found.moments.size * self.nights.hours}
-            row |= {"expected_events": by_night.sum(), "hours_per_event": hours(found.per_hour.mean())}
-            if by_night.any():
-                good = np.flatnonzero(by_night > 0.75 * by_night.max())
-                row |= {"best_night": self.nights.date(int(by_night.argmax())), "good_nights": good.size}
-        return row
+        field = Field(ra_deg=ra % 360, dec_deg=dec)
+        if not self.nights.observable(toward).size:
+            return field
+        found = harvest(yields, self.nights, toward, modelled(toward, yields.kinds, self.faintest), self.pixels)
+        by_night = np.bincount(self.nights.night[found.moments], found.per_hour[0]) * self.nights.hours
+        return replace(
+            field,
+            stars=found.read.sum(),
+            observable_hours=found.moments.size * self.nights.hours,
+            expected_events=by_night.sum(),
+            hours_per_event=hours(found.per_hour.mean()),
+            best_night=self.nights.date(int(by_night.argmax())) if by_night.any() else None,
+            good_nights=int(np.sum(by_night > _GOOD_NIGHT * by_night.max())) or None,
+        )
+
+    def compared(self, fields: list[Field], points: Array) -> list[Field]:
+        """With the events in each noise, over a pointing's own hours or else all that can be observed."""
+        beside = in_each_noise(self.setup, lambda other: list(replace(self, setup=other).fields(points)), fields)
+        return [
+            replace(own, expected_events_white=white.events_in(spent), expected_events_realistic=real.events_in(spent))
+            for own, white, real in zip(fields, beside["white"], beside["realistic"], strict=True)
+            for spent in [own.observable_hours if own.hours is None else own.hours]
+        ]
 
 
 def best_fields(
@@ -98,28 +168,30 @@ def best_fields(
     **options: Any,
 ) -> Fields:
     """The fields with the most events in these nights, with the Galaxy model's stars. `options` are those of `plan`."""
-    season = _Season(setup, date, until, population, **options)
-    days = season.nights.days
-    if season.population.swarm:
-        points = ephemeris.unit(ephemeris.planet(season.population.region, days[::10]) - season.nights.earth[0][::10])
+    season = _Season.of(setup or Setup(), (date, until), population, **options)
+    days, bodies = season.nights.days, season.quarry.populations[0]
+    if bodies.swarm:
+        points = ephemeris.unit(ephemeris.planet(bodies.region, days[::10]) - season.nights.earth[0][::10])
     else:
-        n = np.arange(2600) + 0.5  # four degrees apart
-        points = ephemeris.direction(2.39996 * n, np.arcsin(1 - 2 * n / n.size))
-        points = points[season.population.covers(points[:, None], days[::5]).any(axis=1)]
+        n = np.arange(_POINTS) + 0.5
+        points = ephemeris.direction(GOLDEN_ANGLE * n, np.arcsin(1 - 2 * n / n.size))
+        points = points[bodies.covers(points[:, None], days[::5]).any(axis=1)]
     sky = []
-    for row in each(season.row, points):
-        sky.append(row)
+    for field in season.fields(points):
+        sky.append(field)
         progress(len(sky), len(points))
     chosen: list[int] = []
-    for index in np.argsort([-row["expected_events"] for row in sky]):
+    for index in np.argsort([-field.expected_events for field in sky]):
         apart = np.arccos((points[chosen] @ points[index]).clip(-1, 1)) > 2 * season.yields.kinds.field.max()
-        if len(chosen) < number(count, "the number of fields", 1) and sky[index]["expected_events"] > 0 and apart.all():
+        if len(chosen) < number(count, "the number of fields", 1) and sky[index].expected_events > 0 and apart.all():
             chosen.append(int(index))
     if not chosen:
         raise OccultaError(
-            f"{season.setup.array.name} sees no events of {season.population.name} in the dark hours of these dates"
+            f"{season.setup.array.name} sees no events of {bodies.name} in the dark hours of these dates"
         )
-    return Fields(season.conditions, [sky[index] for index in chosen], sky)
+    return Fields(
+        season.conditions, season.compared([sky[index] for index in chosen], points[chosen]), sky, season.setup
+    )
 
 
 def pointing_yields(
@@ -141,13 +213,12 @@ def pointing_yields(
             "that are not negative"
         )
     named = table.find("name", "target", "source")
-    season = _Season(setup, date, until, population, **options)
-    rows = []
-    for n, row in enumerate(each(season.row, ephemeris.direction(*np.radians(places)))):
-        used = row["observable_hours"] if math.isnan(booked[n]) else min(booked[n], row["observable_hours"])
+    season = _Season.of(setup or Setup(), (date, until), population, **options)
+    points, rows = ephemeris.direction(*np.radians(places)), []
+    for n, field in enumerate(season.fields(points)):
+        spent = float(np.fmin(booked[n], field.observable_hours))
         name = f"row {n + 1}" if named is None else str(table.cells[named][n])
-        rows.append(
-            {"name": name, "hours": used} | row | {"expected_events": used / (row["hours_per_event"] or math.inf)}
-        )
-    total = {"hours": sum(row["hours"] for row in rows), "expected_events": sum(row["expected_events"] for row in rows)}
-    return Fields(season.conditions | total, sorted(rows, key=lambda row: -row["expected_events"]), [])
+        rows.append(replace(field, name=name, hours=spent, expected_events=field.events_in(spent)))
+    rows = sorted(season.compared(rows, points), key=lambda field: -field.expected_events)
+    totals: Row = {key: sum(row[key] for row in rows) for key in SeasonConditions.optional}
+    return Fields(replace(season.conditions, **totals), rows, [], season.setup)

@@ -13,6 +13,8 @@ from ..common.units import Value, quantity
 from ..model.pointing import coordinates
 from ..sky import ephemeris
 
+NEAREST_ORBIT = 1.1  # au: nearer the Earth's own, a line of sight may miss the orbit
+
 
 def velocity(toward: Array, earth: tuple[Array, Array], from_sun: float) -> Array:
     """In m/s, for a body on a circular orbit of radius `from_sun` au."""
@@ -45,7 +47,7 @@ def shadow_motion(ra: Value, dec: Value, date: Any, distance: Value = "43au") ->
     """The shadow of a body on the least inclined circular orbit at `distance` from the Sun."""
     toward = coordinates(ra, dec)
     earth = ephemeris.earth(ephemeris.julian_date(date))
-    if (from_sun := quantity(distance, "au", "distance").value) < 1.1:
+    if (from_sun := quantity(distance, "au", "distance").value) < NEAREST_ORBIT:
         raise OccultaError(f"the body's orbit must lie beyond the Earth's; got {distance}")
     moving = velocity(toward, earth, from_sun)
     east = ephemeris.unit(np.cross([0, 0, 1.0], toward))

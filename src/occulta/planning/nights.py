@@ -9,12 +9,15 @@ import numpy as np
 from ..common.errors import OccultaError
 from ..common.limits import within
 from ..common.tables import Array
-from ..common.units import Value, number, quantity
+from ..common.units import AU, Value, number, quantity
 from ..instrument.array import TelescopeArray
 from ..model.pointing import site
 from ..sky import ephemeris
 
-_MOON_AWAY = math.radians(30)
+_MOON_AWAY = math.radians(30)  # nearer than this, its scattered light swamps the dark sky
+_DARK = math.radians(18)  # the Sun's depth at the end of astronomical twilight
+_EARTH_RADIUS = 4.26e-5  # au
+_SHORT_PLAN = 40  # nights: up to this many, moments are 5 minutes apart; beyond it 20, which averages out
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,16 @@ class Nights:
             raise OccultaError(f"the last date, {until}, is before the first, {date}")
         within("nights in a plan", last - first + 1, "plan ten years at a time")
         days = np.arange(first, last + 0.5) + 1 - ((longitude / (2 * np.pi) + 0.5) % 1 - 0.5)
-        per_day, earth = 288 if days.size < 40 else 72, ephemeris.earth(days)
+        per_day, earth = 288 if days.size < _SHORT_PLAN else 72, ephemeris.earth(days)
         jd = (days[:, None] + (np.arange(per_day) + 0.5) / per_day - 0.5).ravel()
         night = np.repeat(np.arange(days.size), per_day)
         zenith = ephemeris.horizon(jd, latitude, longitude)[:, 2]
-        sun = -ephemeris.unit(earth[0][night] + earth[1][night] * ((jd - days[night]) * 86400 / 1.496e11)[:, None])
-        dark = np.sum(sun * zenith, axis=1) < -math.sin(math.radians(18))
+        sun = -ephemeris.unit(earth[0][night] + earth[1][night] * ((jd - days[night]) * 86400 / AU)[:, None])
+        dark = np.sum(sun * zenith, axis=1) < -math.sin(_DARK)
         jd, night, zenith, sun = jd[dark], night[dark], zenith[dark], sun[dark]
-        toward_moon = ephemeris.unit(ephemeris.moon(jd) - zenith * 4.26e-5)  # from the site, not the Earth's centre
+        toward_moon = ephemeris.unit(
+            ephemeris.moon(jd) - zenith * _EARTH_RADIUS
+        )  # from the site, not the Earth's centre
         up = np.sum(toward_moon * zenith, axis=1) > 0
         lit = (1 - np.sum(toward_moon * sun, axis=1)) / 2
         good = ~up | (lit <= brightest)

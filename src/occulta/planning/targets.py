@@ -10,9 +10,13 @@ from ..common.errors import OccultaError
 from ..common.tables import Array
 from ..instrument.array import TelescopeArray
 from ..model.setup import Setup, airmass
+from ..model.view import mean_response
 from ..sky import ephemeris, galaxy, library
 from ..sky.catalogue import Catalogue
 from ..sky.spectrum import air_extinction, dust_law
+
+TYPICAL_ALTITUDE = 60.0  # degrees: most hours are spent about this high
+_STRIPS = 24  # of the band, over each of which dust and air are taken as even
 
 
 @dataclass(frozen=True)
@@ -50,14 +54,14 @@ class Targets:
 
 
 def _photons(setup: Setup, kind: np.ndarray, vmag: Array, extinction: Array, altitudes: Array) -> Array:
-    """Detected per second and m², shaped (star, altitude). Dust and air are even over each strip of the band."""
-    response = setup.band.response
-    x = np.linspace(response.nanometres[0], response.nanometres[-1], 1921)
+    """Detected per second and m², shaped (star, altitude)."""
+    response = mean_response(setup)
+    x = np.linspace(response.nanometres[0], response.nanometres[-1], 80 * _STRIPS + 1)
     x, step = (x[1:] + x[:-1]) / 2, x[1] - x[0]
     kinds, which = np.unique(kind, return_inverse=True)
     spectra = np.array([np.interp(x, library.column("wavelength"), row) for row in library.column("photons")[kinds]])
-    strips = (spectra * response(x) * step).reshape(kinds.size, 24, -1).sum(axis=2)
-    middle = x.reshape(24, -1).mean(axis=1)
+    strips = (spectra * response(x) * step).reshape(kinds.size, _STRIPS, -1).sum(axis=2)
+    middle = x.reshape(_STRIPS, -1).mean(axis=1)
     air = np.outer(
         setup.noise.extinction * air_extinction(middle, setup.array.height_m), [airmass(a) for a in altitudes]
     )
@@ -101,7 +105,7 @@ def catalogued(catalogue: Catalogue, toward: Array, setup: Setup, kinds: Kinds, 
         )
     light = np.zeros(offset.size)
     light[near] = _photons(
-        setup, catalogue.kind[near], catalogue.vmag[near], catalogue.extinction[near], np.array([60.0])
+        setup, catalogue.kind[near], catalogue.vmag[near], catalogue.extinction[near], np.array([TYPICAL_ALTITUDE])
     )[:, 0]
     tree, crowding = KDTree(places[near]), []
     for radius in kinds.pixel:

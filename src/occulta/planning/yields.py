@@ -6,6 +6,7 @@ two.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -21,38 +22,42 @@ from ..model.view import observe
 from ..sky.populations import Population
 from .targets import Kinds, Targets
 
-_GAINS = np.geomspace(1e3, 1e-3, 241)
-_STARS = np.array([4, 10, 22, 50, 130, 400]) * MICROARCSECOND
+_GAINS = np.geomspace(1e3, 1e-3, 241)  # a star's SNR over the reference's: from V = 0 to beyond the last that counts
+_STARS = np.array([4, 10, 22, 50, 130, 400]) * MICROARCSECOND  # from a point to a giant that blurs all fringes
+_BLURRING = 0.7  # Fresnel scales: a star of this radius widens the pattern by √2
+_NEARNESS = 2.4  # a body's share of the events falls about as this power of its distance
+_AIRMASS_STEP = 0.2  # in its logarithm: moments this alike share one rate, to a few per cent
+_SPEED_STEP = math.log(1.4)  # likewise
 _BANDS = np.array([0.06, 0.2, 0.42, 0.7, 1.05, 1.6])  # cycles per Fresnel scale, each standing for a sixth of a signal
+
+
+@dataclass(frozen=True)
+class Quarry:
+    """The events that count: those of these populations, with radii in this range in metres, above this SNR."""
+
+    populations: Sequence[Population]
+    radii: tuple[float, float]
+    threshold: float
 
 
 class Yields:
     """`setup` has the reference star. With `exact`, the tables are for that star's size alone, and finer."""
 
-    def __init__(
-        self,
-        setup: Setup,
-        populations: Sequence[Population],
-        radii: tuple[float, float],
-        threshold: float,
-        speed: float,
-        nearer: float,
-        exact: bool = False,
-    ) -> None:
+    def __init__(self, setup: Setup, quarry: Quarry, speed: float, nearer: float, exact: bool = False) -> None:
         if setup.noise.measured:
             raise OccultaError(
                 "a measured noise spectrum belongs to one star; plan a field with --noise white or realistic"
             )
         self.setup = setup
         self.view = observe(setup)
-        self.populations = populations
+        self.populations = quarry.populations
         self.speed = speed
         self.stars = np.array([self.view.star_radius]) if exact else _STARS
         self.view.light.tables  # noqa: B018 (made once, before the threads need it)
 
         def tabulate(star: float) -> list[Array]:
-            sweep = Sweep(self.view, speed, radii, star, coarse=not exact)
-            return [sweep.per_hour(population, threshold / _GAINS, nearer) for population in populations]
+            sweep = Sweep(self.view, speed, quarry.radii, star, coarse=not exact)
+            return [sweep.per_hour(population, quarry.threshold / _GAINS, nearer) for population in self.populations]
 
         self._tables = np.array(list(each(tabulate, self.stars)))[..., ::-1]
 
@@ -60,32 +65,37 @@ class Yields:
     def kinds(self) -> Kinds:
         return Kinds.of(self.setup.array)
 
+    @cached_property
+    def _reference_photons(self) -> float:
+        return float(np.trapezoid(self.view.photons, self.view.wavelength))
+
     def _sensitivity(self, star: Array, crowding: Array, seen: Array, altitude: float, frequency: Array) -> Array:
         """One over the noise at a signal's frequencies, summed over telescopes; `star` is in photons per s and m²."""
         array, noise, kinds = self.setup.array, self.setup.noise, self.kinds
         total = np.zeros(star.size)
         for n, first in enumerate(kinds.first):
-            diameter = array.telescopes[first].diameter_m
-            rate = star * np.pi / 4 * diameter**2
-            photons = noise.photon_power(rate, self.view.sky_rate[first] + rate * crowding[:, n])
-            twinkle = noise.scintillation_power(frequency, diameter, array.height_m, airmass(altitude))
-            power = photons[:, None] * noise.electronics(frequency) + (1 + crowding[:, n, None] ** 2) * twinkle
+            telescope = array.telescopes[first]
+            hardware = noise.hardware_of(telescope)
+            rate = star * self.view.star_rate[first] / self._reference_photons
+            background = self.view.sky_rate[first] + rate * crowding[:, n]
+            twinkle = noise.scintillation_power(frequency, telescope.diameter_m, array.height_m, airmass(altitude))
+            power = noise.photon_power(rate, background)[:, None] + twinkle
+            power += noise.drift_power(hardware, rate, background, frequency)
+            power += crowding[:, n, None] ** 2 * (twinkle + noise.wander_power(hardware, frequency))
             total += kinds.count[n] * seen[:, n] * np.mean(1 / power, axis=1)
         return total
 
     def per_hour(self, index: int, targets: Targets, photons: Array, altitude: float, speed: float) -> Array:
         """For one star of each row, which sends `photons`, and the population at `index`."""
         distances, shares = self.populations[index].distances()
-        p = Parameters(
-            0, 1.0, 0, 0, 0, float(distances @ (shares * distances**-2.4) / (shares @ distances**-2.4)) * AU, 1.0
-        )
-        first = self.kinds.first[0]
+        typical = float(np.average(distances, weights=shares * distances**-_NEARNESS))
+        p = Parameters(0, 1.0, 0, 0, 0, typical * AU, 1.0)
         seen = targets.offset[:, None] <= self.kinds.field + 1e-12
         none = np.zeros((1, self.kinds.count.size))
-        own = np.array([self.view.star_rate[first] / (np.pi / 4 * self.setup.array.telescopes[first].diameter_m ** 2)])
+        own = np.array([self._reference_photons])
 
         def blur(star: Array) -> Array:
-            return np.sqrt(1 + (star * p.rho_star / 0.7) ** 2)
+            return np.sqrt(1 + (star * p.rho_star / _BLURRING) ** 2)
 
         # Between two tabulated sizes, each is first scaled to the star's as a blurred pattern's SNR and width would be.
         place = np.interp(np.log(targets.angular_radius + 1e-20), np.log(self.stars), np.arange(self.stars.size))
@@ -110,7 +120,7 @@ class Yields:
 
 def binned(altitude: Array, speed: Array) -> tuple[np.ndarray, list[tuple[float, float]]]:
     """Moments grouped by like airmass and speed: each one's group, and the groups' mean altitudes and speeds."""
-    keys = np.floor(np.log(np.sin(np.radians(altitude))) / 0.2) + 1j * np.floor(np.log(speed) / math.log(1.4))
+    keys = np.floor(np.log(np.sin(np.radians(altitude))) / _AIRMASS_STEP) + 1j * np.floor(np.log(speed) / _SPEED_STEP)
     which = np.unique(keys, return_inverse=True)[1]
     counts = np.bincount(which)
     return which, list(zip(np.bincount(which, altitude) / counts, np.bincount(which, speed) / counts, strict=True))

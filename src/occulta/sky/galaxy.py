@@ -16,6 +16,9 @@ from .star import DUST_PER_PARSEC
 
 FAINTEST = 16.0  # fainter counts need a thick disc and a halo
 _DUST_HEIGHT, _SCALE_LENGTH, _SUN = 100.0, 3500.0, 8200.0  # parsecs
+_YOUNG, _OLD = (2.3, 90.0), (5.1, 325.0)  # M_V and scale height in parsecs of dwarfs, which rises between the two
+_GIANTS_HEIGHT = 250.0  # parsecs
+_SUPERGIANT = -2.5  # M_V: brighter stars are young, whatever their class
 _DISTANCES = np.geomspace(0.1, 3e4, 260)
 
 
@@ -27,7 +30,8 @@ def extinction(latitude: ArrayLike, distance: ArrayLike) -> Array:
 
 def scale_height(kind: np.ndarray, absolute: Array) -> Array:
     """Young, bright dwarfs keep to the plane; old dwarfs and giants do not. Supergiants are young."""
-    return np.where(library.is_dwarf(kind) | (absolute < -2.5), np.interp(absolute, [2.3, 5.1], [90, 325]), 250.0)
+    by_age = np.interp(absolute, [_YOUNG[0], _OLD[0]], [_YOUNG[1], _OLD[1]])
+    return np.where(library.is_dwarf(kind) | (absolute < _SUPERGIANT), by_age, _GIANTS_HEIGHT)
 
 
 def volume(longitude: float, latitude: float, absolute: Array, height: Array, vmags: ArrayLike) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from . import ephemeris
 
 SQUARE_DEGREE = math.radians(1) ** 2
 SWARM_DEG = 1.0  # the radius of a planet's swarm of irregular satellites
+_LAGRANGE_DEG, _CLOUD_DEG = 60, 15  # a Trojan cloud lies so far from its planet, and reaches so far each way
 REGIONS = ("all", "ecliptic", "uranus-trojans", "neptune-trojans", "uranus", "neptune")
 
 
@@ -104,7 +105,7 @@ class Population:
         body = here + toward * ephemeris.along_sight(here, toward, np.linalg.norm(planet, axis=-1))[..., None]
         flat = body - (body @ ephemeris.POLE)[..., None] * ephemeris.POLE
         apart = np.degrees(np.arccos(np.sum(ephemeris.unit(flat) * ephemeris.unit(planet), axis=-1).clip(-1, 1)))
-        return within & (np.abs(apart - 60) <= 15)
+        return within & (np.abs(apart - _LAGRANGE_DEG) <= _CLOUD_DEG)
 
 
 @cache
