@@ -1,4 +1,6 @@
 from . import optics as optics
+from .camera.extraction import extract as extract
+from .camera.simulation.run import simulate_camera as simulate_camera
 from .common.errors import OccultaError as OccultaError
 from .common.errors import OccultaWarning as OccultaWarning
 from .fitting.grids.grid import likelihood_grid as likelihood_grid

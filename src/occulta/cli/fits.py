@@ -6,9 +6,10 @@ import occulta
 
 from . import options as shared
 from .app import command
+from .detections import FROM_SEARCH, event
 from .given import Given, Option
 from .options import FILES, SEED, SETUP, SHAPE, SHOWN, SKY, TRACK
-from .reading import READING, read
+from .reading import READING
 
 
 @command(
@@ -27,6 +28,7 @@ from .reading import READING, read
     ),
     SKY,
     READING,
+    FROM_SEARCH,
     Option("target", "The star, where the file has several [the first]."),
     Option("model", "auto, small, chord or ring [auto]."),
     SHAPE,
@@ -42,7 +44,7 @@ def fit(given: Given) -> Any:
     """Measure the event nearest to a rough time."""
     from .output import progress
 
-    at, recording = given.need("at", "30s"), read(given)
+    at, recording = event(given)
     named = given.get("shape") in ("round", "ellipse", "binary", "compare") and len(given.of(SHAPE)) == 1
     options = given.of(TRACK + SKY) | given.some(
         "star_radius", "star_fraction", "within", "target", "model", "free", "samples"

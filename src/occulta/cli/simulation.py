@@ -5,6 +5,7 @@ from typing import Any
 
 import occulta
 
+from . import cameras
 from . import options as shared
 from .app import command
 from .given import Given, Option
@@ -20,11 +21,15 @@ from .options import EVENT, RECORDING, SEED, SETUP
     Option("no_event", "Noise alone.", bool),
     Option("exposure", "Length of an exposure [the cadence]."),
     Option("stars", "Like stars; the event is on the first [1].", int),
-    Option("mimics", "all, or some of dip,flash,cloud,hum,spike,dropout,step."),
+    Option(
+        "mimics",
+        "all, or some of dip,flash,cloud,hum,spike,dropout,step; for a camera, meteor,satellite,flash,cloud.",
+    ),
     Option("mimic_interval", "Mean time between mimics of a kind [60s]."),
     Option("clock_offset", "What clocks read more than the true time, as in T2=-1.7s,T3=2ms [none]."),
     Option("quantise", "The digitiser's step, as a share of the baseline [none].", float),
     Option("saturate", "The digitiser's highest value, as a multiple of the baseline [none].", float),
+    cameras.SIMULATED,
     SEED,
     RECORDING,
 )
@@ -36,13 +41,15 @@ def simulate(given: Given) -> Any:
     from ..common.units import quantity
     from .output import Written
 
+    given.setdefault("seed", secrets.randbits(32))
+    if cameras.is_asked(given):
+        return cameras.simulate(given)
     path = given.need("output", "run.h5")
     event = shared.event(given)
     setup = shared.setup(given)
     times = (
         [] if given.get("no_event") else given.get("at", [quantity(given.get("duration", "60s"), "s", "duration") / 2])
     )
-    given.setdefault("seed", secrets.randbits(32))
     options = given.some("duration", "rate", "exposure", "seed", "stars", "mimics", "mimic_interval")
     options |= given.some("clock_offset", "quantise", "saturate")
     recording = occulta.simulate(setup, [event.replace(time=time) for time in times], **options)

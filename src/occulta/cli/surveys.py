@@ -8,6 +8,7 @@ import occulta
 from ..common.errors import OccultaError
 from . import options as shared
 from .app import command
+from .cameras import CATALOGUE, array
 from .given import Given, Option
 from .options import SEED, SETUP, SHAPE, SHOWN, SKY, STAR_FRACTION
 from .reading import READING
@@ -36,6 +37,7 @@ _SEARCH = [
         "files", "Light curves. Files of one telescope each that overlap in time are one recording.", list[str], True
     ),
     SETUP,
+    CATALOGUE,
     _SEARCH,
     SKY,
     [
@@ -54,13 +56,16 @@ def search(given: Given) -> Any:
     if Path(given.get("output", "x.json")).suffix.lower() not in (".json", ".ecsv"):
         raise OccultaError(f"cannot tell the format from the name {given['output']}: end it in .json or .ecsv")
     shared.setup(given, exact_star=False)  # a wrong option is no fault of any one file
-    options = given.of(_SEARCH + SKY + READING) | given.some("separate") | {"seed": given.setdefault("seed", 0)}
+    options = (
+        given.of(_SEARCH + SKY + READING + CATALOGUE) | given.some("separate") | {"seed": given.setdefault("seed", 0)}
+    )
     if "output" in given and "journal" not in given:
         options["journal"] = given.scratch = given["output"] + ".journal"
     with progress("searching") as bar:
         return occulta.search(
             given["files"],
             lambda recording: shared.setup(given, recording, exact_star=False),
+            array=array(given),
             injected_shape=shared.shape(given),
             progress=bar,
             **options,

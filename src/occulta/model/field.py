@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import astropy.units as u
+import numpy as np
 
 from ..common.results import Row
+from ..common.tables import Array
 from ..common.units import MICROARCSECOND
 from ..recording.recording import Recording
 from ..sky import library
@@ -15,6 +17,7 @@ from ..sky.star import DUST_PER_PARSEC, Star
 from .event import fresnel_scale
 from .pointing import Pointing
 from .setup import Setup
+from .view import observe
 
 RADIUS_ERROR = 0.2  # of a catalogue's angular radius, which as a rule comes from a colour and an uncertain reddening
 _EXTINCTION_STEP = 0.25  # magnitudes; it moves a photomultiplier's mean wavelength by under 1 %
@@ -53,6 +56,19 @@ def _star(kind: str, vmag: float, extinction: float, radius: float) -> Star:
     kind = kind.lstrip("rw")  # the library's metal-rich and weak-lined types have the plain type's spectrum
     parsecs = 10 ** (1 + (vmag - extinction - float(library.absolute_magnitude(library.nearest(kind)))) / 5)
     return Star(kind, vmag, min(extinction / (DUST_PER_PARSEC * parsecs), 100), radius * u.uas)
+
+
+def brightness(catalogue: Catalogue, rows: np.ndarray, setup: Setup) -> Array:
+    """The photons of these stars that are detected per s and m²."""
+
+    @cache
+    def at_zero(kind: str, extinction: float) -> float:
+        view = observe(setup.replace(star=_star(kind, 12.0, extinction, 0.0)))
+        return float(np.trapezoid(view.photons, view.wavelength)) * 10 ** (0.4 * 12)
+
+    kinds = library.column("name")[catalogue.kind[rows]].tolist()
+    steps = _EXTINCTION_STEP * np.round(catalogue.extinction[rows] / _EXTINCTION_STEP)
+    return np.array([at_zero(*own) for own in zip(kinds, steps, strict=True)]) * 10 ** (-0.4 * catalogue.vmag[rows])
 
 
 def star_setup(recording: Recording, star: int, setup: Setup) -> Setup:

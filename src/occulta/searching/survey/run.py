@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
+from ...camera.sources import recordings
 from ...common.errors import OccultaError, warn
 from ...common.files import PathLike, protect
 from ...common.limits import within
 from ...common.provenance import checksums, provenance
 from ...common.results import Progress, Row, plain, quiet
 from ...common.units import AU, Knowledge, Value, number, quantity
+from ...instrument.array import TelescopeArray
 from ...model.setup import Setup
 from ...model.shapes import Shape
+from ...recording.files import Source
 from ...recording.options import ReadOptions
 from ...recording.recording import Recording
+from ...sky.catalogue import Catalogue
 from ..conditioning.stream import LIVE
 from ..records import Background, StarTime
 from ..region import Region
@@ -27,7 +31,6 @@ from .division import Division
 from .journal import open_journal
 from .result import Search
 from .settings import Settings
-from .sources import Source, recordings_of
 from .tally import Tally, lost
 from .workers import runner
 
@@ -49,6 +52,9 @@ def search(
     sources: Source | Sequence[Source],
     setup: Setup | Callable[[Recording], Setup] | None = None,
     *,
+    catalogue: Catalogue | PathLike | None = None,
+    faintest: float | None = None,
+    array: TelescopeArray | PathLike | None = None,
     distance: Knowledge = "20au..100au",
     speed: Knowledge | None = None,
     radius: Knowledge = "30m..1km",
@@ -75,6 +81,7 @@ def search(
     `setup` may be a function that gives each recording's. `distance`, `speed` and `radius` set the templates and the
     `injections`; larger bodies are found as plain dips, up to `longest`. The speed is 5km/s..35km/s unless it is given
     or follows from `ra`, `dec` and `date`. `journal` is a file from which a search that was cut short resumes.
+    A `catalogue` gives each star its size; with it, `faintest` and `array`, camera files are read as by `extract`.
     `reading` holds the options of `read`.
     """
     given = {key: value for key, value in locals().items() if key not in ("sources", "reading")} | reading
@@ -84,6 +91,7 @@ def search(
     within("time slides", slides or 0, "take fewer")
     within("injections", injections, "take fewer")
     options = ReadOptions(**reading)
+    array = array or (setup.array if isinstance(setup, Setup) else None)
     region = Region.of(distance, speed, radius, star_radius, minimal_match, shapes)
     settings = Settings(
         setup,
@@ -112,7 +120,7 @@ def search(
 
     with open_journal(journal) as kept, runner(scheduler) as run:
         finished = 0
-        for index, recording in enumerate(recordings_of(sources, options, fail)):
+        for index, recording in enumerate(recordings(sources, options, fail, catalogue, faintest, array)):
             count = max(len(recording.sources), 1)
             try:
                 division = Division(

@@ -1,0 +1,44 @@
+"""Samples of pixels that measure no light: missing, stuck, saturated or switched off."""
+
+import numpy as np
+
+from ..common.tables import Array
+
+_SILENT = 0.1  # of the camera's usual variance: a pixel below this has no high voltage
+_PILE = 4  # samples at a pixel's highest value, below which they are chance
+
+
+def scatter(samples: np.ndarray) -> Array:
+    """Each pixel's variance from one sample to the next. It is from the mean absolute step, so spikes weigh little."""
+    steps = np.abs(np.diff(samples[:, :513], axis=1))
+    known = np.isfinite(steps)
+    return np.pi / 4 * (np.sum(steps, axis=1, where=known) / np.maximum(known.sum(axis=1), 1)) ** 2
+
+
+def saturated(raw: np.ndarray, sigma: Array) -> np.ndarray:
+    """Samples at the end of the digitiser's range, or piled up at a pixel's highest value as noise never is."""
+    top = np.fmax.reduce(raw, axis=1)
+    at_top = raw == top[:, None]
+    count = np.count_nonzero(at_top, axis=1)
+    railed = top == np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.zeros(top.size, bool)
+    for pixel in np.flatnonzero(~railed & (count >= _PILE * np.median(count))):
+        lower = raw[pixel][raw[pixel] < top[pixel]]
+        step = float(top[pixel]) - float(lower.max()) if lower.size else 0.0
+        just_below = np.sum(lower >= float(top[pixel]) - max(step, sigma[pixel] / 4))
+        railed[pixel] = count[pixel] >= _PILE + 3 * just_below
+    at_top[~railed] = False
+    return at_top
+
+
+def faulty(raw: np.ndarray, floor: Array | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The samples as floats; which of them are dead; and which are saturated. No light takes a pixel below `floor`."""
+    samples = raw.astype(np.float32, copy=False)
+    variance = scatter(samples)
+    dead = ~(samples >= floor[:, None].astype(np.float32)) if floor is not None else np.isnan(samples)
+    if raw.dtype.kind == "f":
+        dead |= np.isinf(samples)
+    railed = saturated(raw, np.sqrt(variance))
+    silent = variance <= _SILENT * np.median(variance)
+    dark = samples[:, 0] <= np.median(np.nan_to_num(samples[:, 0]))
+    dead[silent & (dark | ~railed.any(axis=1))] = True
+    return samples, dead, railed & ~dead

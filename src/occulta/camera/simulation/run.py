@@ -1,0 +1,187 @@
+"""A camera file from a catalogue and a pointing."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import h5py
+import numpy as np
+
+from ...common.errors import OccultaError, warn
+from ...common.files import PathLike, atomic, protect
+from ...common.results import Progress, Row, plain, quiet
+from ...common.units import Knowledge, Value, known, quantity
+from ...instrument.array import presets
+from ...model.event import Event
+from ...model.field import entry, star_of
+from ...model.pointing import Pointing, coordinates, site
+from ...model.recorded import shadowed
+from ...model.scene import Scene
+from ...model.setup import STATED, Setup
+from ...model.simulate import generator
+from ...model.view import observe
+from ...recording.channel import Ticks
+from ...sky import ephemeris
+from ...sky.catalogue import Catalogue
+from ...sky.populations import Population
+from ..file import FORMAT_VERSION
+from ..frame import Frame
+from ..pixels import Pixels
+from ..stars import Stars, loaded
+from . import bodies, disturbances
+from .exposure import Dip, Exposure
+
+_SPOT = 0.3  # of a pixel: this standard deviation makes a spot about as wide as a pixel
+_MOST_STARS = 20_000
+_MOST_PIXELS = 20_000
+_FRINGES_KEPT = 1e-3  # of an event's depth
+
+
+def simulate_camera(
+    path: PathLike,
+    catalogue: Catalogue | PathLike,
+    setup: Setup | None = None,
+    events: Mapping[str | None, Event | Sequence[Event]] | Event | Sequence[Event] = (),
+    *,
+    ra: Value,
+    dec: Value,
+    date: Any,
+    duration: Value = "60s",
+    rate: Value = "1kHz",
+    population: Population | str | None = None,
+    radii: Knowledge = "100m..5km",
+    mimics: Iterable[str] | str = (),
+    mimic_interval: Value = "60s",
+    spot_width: Value | None = None,
+    pointing_error: Value = "0deg",
+    seed: int | np.random.Generator | None = None,
+    progress: Progress = quiet,
+) -> list[Row]:
+    """Write a camera file of an array that tracks `ra` and `dec` from `date`, and return what was put in.
+
+    `events` are by their star's name, or else on the brightest star; their times count from the start. A `population`
+    adds its own, of these `radii`. `mimics` are `"all"`, or some of meteor, satellite, flash and cloud. `spot_width` is
+    a star's standard deviation, and `pointing_error` that of each telescope's pointing on each axis.
+    """
+    if Path(path).suffix.lower() not in (".h5", ".hdf5", ".hdf"):
+        raise OccultaError(f"a camera file is HDF5; end the name {path} in .h5")
+    protect([None if isinstance(catalogue, Catalogue) else catalogue], path)
+    catalogue, setup, rng = loaded(catalogue), setup or Setup(), generator(seed)
+    if setup.noise.measured or any(getattr(setup, name) for name in STATED):
+        raise OccultaError("a simulated camera has no readout filter, clock error or measured noise; leave them out")
+    day, times = _clock(date, duration, rate)
+    span = times[0], times[-1] + times.step
+    frame = Frame(coordinates(ra, dec), site(setup.array), ephemeris.julian_date(day))
+    if (lowest := min(map(frame.altitude, span))) <= 0:
+        raise OccultaError(
+            f"the field is below the horizon of {setup.array.name} at that time (altitude {lowest:.0f}°)"
+        )
+    aimed = _pointing(frame, sum(span) / 2).aim(setup)
+    cameras = [_pixels(telescope.pixel_deg, telescope.field_deg) for telescope in setup.array.telescopes]
+    stars = Stars.within(max(pixels.radius for pixels in cameras), frame, catalogue, aimed, _MOST_STARS)
+
+    chosen = _placed(events, stars, frame, min(pixels.radius for pixels in cameras), span)
+    if population is not None:
+        population, sizes = Population.named(population), known(radii, "m", "the range of radii", positive=True).span
+        middle = _pointing(frame, sum(span) / 2)
+        if not population.covers(frame.toward, np.array(middle.jd)):
+            warn(f"the population {population.name} does not lie in front of this field, and casts no shadow")
+        chosen += bodies.draw(population, sizes, middle, setup.array, catalogue.angular_radius[stars.rows], span, rng)
+    dips, truth = _shadows(chosen, stars, catalogue, setup, frame, times, day)
+    every = float(quantity(mimic_interval, "s", "the interval between mimics", positive=True).value)
+    others = disturbances.draw(mimics, span, every, 0.7 * min(pixels.radius for pixels in cameras), rng)
+    truth += [other.to_dict() for other in others]
+
+    width = spot_width and float(quantity(spot_width, "deg", "the spot's width", positive=True).value)
+    error = float(quantity(pointing_error, "deg", "the pointing error", signed=False).value)
+    with atomic(path) as scratch, scratch.open("w+b") as raw, h5py.File(raw, "w", rdcc_nbytes=0) as file:
+        _describe(file, aimed, frame, truth)
+        for n, (name, pixels) in enumerate(zip(setup.array.names, cameras, strict=True)):
+            offset = complex(*rng.normal(0, error, 2))
+            own = width or _SPOT * pixels.pitch
+            signal = _telescope(file, name, pixels, day, times)
+            exposure = Exposure(observe(aimed), n, pixels, own, offset, frame, stars, times, dips, others)
+            for where, readings in exposure.blocks(rng):
+                signal[:, where] = readings
+                progress(n * times.count + where.stop, len(cameras) * times.count)
+    return plain(truth)
+
+
+def _clock(date: Any, duration: Value, rate: Value) -> tuple[datetime, Ticks]:
+    """Midnight before the first sample, and the samples' times from it."""
+    if len(str(date)) <= 10:
+        raise OccultaError(f"a camera needs the time of day as well, as in 2027-01-05T04:30; got '{date}'")
+    start = datetime.fromisoformat(ephemeris.iso(ephemeris.julian_date(date)))
+    day = start.replace(hour=0, minute=0, second=0)
+    step = 1 / float(quantity(rate, "Hz", "rate", positive=True).value)
+    count = round(float(quantity(duration, "s", "duration", positive=True).value) / step)
+    if count < 32:
+        raise OccultaError("a camera file needs 32 or more samples")
+    return day, Ticks((start - day).total_seconds(), step, count)
+
+
+def _pointing(frame: Frame, time: float) -> Pointing:
+    return Pointing(frame.toward, frame.midnight + time / 86400, True)
+
+
+def _pixels(pitch: float, field: float) -> Pixels:
+    if (field / pitch) ** 2 > _MOST_PIXELS:
+        raise OccultaError(f"a field of {field:g}° in pixels of {pitch:g}° is no Cherenkov camera; check the array")
+    return Pixels.hexagonal(pitch, field)
+
+
+def _placed(
+    events: Any, stars: Stars, frame: Frame, radius: float, span: tuple[float, float]
+) -> list[tuple[int, Event]]:
+    """The user's events with their stars' indices, on the file's clock."""
+    placed = []
+    for name, own in (events if isinstance(events, Mapping) else {None: events}).items():
+        if name is not None and name not in stars.names:
+            raise OccultaError(f"the field has no star '{name}'; its brightest are {', '.join(stars.names[:5])}")
+        inside = frame.offsets(stars.directions) < 0.9 * radius
+        star = int(inside.argmax()) if name is None else stars.names.index(name)
+        for event in [own] if isinstance(own, Event) else own:
+            if not 0 <= event.time.value <= span[1] - span[0]:
+                raise OccultaError(f"the event at {event.time:g} lies outside the run, of {span[1] - span[0]:g} s")
+            placed.append((star, event.replace(time=event.time + span[0] * u.s)))
+    return placed
+
+
+def _shadows(
+    events: list[tuple[int, Event]],
+    stars: Stars,
+    catalogue: Catalogue,
+    setup: Setup,
+    frame: Frame,
+    times: Ticks,
+    day: datetime,
+) -> tuple[list[Dip], list[Row]]:
+    dips, truth = [], []
+    for star, event in sorted(events, key=lambda pair: pair[1].time.value):
+        time = float(event.time.value)
+        view = observe(_pointing(frame, time).aim(setup).replace(star=star_of(entry(catalogue, stars.rows[star]))))
+        scene = Scene.of(view, event)
+        dips.append((star, *shadowed(view, scene, times, times.step, _FRINGES_KEPT)))
+        when = {"time_utc": (day + timedelta(seconds=time)).isoformat(timespec="microseconds")}
+        truth.append({"kind": "event", "star": stars.names[star]} | event.to_dict() | scene.p.reported() | when)
+    return dips, truth
+
+
+def _describe(file: h5py.File, setup: Setup, frame: Frame, truth: list[Row]) -> None:
+    x, y, z = frame.toward
+    preset = next((name for name, own in presets().items() if own["title"] == setup.array.name), setup.array.name)
+    file.attrs.update(occulta="camera", format_version=FORMAT_VERSION, array=preset)
+    file.attrs.update(ra_deg=math.degrees(math.atan2(y, x)) % 360, dec_deg=math.degrees(math.asin(z)))
+    file["simulation"] = json.dumps(plain({"setup": setup.to_dict(), "truth": truth}))
+
+
+def _telescope(file: h5py.File, name: str, pixels: Pixels, day: datetime, times: Ticks) -> h5py.Dataset:
+    group = file.create_group(f"telescopes/{name}")
+    group.attrs.update(start_utc=(day + timedelta(seconds=times.start)).isoformat(), rate_hz=1 / times.step)
+    group["fov_lon_deg"], group["fov_lat_deg"] = pixels.places.real, pixels.places.imag
+    chunks = len(pixels), int(np.clip(0.5 / times.step, 16, min(times.count, 4096)))
+    return group.create_dataset("signal", (len(pixels), times.count), np.uint16, chunks=chunks)

@@ -1,0 +1,82 @@
+"""Recordings with their catalogue's stars, whether the files hold pixels or light curves."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from ..common.errors import OccultaError, warn
+from ..common.files import PathLike
+from ..common.text import key
+from ..common.units import Knowledge
+from ..instrument.array import TelescopeArray
+from ..model.field import entry
+from ..recording import files
+from ..recording.files import Source
+from ..recording.options import ReadOptions
+from ..recording.recording import Recording
+from ..sky.catalogue import Catalogue
+from .file import is_camera
+from .stars import loaded
+
+
+def described(recording: Recording, catalogue: Catalogue) -> Recording:
+    """With the catalogue's entries of its stars, by their names. A lone star takes a catalogue's only entry."""
+    names = recording.stars[: len(recording.stars) - recording.comparisons]
+    rows = {key(name): n for n, name in enumerate(catalogue.names)} | {
+        name: n for n, name in enumerate(catalogue.names)
+    }
+    found = {name: rows.get(name, rows.get(key(name))) for name in names}
+    if len(names) == len(catalogue.names) == 1:
+        found = {names[0]: 0}
+    entries = {name: entry(catalogue, row) for name, row in found.items() if row is not None}
+    if not entries:
+        raise OccultaError(
+            f"{recording.name} has the stars {', '.join(names[:5])}, and the catalogue none of these names; "
+            f"it has {', '.join(catalogue.names[:5])}"
+        )
+    if missing := [name for name in names if name not in entries | (recording.catalogue or {})]:
+        warn(f"the catalogue lacks {len(missing)} of the stars of {recording.name}, such as {missing[0]}")
+    return replace(recording, catalogue=(recording.catalogue or {}) | entries)
+
+
+def extracted(
+    path: PathLike,
+    catalogue: Catalogue,
+    options: ReadOptions,
+    faintest: float | None = None,
+    array: TelescopeArray | PathLike | None = None,
+    between: Knowledge | None = None,
+) -> Recording:
+    """A camera's stars, with what the user says of its clocks and readout."""
+    from .extraction import extract
+
+    return next(files.recordings([extract(path, catalogue, array=array, faintest=faintest, between=between)], options))
+
+
+def recordings(
+    sources: Sequence[Source],
+    options: ReadOptions,
+    fail: Callable[[str, OccultaError], None],
+    catalogue: Catalogue | PathLike | None = None,
+    faintest: float | None = None,
+    array: TelescopeArray | PathLike | None = None,
+) -> Iterator[Recording]:
+    """As `recording.files.recordings`, but camera files are extracted, and light curves described by the catalogue."""
+    if catalogue is None:
+        if faintest is not None:
+            raise OccultaError("--faintest chooses among a catalogue's stars; give --catalogue")
+        yield from files.recordings(sources, options, fail)
+        return
+    stars, curves = loaded(catalogue, options.decimal), []
+    for source in sources:
+        if isinstance(source, Recording) or not is_camera(source):
+            curves.append(source)
+            continue
+        try:
+            yield extracted(source, stars, options, faintest, array)
+        except OccultaError as error:
+            fail(str(source), error)
+    for recording in files.recordings(curves, options, fail):
+        try:
+            yield described(recording, stars)
+        except OccultaError as error:
+            fail(recording.name, error)
