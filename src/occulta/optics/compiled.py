@@ -1,5 +1,6 @@
 """Compilation and threading for the hot loops."""
 
+import contextlib
 import os
 import sys
 import threading
@@ -13,6 +14,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from ..common.threads import cores
+from .cache import KernelCache
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,10 +42,11 @@ event.register("numba:compile", _Notice())
 
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk where there is a place for it."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))  # type: ignore[call-overload]
-    except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))  # type: ignore[call-overload]
+    kernel = numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+    if hasattr(kernel, "py_func"):  # it has none under NUMBA_DISABLE_JIT
+        with contextlib.suppress(RuntimeError):
+            kernel._cache = KernelCache(kernel)
+    return cast(Function, kernel)
 
 
 def inlined(function: Function) -> Function:
