@@ -73,11 +73,13 @@ def test_damage_never_crashes(read, data):
 
 
 @pytest.mark.parametrize(
-    ("data", "stars"), [(PYMOVIE, 2), (TANGRA, 2), (LIMOVIE, 1)], ids=["pymovie", "tangra", "limovie"]
+    ("data", "stars", "late"),
+    [(PYMOVIE, 2, 0.125), (TANGRA, 2, 0), (LIMOVIE, 1, 0)],
+    ids=["pymovie", "tangra", "limovie"],
 )
-def test_video_photometry_across_midnight(read, data, stars):
+def test_video_photometry_across_midnight(read, data, stars, late):
     recording = read(data)
-    assert holds(recording) and len(recording.channels) == 1 and len(recording.stars) == stars
+    assert holds(recording, TIME + late) and len(recording.channels) == 1 and len(recording.stars) == stars
 
 
 @pytest.mark.parametrize(

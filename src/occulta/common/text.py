@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import dates
 from .errors import OccultaError, warn
 from .files import PathLike, readable
 from .limits import LIMITS, within
@@ -19,14 +20,40 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—", "–", "inf", "-inf", "[]"})
+MISSING |= {
+    "?",
+    *(f"{a}??:??:??{'.' * bool(n)}{'?' * n}{b}" for n in range(4) for a, b in ("[]", ("", ""))),
+}  # Tangra's
 _NUMERIC = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?")
-_MOMENT = re.compile(r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T _]+)?\d\d?:\d\d.*")
+_MOMENT = re.compile(rf"\[?((?:{dates.PATTERN}|\d{{8}}|\w{{3}} \w{{3}} +\d\d?)[-T _,]+(at )?)?\d\d?:\d\d.*")
+_SPACED = re.compile(rf'"[^"]*"|(?:(?:{dates.PATTERN}),? )?\d\d?:\d\d:\S+(?: (?:[AaPp][Mm]|UTC?)\b)?|\S+')
+_TOTAL = re.compile(
+    r"(?i)(grand |sub)?(totals?|totale|sum|summe|somme|suma|gesamt|mean|average|avg|median|mittelwert|moyenne)\W*"
+)
+_CLOSING = 8  # lines at the end of a table among which a row of totals may stand
+_KNOWN_NAME = re.compile(
+    r"time|t$|t\d|[bhm]?jd|utc?$|date|wave|lambda|name|ra$|frame|flux|counts?$|mag$|signal|current|voltage"
+)
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")  # how a cell starts that a spreadsheet would compute
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 LINE_END = re.compile(r"\r*\n|\r")
 
 
 def is_value(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell) or _MOMENT.fullmatch(cell))
+    return bool(_NUMERIC.fullmatch(cell) or (len(cell) < 80 and (_MOMENT.fullmatch(cell) or dates.is_date(cell))))
+
+
+def as_text(name: str) -> str:
+    """`name` as a cell that no spreadsheet takes for a formula. Tables are read with this undone."""
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def _from_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def _is_total(cells: list[str]) -> bool:
+    return any(_TOTAL.fullmatch(cell) for cell in cells[:3]) and any(_NUMERIC.fullmatch(cell) for cell in cells)
 
 
 def key(name: str) -> str:
@@ -38,8 +65,7 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         if '"' not in line and ":" not in line:
             return line.split()
-        cells = re.findall(r'"[^"]*"|\d{4}-\d\d-\d\d \d\d:\S+|\S+', line)
-        return [cell.strip('"') for cell in cells]
+        return [cell.strip('"') for cell in _SPACED.findall(line)]
     cells = (
         next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
     )
@@ -92,6 +118,17 @@ def blocks(path: Path, size: int) -> Iterator[bytes]:
             yield rest
 
 
+def head(path: Path) -> str:
+    """The start of a text file, with plain line ends, by which its format is known."""
+    return LINE_END.sub("\n", decode(next(blocks(path, 1_100_000), b"")[:300_000]))
+
+
+def lines_of(path: Path) -> list[str]:
+    """All lines of a small file."""
+    within("bytes in a table that is not a light curve", path.stat().st_size, f"cut {path} down")
+    return LINE_END.split(decode(b"".join(blocks(path, 1 << 24))))
+
+
 @dataclass(frozen=True)
 class Layout:
     """How a text table is laid out, judged from its head."""
@@ -115,6 +152,18 @@ class Layout:
         cells = split(line.rstrip("\x1a\0"), self.delimiter)
         repeated = self.names and [key(c) for c in cells[:2]] == [key(n) for n in self.names[:2]]
         return cells if any(cells) and not repeated else None
+
+    def last_rows(self) -> list[list[str]]:
+        """A few from the end of the file."""
+        last = b""
+        if (size := self.path.stat().st_size) < _HEAD or not head(self.path).isascii():
+            for block in blocks(self.path, _HEAD):
+                last = last[-20_000:] + block
+        else:
+            with self.path.open("rb") as file:
+                file.seek(size - 20_000)
+                last = file.read().replace(b"\0", b"")
+        return [cells for line in LINE_END.split(decode(last[-20_000:]))[1:] if (cells := self.cells(line))]
 
     def digits(self, cell: str, line: int) -> str:
         """A number as a program would write it."""
@@ -152,6 +201,9 @@ class Layout:
                 continue
             short = len(cells) < width and (len(cells) < fewest or self.delimiter == " ")
             after = number - first_line + 1
+            if not any(lines[after + _CLOSING : after + 50]) and _is_total(cells):
+                warn(f"{self.path}, line {number}: the closing row of totals was dropped")
+                continue
             if (short and not any(lines[after : after + 50])) or (after == len(lines) and self._cut(lines, cells)):
                 warn(f"{self.path}, line {number}: the last line is cut short, and was dropped")
                 return
@@ -169,10 +221,10 @@ class Layout:
         return len(cells[-1]) < min(map(len, others)) or not (is_value(cells[-1]) or cells[-1].lower() in MISSING)
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], fewest: int = 2) -> bool:
     filled = [cell for cell in cells if cell.lower() not in MISSING]
     values = sum(map(is_value, filled))
-    return len(cells) > 1 and values > 0 and (values >= len(filled) / 2 or values > 1)
+    return len(cells) >= fewest and values > 0 and (values >= len(filled) / 2 or values > 1)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -197,8 +249,14 @@ def _comma(sample: list[list[str]], delimiter: str) -> str:
     return "thousands" if not with_comma or any("." in cell for cell in numbers) or delimiter == "," else "ambiguous"
 
 
-def layout(path: PathLike, decimal: str | None = None, header: str | None = None) -> Layout:
-    """Work out a table's layout. `header` is a pattern that its header line starts with, where one is known."""
+def layout(
+    path: PathLike, decimal: str | None = None, header: str | None = None, skip: int = 0, single: bool = False
+) -> Layout:
+    """Work out a table's layout.
+
+    `header` is a pattern that its header line starts with, where one is known. `skip` lines at the top are passed over.
+    One column is a table only if `single`.
+    """
     path = readable(path)
     if decimal not in (None, "comma", "point"):
         raise OccultaError(f"--decimal is 'comma' or 'point'; got '{decimal}'")
@@ -209,7 +267,7 @@ def layout(path: PathLike, decimal: str | None = None, header: str | None = None
     body = [
         n
         for n, line in enumerate(lines)
-        if line.strip(' \t,;|"') and line.lstrip(' \t"')[0] != "#" and n >= (begin or 0)
+        if line.strip(' \t,;|"') and line.lstrip(' \t"')[0] != "#" and n >= (begin or skip)
     ]
     if not body:
         raise OccultaError(f"{path}: the file holds no data")
@@ -220,7 +278,10 @@ def layout(path: PathLike, decimal: str | None = None, header: str | None = None
         rows = {n: split(lines[n], delimiter) for n in body}
     except csv.Error as error:
         raise OccultaError(f"{path}: cannot split the lines into cells: {error}") from None
+    body = [n for n in body if n not in body[-_CLOSING:] or not _is_total(rows[n])]
     data = [n for n in body if _is_data(rows[n]) and n != begin]
+    if single and 2 * len(data) < sum(_is_data(rows[n], 1) for n in body):
+        data = [n for n in body if _is_data(rows[n], 1) and len(rows[n]) == 1]
     if not data:
         raise OccultaError(f"{path}: found no rows of numbers in two or more columns (line {body[-1] + 1} is not one)")
 
@@ -239,17 +300,23 @@ def layout(path: PathLike, decimal: str | None = None, header: str | None = None
     words = [
         n
         for n in body
-        if n < first and filled(n) >= width - 1 and filled(n) > 1 and not any(map(is_value, rows[n][:1]))
+        if n < first and filled(n) >= width - 1 and filled(n) >= min(width, 2) and not any(map(is_value, rows[n][:1]))
     ]
     words = [n for n in words if not all(re.fullmatch(r"[-=: ]*", cell) for cell in rows[n])]
     # A first row with one spoilt number is not the header, if a line of words alone stands right above it.
     while len(words) > 1 and any(map(is_value, rows[words[-1]])) and body[body.index(words[-1]) - 1] == words[-2]:
         words.pop()
     units: list[str] = []
-    if begin is None and len(words) > 1 and _is_units(rows[words[-1]]):
+    rule = next((n for n in body if n < first and _is_rule(rows[n]) and len(rows[n]) >= width), 0)
+    if begin is None and rule > 1 and rule - 2 in words and len(under := split(lines[rule - 1], delimiter)) >= width:
+        units, words = under, [rule - 2]  # VizieR's names, units and dashes
+    elif begin is None and len(words) > 1 and _is_units(rows[words[-1]]):
         units = rows[words.pop()]
     at = begin if begin is not None else words[-1] if words else None
-    names = rows[at] if at is not None else _commented_header(lines[:first], delimiter, width)
+    names = _commented_header(lines[skip if at is None else at + 1 : first], delimiter, width, at is None)
+    if at is not None and (not names or begin is not None or any(_KNOWN_NAME.match(key(c)) for c in rows[at])):
+        names = rows[at]
+    names = [_from_text(name) for name in names]
     while len(names) > width and not names[-1]:
         names = names[:-1]
     if at is not None:
@@ -261,15 +328,27 @@ def layout(path: PathLike, decimal: str | None = None, header: str | None = None
     return Layout(path, delimiter, comma, tuple(lines[:first]), tuple(names), tuple(units), tuple(sample))
 
 
+def _is_rule(cells: list[str]) -> bool:
+    return any(cells) and all(re.fullmatch(r"[-= ]*", cell) for cell in cells)
+
+
 def _is_units(cells: list[str]) -> bool:
     known = r"|s|ms|us|d|m|km|deg|mas|mag|k|nm|um|aa|angstrom|%|[munµ]?[av]|counts?|adu|mas/yr|h:m:s|d:m:s|-"
     return all(re.fullmatch(known, cell.strip('()[]" '), re.I) for cell in cells)
 
 
-def _commented_header(lines: list[str], delimiter: str, width: int) -> list[str]:
-    """Names from the last comment, as `numpy.savetxt` writes them, if it starts like a header."""
-    last = next((line.lstrip("# \t") for line in reversed(lines) if line.strip()), "")
-    for cells in split(last, delimiter), last.split(), split(last, ","):
-        if len(cells) == width and re.match(r"(time|t$|m?jd|utc?$|date|wave|lambda|name|ra$|frame)", key(cells[0])):
-            return cells
+def _commented_header(lines: list[str], delimiter: str, width: int, alone: bool) -> list[str]:
+    """Names from one of the last comments, as `numpy.savetxt` writes them.
+
+    Any few words might fit a table that is split by spaces, so one of them must be a usual name for a column.
+    """
+    comments = [line.strip().lstrip("# \t") for line in lines if line.lstrip(' \t"').startswith("#")]
+    for back, line in enumerate(reversed([line for line in comments if re.search(r"\w", line)][-4:])):
+        spaced = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
+        for how, cells in (delimiter, split(line, delimiter)), (",", split(line, ",")), (" ", spaced):
+            cells = cells[:width] if not any(cells[width:]) else cells
+            if len(cells) == width and not any(is_value(cell) or cell.endswith((":", "=")) for cell in cells):
+                known = any(_KNOWN_NAME.match(key(cell)) for cell in cells[: 1 if back else width])
+                if known or (alone and not back and how == delimiter != " " and width > 2 and not _is_units(cells)):
+                    return [cell.lstrip("# ") for cell in cells]
     return []

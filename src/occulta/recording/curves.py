@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
 from typing import Self, TypeVar
 
 import numpy as np
 
 from ..common.errors import OccultaError
 from ..common.results import Record, Row
+from . import leaps
 from .channel import Channel, Ticks
 
 
@@ -82,9 +82,7 @@ class Curves:
         return 0 if name is None else self.stars.index(name)
 
     def utc(self, time: float) -> str | None:
-        if self.date is None:
-            return None
-        return (datetime.fromisoformat(self.date) + timedelta(seconds=time)).isoformat(timespec="microseconds")
+        return None if self.date is None else leaps.utc(self.date, time)
 
     def with_star_fraction(self, fraction: float) -> Self:
         changed = (replace(channel, star_fraction=(fraction,) * len(self.stars)) for channel in self.channels)

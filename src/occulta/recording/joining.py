@@ -2,23 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 from ..common.errors import OccultaError, warn
 from .curves import AnyCurves, Curves
+from .leaps import DAY, day_number, seconds_between
+
+_TIMES_OF_DAY = {"time in dates or clock times", "time in parts of a day"}  # as the notes have it
 
 
-def _days_between(first: Curves, second: Curves) -> int:
+def _between(first: Curves, second: Curves) -> float:
     """What to add to the second's clock to have the first's. Undated clocks may lie either side of midnight."""
     if first.date and second.date:
-        return (date.fromisoformat(second.date) - date.fromisoformat(first.date)).days
-    clocks = all("time in dates or clock times" in recording.notes for recording in (first, second))
-    return round((first.span[0] - second.span[0]) / 86400) if clocks else 0
+        return seconds_between(day_number(first.date), day_number(second.date))
+    clocks = all(_TIMES_OF_DAY & set(recording.notes) for recording in (first, second))
+    return DAY * round((first.span[0] - second.span[0]) / DAY) if clocks else 0
 
 
 def overlap(first: Curves, second: Curves) -> bool:
-    shift = 86400 * _days_between(first, second)
+    shift = _between(first, second)
     shared = min(first.span[1], second.span[1] + shift) - max(first.span[0], second.span[0] + shift)
     return shared > 2 * max(first.channels[0].cadence, second.channels[0].cadence)
 
@@ -30,7 +32,7 @@ def merge(parts: Sequence[AnyCurves]) -> AnyCurves:
     for part in parts:
         if not any(overlap(part, other) for other in parts if other is not part):
             raise OccultaError(f"{part.name} does not overlap the other files in time, so they are not one recording")
-    earliest = min(parts, key=lambda part: 86400 * _days_between(parts[0], part) + part.span[0])
+    earliest = min(parts, key=lambda part: _between(parts[0], part) + part.span[0])
     names = [name for part in parts for name in part.telescopes]
     stars = min(len(part.stars) for part in parts)
     if any(len(part.stars) > stars for part in parts):
@@ -46,7 +48,7 @@ def merge(parts: Sequence[AnyCurves]) -> AnyCurves:
             if len(part.stars) > stars:
                 error = None if channel.error is None else channel.error[:1]
                 channel = replace(channel, flux=channel.flux[:1], error=error)
-            channels.append(channel.retimed(86400 * _days_between(earliest, part)))
+            channels.append(channel.retimed(_between(earliest, part)))
     return replace(
         earliest,
         channels=tuple(channels),

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..common.dates import ORDERS
 from ..common.errors import OccultaError
 from ..common.files import PathLike
 from ..common.units import Value, number, quantity, settle
 from ..instrument.array import match_names
 from ..instrument.by_telescope import ByTelescope
 
-TIME_FORMATS = ("s", "ms", "us", "ns", "min", "h", "d", "jd", "mjd", "unix", "unix-ms", "unix-us", "unix-ns")
+TIME_FORMATS = ("s", "ms", "us", "ns", "min", "h", "d", "jd", "mjd", "unix", "unix-ms", "unix-us", "unix-ns", "gps")
+TIME_SCALES = ("utc", "tai", "tt", "tdb", "tcg", "tcb", "gps")
 STATED = {"time_constant": "s", "high_pass": "Hz", "clock_error": "s", "baseline": ""}  # fields of a channel, in units
 
 
@@ -26,7 +28,7 @@ class ReadOptions:
     time_format: str | None = None
     flux_format: str | None = None  # flux, negative or magnitude
     decimal: str | None = None  # comma or point
-    timestamp: str = "middle"  # of the exposure; or start or end
+    timestamp: str | None = None  # the middle, start or end of the exposure; by default the format's own
     exposure: Value | None = None
     separate: bool = False  # files that overlap in time are separate recordings, not telescopes of one
     rate: Any = None  # for a file without usable times: sample n is at n / rate
@@ -38,12 +40,16 @@ class ReadOptions:
     saturation: float | None = None  # the size at which values saturate, in the file's units; infinite for never
     sky_column: str | int | None = None  # a pixel on empty sky, for each flux column
     dark: PathLike | None = None  # a run without the star
+    time_scale: str | None = None
+    date_order: str | None = None  # dmy, mdy or ymd
 
     def __post_init__(self) -> None:
         allowed = {
             "time_format": (*TIME_FORMATS, None),
             "flux_format": ("flux", "negative", "magnitude", None),
-            "timestamp": ("middle", "start", "end"),
+            "timestamp": ("middle", "start", "end", None),
+            "time_scale": (*TIME_SCALES, None),
+            "date_order": (*ORDERS, None),
         }
         for name, choices in allowed.items():
             if getattr(self, name) not in choices:

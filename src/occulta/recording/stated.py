@@ -29,7 +29,9 @@ def centred(recording: AnyCurves, options: ReadOptions) -> AnyCurves:
                 raise OccultaError(
                     f"{recording.name}: the exposure is longer than the cadence of {channel.cadence:.6g} s"
                 )
-        channels.append(channel.retimed(_TO_MIDDLE[options.timestamp] * (channel.exposure or channel.cadence)))
+        channels.append(
+            channel.retimed(_TO_MIDDLE[options.timestamp or "middle"] * (channel.exposure or channel.cadence))
+        )
     return replace(recording, channels=tuple(channels))
 
 

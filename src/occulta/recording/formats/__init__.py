@@ -1,5 +1,6 @@
 """One module for each file format. A new one gives `recognise` and `read`, and takes its place in `READERS`."""
 
+import csv
 from importlib import import_module
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from ..curves import Curves
 from ..options import ReadOptions
 
 # In the order in which they are asked. Each is imported in its turn, since most load Polars.
-READERS = ("hdf5", "fits", "magic", "table")
+READERS = ("hdf5", "fits", "magic", "video", "occult", "colibri", "monitor", "table")
 WRITERS = dict.fromkeys((".h5", ".hdf5", ".hdf"), "hdf5") | dict.fromkeys(
     (".ecsv", ".csv", ".tsv", ".txt", ".dat"), "table"
 )
@@ -21,7 +22,9 @@ def read(path: Path, options: ReadOptions) -> Curves:
         with path.open("rb") as file:
             head = file.read(_HEAD)
         modules = (import_module(f"{__name__}.{name}") for name in READERS)
-        return next(module for module in modules if module.recognise(path, head)).read(path, options)
+        return next(module for module in modules if module.recognise(path, head, options)).read(path, options)
+    except csv.Error as error:
+        raise OccultaError(f"{path}: cannot split the lines into cells: {error}") from None
     except OSError as error:
         raise OccultaError(f"cannot read {path}: {error.strerror or error}") from None
 

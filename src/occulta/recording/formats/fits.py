@@ -1,66 +1,131 @@
-"""FITS and VOTable light curves."""
+"""FITS and VOTable light curves, and ECSV ones with a column of Astropy's times."""
 
+import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from ...common import text
 from ...common.errors import OccultaError
-from ...common.tables import astropy_format, read_astropy
+from ...common.tables import Array, astropy_format, read_astropy
 from ..curves import Curves
 from ..options import ReadOptions
-from ..parsing.assemble import assemble
+from ..parsing import fits_time
+from ..parsing.assemble import assemble, curves_of, rate_of
 from ..parsing.columns import assign
-from ..parsing.timestamps import Clock, time_format
+from ..parsing.timestamps import Clock, clock_for
+
+_SAMPLE = 1000  # rows from which the columns' roles are judged
 
 
-def recognise(path: Path, head: bytes) -> bool:
-    return astropy_format(path) in ("fits", "votable")
+def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
+    kind = astropy_format(path)
+    return kind in ("fits", "votable") or (kind is not None and "astropy.time.core.Time\n" in text.head(path))
 
 
 def read(path: Path, options: ReadOptions) -> Curves:
     kind = str(astropy_format(path))
     table = read_astropy(path, kind)
-    table.convert_bytestring_to_unicode()
-    table = table[[name for name in table.colnames if table[name].ndim == 1]]
-    if len(table.colnames) < 2 or not len(table):
-        raise OccultaError(f"{path}: the first table needs rows, with a time and a flux in plain columns")
-    sample = [["" if cell is np.ma.masked else str(cell) for cell in row] for row in table[:200]]
-    roles = assign(path, table.colnames, sample, options)
-    roles = replace(
-        roles, magnitudes=roles.magnitudes or any(str(table.columns[i].unit) == "mag" for i in roles.values)
-    )
-
-    def numbers(index: int) -> np.ndarray:
-        try:
-            return np.ma.filled(np.ma.asarray(table.columns[index]).astype(float), np.nan)
-        except ValueError:
-            raise OccultaError(f"{path}: column '{table.colnames[index]}' does not hold numbers") from None
-
-    column, meta = table.columns[roles.time[-1]], table.meta
-    if column.dtype.kind in "UO":
-        parts = zip(*(table.columns[i].tolist() for i in roles.time), strict=True)
-        clock = Clock("text")
-        times = pl.Series([" ".join(p) if all(p) else None for p in parts], dtype=pl.String)
-    else:
-        values = numbers(roles.time[0])
-        unit = str(column.unit or meta.get("TIMEUNIT", ""))
-        label = f"{column.name} {unit}"
-        clock = Clock(options.time_format or time_format(label, [str(x) for x in values[:200]], path))
-        times = pl.Series(values)
+    header = _fits_header(path) if kind == "fits" else _votable_header(path) if kind == "votable" else {}
     try:
-        time = clock.seconds(times)
-    except OccultaError:
-        raise
-    except ValueError:
-        raise OccultaError(f"{path}: column '{column.name}' holds something that is not a time") from None
-    if clock.date is None and clock.kind != "text" and (zero := meta.get("MJDREFI", meta.get("MJDREF"))):
-        # Times count from the reference date of the FITS standard.
-        clock = Clock("mjd")
-        time = time + ((zero % 1 + meta.get("MJDREFF", 0.0)) * 86400 + meta.get("TIMEZERO", 0.0))
-        days = np.floor(np.nanmin(time) / 86400)
-        clock.seconds(pl.Series([zero // 1 + days]))
-        time = time - 86400 * days
-    channels = assemble(path, [(time, {i: numbers(i) for i in roles.values})], roles, options)
-    return Curves(channels, roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=(f"{kind} table",))
+        columns = _plain_columns(table, header)
+    except UnicodeError:
+        raise OccultaError(f"{path}: a column of text is damaged") from None
+    if len(columns) < (1 if options.rate else 2) or not len(table):
+        raise OccultaError(f"{path}: the first table needs rows, with a time and a flux in plain columns")
+    names = list(columns)
+    cells = [[_cell(value) for value in column[:_SAMPLE]] for column in columns.values()]
+    timed = [name for name in names if columns[name].ndim == 2][:1]
+    if timed and options.time_column is None and not options.rate:
+        options = replace(options, time_column=timed[0])
+    roles = assign(path, names, list(zip(*cells, strict=True)), options)
+    units = [str(getattr(table[name], "unit", None) or "") for name in names]
+    roles = replace(roles, magnitudes=roles.magnitudes or any(units[i] == "mag" for i in roles.values))
+    values = {i: _numbers(path, names[i], columns[names[i]], 1) for i in roles.values}
+    if rate := rate_of(path, options):
+        channels = assemble(path, [(np.zeros(len(table)), values)], roles, options, rate)
+        return curves_of(path, f"{kind} table", channels, roles, Clock("s"), options, names)
+    name = names[roles.time[-1]]
+    column = fits_time.TimeColumn(path, name, units[roles.time[-1]], table.colnames.index(name) + 1, header)
+    time, clock = _times(column, [columns[names[i]] for i in roles.time], options)
+    channels = assemble(path, [(time, values)], roles, options)
+    if options.timestamp is None:
+        channels = tuple(c.retimed(fits_time.to_middle(column, c.cadence)) for c in channels)
+    return curves_of(path, f"{kind.removeprefix('ascii.')} table", channels, roles, clock, options, names)
+
+
+def _fits_header(path: Path) -> dict[str, Any]:
+    """The first table's keywords, over those of the primary header."""
+    from astropy.io import fits
+
+    try:
+        with warnings.catch_warnings(action="ignore"), fits.open(path) as file:
+            table = next(hdu for hdu in file if isinstance(hdu, fits.BinTableHDU | fits.TableHDU | fits.GroupsHDU))
+            return {key: value for hdu in (file[0], table) for key, value in hdu.header.items() if value is not None}
+    except Exception as error:  # astropy raises many kinds
+        raise OccultaError(f"{path}: the FITS header is damaged: {str(error).strip().splitlines()[:1]}") from None
+
+
+def _votable_header(path: Path) -> dict[str, Any]:
+    """A TIMESYS element, as the FITS keywords that mean the same."""
+    element = re.search(r"<TIMESYS\b[^>]*>", text.head(path))
+    stated = dict(re.findall(r"""(\w+)\s*=\s*["']([^"']*)""", element[0])) if element else {}
+    origin = {"MJD-origin": 2400000.5, "JD-origin": 0.0}.get(stated.get("timeorigin", ""), stated.get("timeorigin"))
+    keywords = {"TIMESYS": stated.get("timescale"), "JDREF": origin, "TREFPOS": stated.get("refposition")}
+    return {key: value for key, value in keywords.items() if value not in (None, "UNKNOWN")}
+
+
+def _plain_columns(table: Any, header: dict[str, Any]) -> dict[str, Any]:
+    """Those with one value in a row, and times in two parts. An Astropy time's scale goes into `header`."""
+    table.convert_bytestring_to_unicode()
+    columns = {}
+    for n, name in enumerate(table.colnames, 1):
+        column = table[name]
+        if hasattr(column, "jd1") and hasattr(column, "datetime64") and column.ndim == 1:
+            parts = [np.where(column.mask, np.nan, np.asarray(part)) for part in (column.jd1, column.jd2)]
+            columns[name] = np.stack(parts, axis=1)
+            header.update({f"TCTYP{n}": column.scale, f"TCUNI{n}": "d"})
+        elif isinstance(column, np.ndarray):
+            paired = column.shape[1:] == (2,) and column.dtype.kind == "f"
+            if column.ndim == 1 or (paired and (f"TCTYP{n}" in header or name.upper() == "TIME")):
+                columns[name] = getattr(column, "value", column)
+    return columns
+
+
+def _cell(value: Any) -> str:
+    return "" if value is np.ma.masked else str(value[0] + value[1] if np.shape(value) == (2,) else value)[:100]
+
+
+def _numbers(path: Path, name: str, column: Any, most_axes: int) -> Array:
+    try:
+        if column.ndim > most_axes or column.dtype.kind == "c":
+            raise ValueError
+        with np.errstate(invalid="ignore"):
+            return np.ma.filled(np.ma.asarray(column).astype(float), np.nan)
+    except (ValueError, TypeError):
+        raise OccultaError(f"{path}: column '{name}' does not hold numbers") from None
+
+
+def _times(column: fits_time.TimeColumn, parts: list[Any], options: ReadOptions) -> tuple[Array, Clock]:
+    try:
+        if parts[-1].dtype.kind not in "UO":
+            values = _numbers(column.path, column.name, parts[-1], 2)
+            if not np.isfinite(values).any():
+                raise OccultaError(f"{column.path}: the time column is blank; if the file has no times, give --rate")
+            with np.errstate(over="ignore", invalid="ignore"):
+                return fits_time.times(column, values, options)
+        rows = zip(*(part.tolist() for part in parts), strict=True)
+        written = [" ".join(map(str, row)).strip() if all(row) else None for row in rows]
+        scale = options.time_scale or column.scale().replace("local", "utc")
+        known = [cell for cell in written[:_SAMPLE] + written[-_SAMPLE:] if cell]
+        clock = clock_for(column.name, known, replace(options, time_scale=scale), column.path)
+        series = pl.Series(written, dtype=pl.String)
+        return clock.seconds(series if clock.wants_text else series.cast(float)), clock
+    except OccultaError as error:
+        raise OccultaError(str(error) if str(column.path) in str(error) else f"{column.path}: {error}") from None
+    except (ValueError, OverflowError, pl.exceptions.PolarsError):
+        raise OccultaError(f"{column.path}: column '{column.name}' holds something that is not a time") from None

@@ -15,7 +15,7 @@ from ..options import ReadOptions
 from . import metadata
 
 
-def recognise(path: Path, head: bytes) -> bool:
+def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
     return head.startswith(b"\x89HDF\r\n\x1a\n")
 
 
@@ -24,6 +24,12 @@ def read(path: Path, options: ReadOptions) -> Curves:
         file = h5py.File(path, "r", locking=False)
         if "occulta" not in file.attrs:
             raise OccultaError(f"{path}: this HDF5 file was not written by occulta; export it as a table")
+        if file.attrs["occulta"] == "camera":
+            raise OccultaError(
+                f"{path} holds a camera's pixels, not light curves; give --catalogue FILE, or run occulta extract"
+            )
+        if options.rate:
+            raise OccultaError(f"{path} has times of its own; leave out --rate")
         metadata.check_version(path, int(file.attrs["format_version"]))
         stored = metadata.parse(path, file["metadata"][()])
         channels = []

@@ -1,24 +1,32 @@
 """The statistics files of the MAGIC and LST-1 intensity interferometer. The flux is the variance."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from ...common.errors import warn
+from ...common.errors import OccultaError, warn
+from ..channel import Ticks
 from ..curves import Curves
 from ..options import ReadOptions
-from ..parsing.assemble import assemble
-from ..parsing.columns import Roles, pick
+from ..parsing.assemble import assemble, rate_of
+from ..parsing.jitter import regular
+from ..parsing.roles import Roles, pick_all
 from ..parsing.timestamps import Clock
 
 RECORD = np.dtype(
     [("marker", "<u8"), ("mean", "<f4", 4), ("deviation", "<f4", 4), ("range", "<f4", 8), ("time", "<u8")]
 )
+PERIOD = 524.288e-6  # s between records, as the MAGIC group takes it
 _INPUTS = {"MAGIC-1": 2, "MAGIC-2": 0, "LST-1": 1}  # C, A and B
+_UNPLUGGED = 0.8  # the group measures a deviation of 0.4 to 0.7 with nothing plugged in
+_UNIX_US = (6e14, 4.2e15)  # stamps between 1989 and 2103 are dated
+_BLOCK = 1 << 18  # records
 
 
-def recognise(path: Path, head: bytes) -> bool:
+def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
+    """By stamps that are less than a second apart, and deviations that are not negative."""
     records = np.frombuffer(head[: len(head) // RECORD.itemsize * RECORD.itemsize], RECORD)
     if records.size < 3 or b"\0" not in head:
         return False
@@ -30,24 +38,43 @@ def read(path: Path, options: ReadOptions) -> Curves:
     count, rest = divmod(path.stat().st_size, RECORD.itemsize)
     if rest:
         warn(f"{path}: the last record is cut short, and was dropped")
-    head = np.fromfile(path, RECORD, 20_000)
-    names = list(_INPUTS)
-    if options.flux_column is not None:
-        names = [names[pick(choice, names, path)] for choice in str(options.flux_column).split(",")]
-    elif live := [name for name in names if head["deviation"][:, _INPUTS[name]].any()]:
-        for name in set(names) - set(live):
-            warn(f"{path}: dropped {name}, whose input is silent")
-        names = live
-    clock = Clock("unix-us" if 6e14 < np.median(head["time"]) < 4.2e15 else "us")
-    parts = (np.fromfile(path, RECORD, 1 << 18, offset=at * RECORD.itemsize) for at in range(0, count, 1 << 18))
+    records = np.memmap(path, RECORD, "r", shape=count)
+    names = _plugged(path, records, options)
+    stamps = records["time"].astype(float)
+    clock = Clock("unix-us" if _UNIX_US[0] < np.median(stamps[:_BLOCK]) < _UNIX_US[1] else "us")
+    time, period, breaks = regular(clock.seconds(pl.Series(stamps)), PERIOD)
+    if not period > 0:
+        raise OccultaError(f"{path}: the records' times do not rise")
+    if breaks:
+        warn(f"{path}: the records break off and resume {breaks} times")
     blocks = (
-        (
-            clock.seconds(pl.Series(part["time"].astype(float))),
-            {i: part["deviation"][:, i].astype(float) ** 2 for i in _INPUTS.values()},
-        )
-        for part in parts
+        (time[at : at + _BLOCK], {_INPUTS[name]: _variance(records[at : at + _BLOCK], name) for name in names})
+        for at in range(0, count, _BLOCK)
     )
-    channels = assemble(path, blocks, Roles((), {name: [_INPUTS[name]] for name in names}), options)
-    return Curves(
-        channels, date=clock.date, sources=(str(path),), notes=("MAGIC statistics file", "flux is the variance")
-    )
+    rate = rate_of(path, options)
+    channels = assemble(path, blocks, Roles((), {name: [_INPUTS[name]] for name in names}), options, rate)
+    if not (breaks or rate):
+        ticks = Ticks(float(time[0]), period, count)
+        channels = tuple(replace(c, time=ticks) if len(c) == count else c for c in channels)
+    notes = "MAGIC statistics file", "flux is the variance", f"stamps put on a regular clock of {1e6 * period:.3f} µs"
+    return Curves(channels, date=None if rate else clock.date, sources=(str(path),), notes=notes)
+
+
+def _variance(records: np.ndarray, name: str) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(records["deviation"][:, _INPUTS[name]], dtype=float) ** 2
+
+
+def _plugged(path: Path, records: np.ndarray, options: ReadOptions) -> list[str]:
+    """The telescopes to read. An input that is asked for, or the only kind that there is, is kept with a warning."""
+    names = list(_INPUTS)
+    spread = records[:: records.size // 20_000 + 1]
+    levels = {name: float(np.sqrt(np.median(np.nan_to_num(_variance(spread, name), posinf=0)))) for name in names}
+    live = [name for name in names if levels[name] > _UNPLUGGED] or [name for name in names if levels[name]] or names
+    if options.flux_column is not None:
+        live = [names[i] for i in pick_all(options.flux_column, names, path)]
+    for name in names:
+        if levels[name] <= _UNPLUGGED and (name in live or options.flux_column is None):
+            fate = f"the input of {name} seems" if name in live else f"dropped {name}, whose input is"
+            warn(f"{path}: {fate} unplugged (a deviation of {levels[name]:.2g})")
+    return live

@@ -1,35 +1,51 @@
 """The tables that video photometry programs write: one telescope, a target and its comparison stars."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
 from ...common import text
-from ...common.errors import OccultaError
+from ...common.errors import OccultaError, warn
+from ...common.tables import Array
+from ..curves import Curves
 from ..options import ReadOptions
-from ..parsing.columns import Roles, pick
+from ..parsing import rows
+from ..parsing.assemble import assemble, curves_of, rate_of
+from ..parsing.comparisons import independent
+from ..parsing.names import is_model
+from ..parsing.roles import Roles, label, pick
+from ..parsing.timestamps import Clock
 
-Found = tuple[tuple[int, ...], list[int], dict[int, int] | None]  # time, signals, and their backgrounds
+_WRAP = 2.0**32  # Tangra keeps counts in 32 bits, and has written them both with a sign and without
+_LOWEST = -(2.0**24)  # no aperture's sum is truly so negative
 
 
-def _pymovie(keys: list[str]) -> Found:
+@dataclass(frozen=True)
+class Columns:
+    time: tuple[int, ...]
+    signals: list[int]  # the target's first
+    background: dict[int, int] | None = None
+
+
+def _pymovie(keys: list[str], preamble: str) -> Columns:
     signals = [i for i, key in enumerate(keys) if key.startswith("signal")]
-    return (1,), signals or list(range(2, len(keys))), None
+    return Columns((1,), signals or list(range(2, len(keys))))
 
 
-def _tangra(keys: list[str]) -> Found:
-    signals = [i for i, key in enumerate(keys) if key.startswith("signal")]
-    return (
-        (1,),
-        signals,
-        {i: i + 1 for i in signals if keys[i + 1 : i + 2] == [keys[i].replace("signal", "background")]},
-    )
+def _tangra(keys: list[str], preamble: str) -> Columns:
+    signals = [i for i, key in enumerate(keys) if re.fullmatch(r"(signal|binned|magnitude)[a-z]*\d+", key)]
+    background = {i: i + 1 for i in signals if keys[i + 1 : i + 2] == [keys[i].replace("signal", "background")]}
+    occulted = re.findall(r"(?im)^\W*(\d+)\W+OccultedStar", preamble)
+    signals.sort(key=lambda i: re.sub(r"\D", "", keys[i]) not in occulted)
+    return Columns((1,), signals, background)
 
 
-def _limovie(keys: list[str]) -> Found:
-    return (3, 4, 5), [10] if len(keys) > 10 else [], None
+def _limovie(keys: list[str], preamble: str) -> Columns:
+    return Columns((3, 4, 5), [10] if len(keys) > 10 else [])
 
 
 @dataclass(frozen=True)
@@ -37,35 +53,108 @@ class Program:
     name: str
     mark: str  # a pattern in the head of its files
     header: str  # how its header line starts
-    columns: Callable[[list[str]], Found]
-
-    def roles(self, path: Path, names: Sequence[str], options: ReadOptions) -> Roles:
-        time, signals, background = self.columns([text.key(name) for name in names])
-        if options.time_column is not None:
-            time = (pick(options.time_column, names, path),)
-        if options.flux_column is not None:
-            target = pick(options.flux_column, names, path)
-            signals = [target, *(i for i in signals if i != target)]
-        if not signals:
-            raise OccultaError(f"{path}: this {self.name} file has no signal column")
-        stars = tuple(names[i] if names[i] and names.count(names[i]) == 1 else f"column{i + 1}" for i in signals)
-        return Roles(time, {path.stem: signals}, stars, len(signals) - 1, background=background)
+    columns: Callable[[list[str], str], Columns]
 
 
+# PyOTE keeps the header of the file that it read, so its own mark is sought first.
 _PROGRAMS = (
-    Program("Tangra", r"\A\W*Tangra", r'"?FrameNo\W', _tangra),
+    Program("PyMovie", r'^[#" ]*FrameNum\W+timeInfo', r'[#" ]*FrameNum\W', _pymovie),
+    Program("Tangra", r"\A\W*Tangra|^\W*(Frame|Bin)No\W+Time \(", r'[#" ]*(Frame|Bin)No\W', _tangra),
     Program("Limovie", r"\A\W*Limovie File Format", r'"?No\.', _limovie),
-    Program("PyMovie", r'^"?FrameNum\W+timeInfo', r'"?FrameNum\W', _pymovie),
 )
 
 
-def recognise(path: Path) -> Program | None:
-    head = text.decode(next(text.blocks(path, 1_100_000), b""))[:300_000].replace("\r", "\n")
+def _program(path: Path) -> Program | None:
+    head = text.head(path)
     return next((program for program in _PROGRAMS if re.search(program.mark, head, re.I | re.M)), None)
 
 
-def first_day(comments: Sequence[str]) -> str | None:
-    match = re.search(r"date at frame 0:\s*(\d{4}-\d\d-\d\d)", "\n".join(comments), re.I)
+def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
+    return _program(path) is not None
+
+
+def read(path: Path, options: ReadOptions) -> Curves:
+    program = _program(path)
+    assert program
+    layout = text.layout(path, options.decimal, program.header)
+    names, preamble = list(layout.names) or [""] * layout.width, "\n".join(layout.preamble)
+    roles = _roles(path, program, names, preamble, options)
+    heading = names[roles.time[-1]] if roles.time else ""
+    clock = rows.clock_of(layout, roles, heading, options, _first_day(preamble))
+    if "days" in heading.lower() and options.time_format is None:
+        clock = Clock("day", clock.date)
+    blocks = list(rows.blocks(layout, roles, clock))
+    time = np.concatenate([block[0] for block in blocks])
+    values = {i: np.concatenate([block[1][i] for block in blocks]) for i in roles.values}
+    binned = text.key(names[0]) == "binno"
+    if program.name == "Tangra" and not roles.magnitudes:
+        values = {i: column if i == 0 else _unwrapped(path, column, binned) for i, column in values.items()}
+    if roles.frame is not None:
+        time = _by_frame(path, time, values[roles.frame], binned)
+    counted = replace(options, flux_format=options.flux_format or ("magnitude" if roles.magnitudes else "flux"))
+    channels = assemble(path, [(time, values)], roles, counted, rate_of(path, options))
+    recording = curves_of(path, program.name, channels, roles, clock, options, names)
+    # PyMovie and PyOTE stamp the start of an exposure, but PyOTE passes on Tangra's stamps, which are its middle.
+    if program.name == "PyMovie" and not (options.timestamp or options.rate or re.search(r"(?im)^\W*Tangra", preamble)):
+        exposure = None if options.exposure is None else float(options.exposure.value)  # type: ignore[union-attr]
+        moved = tuple(channel.retimed((exposure or channel.cadence) / 2) for channel in channels)
+        recording = replace(
+            recording, channels=moved, notes=(*recording.notes, "stamped at the start of each exposure")
+        )
+    return independent(recording, apertures=True)
+
+
+def _roles(path: Path, program: Program, names: list[str], preamble: str, options: ReadOptions) -> Roles:
+    found = program.columns([text.key(name) for name in names], preamble)
+    time, signals = found.time, sorted(found.signals, key=lambda i: is_model(names[i]))
+    if options.time_column is not None:
+        time = (pick(options.time_column, names, path),)
+    if options.flux_column is not None:
+        target = pick(options.flux_column, names, path)
+        signals = [target, *(i for i in signals if i != target)]
+    if not signals or max(time) >= len(names):
+        raise OccultaError(f"{path}: this {program.name} file has no signal column")
+    stars = tuple(label(names, i) if names.count(names[i]) == 1 else f"column{i + 1}" for i in signals)
+    return Roles(
+        () if options.rate else time,
+        {path.stem: signals},
+        stars,
+        len(signals) - 1,
+        background=found.background,
+        magnitudes=program.name == "Tangra" and "magnitude" in names[signals[0]].lower(),
+        frame=None if options.rate or 0 in time else 0,
+    )
+
+
+def _unwrapped(path: Path, counts: Array, binned: bool) -> Array:
+    if not (wrapped := (counts < _LOWEST) | ((counts >= _WRAP + _LOWEST) & (counts < _WRAP))).any():
+        return counts
+    if binned:
+        raise OccultaError(f"{path}: counts overflowed before they were binned; export them without binning")
+    warn(f"{path}: {wrapped.sum()} counts had overflowed 32 bits, and were restored")
+    return np.where(wrapped, counts - np.sign(counts) * _WRAP, counts)
+
+
+def _by_frame(path: Path, time: Array, frame: Array, binned: bool) -> Array:
+    """Times from the frames' numbers, if few frames have one, or if they are the coarsely written times of bins."""
+    known = np.isfinite(time) & (np.abs(frame) < _WRAP) & (np.abs(time) < _WRAP)
+    if np.unique(frame[known]).size < 2 or not (binned or 2 * known.sum() <= time.size):
+        return time
+    line = np.polynomial.Polynomial.fit(frame[known], time[known], 1)
+    step = abs(line(1) - line(0))
+    if np.abs(line(frame[known]) - time[known]).max() > step / 2:
+        return time  # frames were lost, so their numbers are no clock
+    if not known.all():
+        warn(
+            f"{path}: only {known.sum()} of {time.size} frames have a time; the others' follow from their numbers, "
+            "which is right only if no frame was lost"
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        return line(frame)
+
+
+def _first_day(comments: str) -> str | None:
+    match = re.search(r"date at frame 0:\s*(\d{4}-\d\d-\d\d)", comments, re.I)
     try:
         # PyMovie writes this date when the video has none.
         return date.fromisoformat(match[1]).isoformat() if match and match[1] != "2000-01-01" else None

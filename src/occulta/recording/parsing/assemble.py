@@ -1,7 +1,7 @@
 """From blocks of times and values to channels: in order, without repeats, and with dimming as a fall."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,16 @@ import numpy as np
 from ...common.errors import OccultaError, warn
 from ...common.tables import Array
 from ..channel import BLOCK, Channel, Ticks
+from ..curves import Curves
 from ..options import ReadOptions, value_for
-from .columns import Roles
+from .roles import Roles, listed
+from .timestamps import Clock
 
 IN_MEMORY = 200_000_000  # bytes of a file; larger ones wait in a scratch file
+_REPEATS = 0.55  # of the rows; video that holds each frame twice repeats half
+_SLOWER = 0.6  # of the rows have a value, at most, if a telescope is slower than the table by half or more
+_NEGATIVE = 0.9  # of the values, from which a column is a negative-going current and not noise about zero
+_FAINTEST = 100  # magnitudes; larger values are counts
 Block = tuple[Array, dict[int, Array]]  # times, and values by column
 
 
@@ -96,12 +102,13 @@ def assemble(
         times, kept = times[:][order], order.size
         data = {name: (f[:][:, order], None if e is None else e[:][:, order]) for name, (f, e) in data.items()}
     repeated = rows - untimed - kept
-    if repeated > 0.55 * rows or (kept < 2 <= rows - untimed):
+    if repeated > _REPEATS * rows or (kept < 2 <= rows - untimed):
         raise OccultaError(
-            f"{path}: most rows repeat an earlier time; is --time-column right, and has it enough digits?"
+            f"{path}: most rows repeat an earlier time; is --time-column right, and has it enough digits? "
+            "If the file has no usable times, give --rate"
         )
     if kept < 2:
-        raise OccultaError(f"{path}: fewer than two rows have a time")
+        raise OccultaError(f"{path}: fewer than two rows have a time; if the file has no times, give --rate")
     for count, what in (untimed, "without a time"), (repeated, "that repeat an earlier time"):
         if count:
             warn(f"{path}: dropped {count} of {rows} rows {what}")
@@ -120,9 +127,29 @@ def assemble(
     return tuple(map(_own_ticks, channels))
 
 
+def curves_of(
+    path: Path,
+    kind: str,
+    channels: Sequence[Channel],
+    roles: Roles,
+    clock: Clock,
+    options: ReadOptions,
+    names: Sequence[str],
+) -> Curves:
+    """With notes on how the table was understood."""
+    notes = [
+        kind,
+        *(clock.notes if roles.time else ["time from the rate"]),
+        f"values as {options.flux_format or ('magnitude' if roles.magnitudes else 'flux')}",
+        f"columns used: {listed(roles.used(names))}",
+        *([f"columns left: {listed(roles.left(names))}"] if roles.left(names) else []),
+    ]
+    return Curves(tuple(channels), roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=tuple(notes))
+
+
 def _own_ticks(channel: Channel) -> Channel:
     """Drop the blank rows of a telescope that is slower than the table it shares with others."""
-    if len(channel) > 8 * BLOCK or np.isfinite(channel.flux[0, :5000]).mean() > 0.6:
+    if len(channel) > 8 * BLOCK or np.isfinite(channel.flux[0, :5000]).mean() > _SLOWER:
         return channel
     filled = np.isfinite(channel.flux[:]).any(axis=0)
     error = None if channel.error is None else channel.error[:][:, filled]
@@ -145,12 +172,14 @@ class _Style:
         if np.isinf(flux).any():
             flux = np.where(np.isinf(flux), np.nan, flux)
         if self.asked == "magnitude":
-            if (np.abs(flux) > 100).any():
+            if (np.abs(flux) > _FAINTEST).any():
                 raise OccultaError(f"{self.path}: these values are too large for magnitudes; give --flux-format flux")
             flux = 10 ** (-0.4 * flux)
             return flux, None if error is None else 0.4 * np.log(10) * flux * error
         if column not in self.negative and (known := flux[np.isfinite(flux)][:100_000]).size:
-            self.negative[column] = self.asked == "negative" or (self.asked is None and float(np.mean(known < 0)) > 0.9)
+            self.negative[column] = self.asked == "negative" or (
+                self.asked is None and float(np.mean(known < 0)) > _NEGATIVE
+            )
             if self.negative[column] and self.asked is None:
                 warn(f"{self.path}: column {column + 1} is negative, and is read as a negative-going current")
         return (-flux if self.negative.get(column) else flux), error

@@ -2,152 +2,222 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...common import text
-from ...common.errors import OccultaError, warn
-from ..options import ReadOptions
+import numpy as np
 
-_TIME = (
-    r"(timeinfo|timestamp|datetime|dateobs|time|t|[bhm]?jd|juliandate|unix|epoch|utc?|date|elapsed|zeit)(time|stamp)?"
-)
-_TIME += (
-    r"(utc?|tdb|iso|[bhm]?jd|unix)?(|s|secs?|seconds?|ms|msec|us|µs|μs|ns|min|h|d|days?|milliseconds?|microseconds?)"
-)
-_ERROR = (
-    r"(?i)^(e|d|err|error|sigma|sig|std|unc)[_ ]|(err|errs|errors?|sigma|std|unc|uncertainty)\b|^d?(sigma|dmag|dflux)$"
-)
-_OTHER = (
-    r"|frame.*|index|idx|no|n|row|sample|unnamed.*|airmass|(background|bkg|sky).*"
-    r"|fwhm|[xy](pos|c|centroid)?|exp(osure|time).*"
-)
-_OTHER += r"|flags?|quality|alt(itude)?|az(imuth)?|temp(erature)?|filter|band|notes?|comments?|date|snr|status"
-_COMPARISON = r"(comp|ref|check|guide).*"
-_GENERIC = (
-    r"|(rel|norm|normali[sz]ed|anode)?"
-    r"(flux|counts?|signal|current|voltage|mag|magnitude|value|adu|intensity)[munµ]?[av]?"
-)
+from ...common import dates, text
+from ...common.errors import OccultaError, warn
+from ...common.tables import Array
+from ..options import ReadOptions, means
+from . import astroimagej
+from . import names as named
+from .roles import Roles, label, listed, pick, pick_all
+
+_LIKE = 10.0  # the factor within which telescopes' levels and scatters agree, if their names do not vouch for them
+_SHARED = 0.9  # the correlation of steps from which two columns are one measurement; no two dishes share photons
+_FEWEST = 8  # values from which a column is judged
 
 
 @dataclass(frozen=True)
-class Roles:
-    """Column numbers, from 0."""
+class _Table:
+    path: Path
+    names: Sequence[str]
+    sample: Sequence[Sequence[str]]
 
-    time: tuple[int, ...]  # a time; or a date and a time; or hours, minutes and seconds
-    flux: dict[str, list[int]]  # by telescope, one for each star
-    stars: tuple[str, ...] = ("target",)
-    comparisons: int = 0
-    error: dict[int, int] | None = None  # by flux column
-    background: dict[int, int] | None = None  # by flux column; it is subtracted
-    magnitudes: bool = False
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample if column < len(row) and row[column].lower() not in text.MISSING]
 
-    @property
-    def values(self) -> list[int]:
-        flux = [column for columns in self.flux.values() for column in columns]
-        return sorted({*flux, *(self.error or {}).values(), *(self.background or {}).values()})
+    def numbers(self, column: int) -> Array:
+        """Roughly: enough to tell a counter from a light curve. NaN where a row has no number."""
+        cells = (row[column] if column < len(row) else "" for row in self.sample[:1000])
+        plain = (re.sub(r",(?=.*\.)|\s", "", cell).replace(",", ".") for cell in cells)
+        found = [float(x) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", x) else np.nan for x in plain]
+        return np.array(found).clip(-1e100, 1e100)
 
+    def is_ramp(self, column: int) -> bool:
+        """A counter or a clock: it never turns back, as noise does at two samples in three."""
+        steps = np.diff((values := self.numbers(column))[np.isfinite(values)])
+        return steps.size >= _FEWEST and bool((steps >= 0).all() or (steps <= 0).all())
 
-def pick(choice: str | int, names: Sequence[str], path: Path) -> int:
-    wanted = str(choice).strip()
-    for spelling in str, text.key:
-        if wanted and (found := [i for i, name in enumerate(names) if name and spelling(name) == spelling(wanted)]):
-            return found[0]
-    if wanted.isdigit() and 1 <= int(wanted) <= len(names):
-        return int(wanted) - 1
-    listed = f"one of {', '.join(names[:30])}, or " if any(names) else ""
-    raise OccultaError(f"{path} has no column '{choice}'; give {listed}a number from 1 to {len(names)}")
+    def alike(self, columns: Sequence[int]) -> bool:
+        """Whether these could be telescopes: like levels, like scatter, and each with noise of its own."""
+        values = np.array([self.numbers(column) for column in columns])
+        values = values[:, np.isfinite(values).all(axis=0)]
+        if values.shape[1] < _FEWEST or not (scatter := np.diff(values).std(axis=1)).all():
+            return False
+        levels = np.maximum(np.abs(np.median(values, axis=1)), scatter)
+        shared = np.abs(np.corrcoef(np.diff(values)) - np.eye(len(columns))).max() > _SHARED
+        return not shared and all(sizes.max() < _LIKE * sizes.min() for sizes in (levels, scatter / levels))
 
 
 def assign(path: Path, names: Sequence[str], sample: Sequence[Sequence[str]], options: ReadOptions) -> Roles:
-    keys = [text.key(name) for name in names]
-
-    def cells(column: int) -> list[str]:
-        return [row[column] for row in sample if column < len(row) and row[column].lower() not in text.MISSING]
-
-    time = () if options.rate else _time_columns(path, names, [cells(i)[:50] for i in range(len(names))], options)
+    table = _Table(path, names, sample)
+    time = () if options.rate else _time_columns(table, options)
+    if options.flux_column is None and (roles := astroimagej.roles(names, time)):
+        return _told(table, roles)
     others = [i for i in range(len(names)) if i not in time]
-    errors = [i for i in others if re.search(_ERROR, names[i].replace("_", " "))]
+    errors = [i for i in others if named.is_error(names[i])]
     if options.error_column is not None:
-        errors = [pick(choice, names, path) for choice in str(options.error_column).split(",")]
+        errors = pick_all(options.error_column, names, path)
+    sky = [] if options.sky_column is None else pick_all(options.sky_column, names, path)
+    others = [i for i in others if i not in errors and i not in sky]
     if options.flux_column is not None:
-        flux = [pick(choice, names, path) for choice in str(options.flux_column).split(",")]
-        if set(flux) & set(time):
+        flux = pick_all(options.flux_column, names, path)
+        if set(flux + sky) & set(time):
             raise OccultaError(f"{path}: the flux column is also the time column; column numbers count from 1")
     elif any(names):
-        flux = [i for i in others if i not in errors and not re.fullmatch(_OTHER, keys[i]) and not _is_time(keys[i])]
-        flux = [i for i in flux if not cells(i) or any(map(text.is_value, cells(i)))] or flux
+        flux = _measured(table, others)
     else:
-        flux = [i for i in others if i not in errors and cells(i)]
-        if len(flux) > 2 or (len(flux) > 1 and time != (0,)):
-            raise OccultaError(
-                f"{path} has {len(names)} unnamed columns; say which to use with --time-column and --flux-column"
-            )
-        if len(flux) == 2:
-            warn(f"{path}: reading the unnamed columns as time, flux and error; --flux-column chooses otherwise")
-            errors, flux = flux[1:], flux[:1]
+        flux, errors = _unnamed(table, others, time, errors)
     if not flux:
         raise OccultaError(f"{path}: found no flux column; name one with --flux-column")
-    error = _pair_errors(flux, errors, keys, options.error_column is not None)
-    magnitudes = any(re.search(r"(?i)(\b|_)[dv]?mag(nitudes?|s)?(\b|_)", names[i]) for i in flux)
     if all(":" in names[i] for i in flux) and len(flux) > 1:
-        return _many_stars(path, names, time, flux, error)
-    compared = [i for i in flux if re.fullmatch(_COMPARISON, keys[i])]
-    if compared and len(compared) < len(flux):
+        roles = _many_stars(table, time, flux)
+    else:
+        compared = [i for i in flux if named.is_comparison(names[i])]
+        compared = compared if len(compared) < len(flux) else []
         flux = [i for i in flux if i not in compared]
-        if len(flux) == 1:
-            stars = tuple(names[i] for i in flux + compared)
-            return Roles(time, {path.stem: flux + compared}, stars, len(compared), error, None, magnitudes)
-        warn(f"{path}: left out the comparison stars, whose telescope is unknown; name columns TELESCOPE:STAR")
-    labels = [names[i] or f"column{i + 1}" for i in flux]
-    if len(flux) == 1 and re.fullmatch(_GENERIC, keys[flux[0]]):
-        labels = [path.stem]
-    if len({label.casefold() for label in labels}) < len(labels):
+        roles = _with_comparisons(
+            table, time, _telescopes(table, flux) if options.flux_column is None else flux, compared, sky
+        )
+    used = [column for columns in roles.flux.values() for column in columns]
+    error = _pair_errors(used, errors, names, options.error_column is not None)
+    roles = replace(roles, error=error, magnitudes=any(named.is_magnitude(names[i]) for i in used))
+    return _told(table, roles) if options.flux_column is None and any(names) else roles
+
+
+def _told(table: _Table, roles: Roles) -> Roles:
+    if left := [name for name in roles.left(table.names) if name in table.names]:
+        used = listed(roles.used(table.names))
+        warn(f"{table.path}: using the columns {used}, and leaving {listed(left)}; --flux-column chooses otherwise")
+    return roles
+
+
+def _measured(table: _Table, columns: list[int]) -> list[int]:
+    """The named columns that may hold light."""
+    names = table.names
+    flux = [i for i in columns if not named.is_other(names[i])]
+    flux = [i for i in flux if not (cells := table.cells(i)) or any(map(text.is_value, cells))] or flux
+    # A ramp is a counter, unless its name says that it is light.
+    return [i for i in flux if named.is_dish(names[i]) or named.is_flux(names[i]) or not table.is_ramp(i)] or flux
+
+
+def _telescopes(table: _Table, flux: list[int]) -> list[int]:
+    """Of the columns that may hold light, those that are telescopes. If unlike ones could each be the flux, ask."""
+    names = table.names
+    if len({named.family(names[i]) for i in flux}) == 1:
+        return flux
+    dishes = [i for i in flux if named.is_dish(names[i])]
+    fluxes = [i for i in flux if named.is_flux(names[i])]
+    if len(dishes) == len(flux) and all(
+        len({named.family(names[i]) for i in dishes if _dish(names[i]) == _dish(names[j])}) == 1 for j in dishes
+    ):
+        return flux
+    if len(fluxes) == 1 and not dishes:
+        return fluxes
+    if len(fluxes) in (0, len(flux)) and table.alike(flux) and not _versions([names[i] for i in fluxes]):
+        warn(f"{table.path}: taking {listed([names[i] for i in flux])} for telescopes; --flux-column chooses otherwise")
+        return flux
+    if dishes and not fluxes and len(dishes) < len(flux):
+        return _telescopes(table, dishes)
+    raise OccultaError(
+        f"{table.path}: the columns {listed([label(names, i) for i in fluxes + dishes or flux])} are unlike, and each "
+        "could be the flux; choose with --flux-column, or list them there if they are telescopes"
+    )
+
+
+def _dish(name: str) -> str:
+    return next((word for word in named.words_of(name) if named.is_dish(word)), text.key(name))
+
+
+def _versions(names: list[str]) -> bool:
+    """Whether these name different measures, as `flux` and `rate` do, not one at several places."""
+    measures = {tuple(word for word in named.words_of(name) if named.is_flux(word)) for name in names}
+    return len(measures) > 1 or any(re.search(r"(?i)sap|corr|norm|rel", name) for name in names)
+
+
+def _unnamed(table: _Table, others: list[int], time: tuple[int, ...], errors: list[int]) -> tuple[list[int], list[int]]:
+    flux = [i for i in others if table.cells(i)]
+    if not time and len(flux) > 1:  # with a rate, a first column may be what is left of the time
+        flux = flux[table.is_ramp(flux[0]) or not np.isfinite(table.numbers(flux[0])).any() :]
+    if len(flux) > 2 or (len(flux) > 1 and time != (0,)):
+        which = "--time-column and --flux-column" if time else "--flux-column"
+        raise OccultaError(f"{table.path} has {len(table.names)} unnamed columns; say which to use with {which}")
+    if len(flux) == 2:
+        if table.is_ramp(flux[0]) and not table.is_ramp(flux[1]):
+            raise OccultaError(
+                f"{table.path}: the first two of its unnamed columns could each be the time; "
+                "say which to use with --time-column and --flux-column"
+            )
+        warn(f"{table.path}: reading the unnamed columns as time, flux and error; --flux-column chooses otherwise")
+        return flux[:1], flux[1:]
+    return flux, errors
+
+
+def _with_comparisons(
+    table: _Table, time: tuple[int, ...], flux: list[int], compared: list[int], sky: list[int]
+) -> Roles:
+    path, names = table.path, table.names
+    labels = [label(names, i) for i in flux]
+    if len(flux) == 1 and (compared or sky or named.is_bare_flux(names[flux[0]])):
+        labels = labels if named.is_dish(labels[0]) else [path.stem]
+    if len({name.casefold() for name in labels}) < len(labels):
         raise OccultaError(f"{path}: two flux columns have the same name; choose by number with --flux-column")
-    return Roles(time, {label: [i] for label, i in zip(labels, flux, strict=True)}, error=error, magnitudes=magnitudes)
+    if len(flux) == 1:
+        stars = tuple(label(names, i) for i in flux + compared + sky) if compared or sky else ("target",)
+        return Roles(time, {labels[0]: flux + compared + sky}, stars, len(stars) - 1)
+    own = [[i for i in compared if named.is_sky(names[i]) and means(name, names[i])] for name in labels]
+    sky = sky or ([found[0] for found in own] if all(len(found) == 1 for found in own) else [])
+    if sky and len(sky) != len(flux):
+        raise OccultaError("--sky-column needs one column for each flux column")
+    if set(compared) - set(sky):
+        warn(f"{path}: left out the comparison stars, whose telescope is unknown; name columns TELESCOPE:STAR")
+    columns = {name: [flux[n], *sky[n : n + 1]] for n, name in enumerate(labels)}
+    return Roles(time, columns, ("target", "sky")[: 1 + bool(sky)], int(bool(sky)))
 
 
-def _is_time(key: str) -> bool:
-    return bool(re.fullmatch(_TIME, key))
-
-
-def _time_columns(path: Path, names: Sequence[str], cells: list[list[str]], options: ReadOptions) -> tuple[int, ...]:
-    days = [i for i, c in enumerate(cells) if c and all(re.fullmatch(r"\d{4}[-/.]\d\d?[-/.]\d\d?", x) for x in c)]
+def _time_columns(table: _Table, options: ReadOptions) -> tuple[int, ...]:
+    path, names = table.path, table.names
+    cells = [table.cells(i)[:50] for i in range(len(names))]
+    days = [i for i, column in enumerate(cells) if column and all(map(dates.is_date, column))]
     if options.time_column is not None:
         time = pick(options.time_column, names, path)
     else:
-        named = [i for i, name in enumerate(names) if _is_time(text.key(name))]
-        clocks = [i for i, column in enumerate(cells) if column and all(":" in cell for cell in column)]
-        plain = [i for i, name in enumerate(names) if not (name and re.fullmatch(_OTHER, text.key(name)))]
-        found = [i for i in named + clocks + plain[:1] if i not in days]
-        if not found or (any(names) and not named + clocks and len(plain) == 1):
-            raise OccultaError(f"{path}: found no time column; name one with --time-column")
+        # Times at the telescope come before those at the Sun or the barycentre.
+        titled = sorted(
+            (i for i, name in enumerate(names) if named.is_time(name)),
+            key=lambda i: (text.key(names[i])[0] in "bh", text.key(names[i]) != "jdutc"),
+        )
+        clocks = [i for i, column in enumerate(cells) if column and all(":" in x and text.is_value(x) for x in column)]
+        plain = [i for i, name in enumerate(names) if not (name and named.is_other(name))]
+        found = [i for i in titled + clocks + plain[:1] if i not in days]
+        if not found or (any(names) and not titled + clocks and len(plain) == 1):
+            raise OccultaError(f"{path}: found no time column; name one with --time-column, or give --rate")
         time = found[0]
-        if any(names) and not named + clocks:
+        if any(names) and not titled + clocks:
             warn(f"{path}: no column is named time; using '{names[time]}' (--time-column chooses another)")
     undated = cells[time] and re.match(r"\[?\d\d?:", cells[time][0])
     return (days[0], time) if days and undated else (time,)
 
 
-def _pair_errors(flux: list[int], errors: list[int], keys: Sequence[str], given: bool) -> dict[int, int] | None:
+def _pair_errors(flux: list[int], errors: list[int], names: Sequence[str], given: bool) -> dict[int, int] | None:
     if given and len(errors) != len(flux):
         raise OccultaError("--error-column needs one column for each flux column")
     if given or len(errors) == len(flux) == 1:
         return dict(zip(flux, errors, strict=True))
-    named = {
-        i: e for i in flux for e in errors if keys[i] and re.sub(r"err(or)?|sigma|std|unc|^e", "", keys[e]) == keys[i]
-    }
-    return named if len(named) == len(flux) else None
+    bare = {re.sub(r"err(or)?|sigma|std|unc|^e", "", text.key(names[e])): e for e in errors}
+    paired = {i: bare[key] for i in flux if (key := text.key(names[i])) and key in bare}
+    return paired if len(paired) == len(flux) else None
 
 
-def _many_stars(
-    path: Path, names: Sequence[str], time: tuple[int, ...], flux: list[int], error: dict[int, int] | None
-) -> Roles:
-    place = {tuple(part.strip() for part in names[i].split(":", 1)): i for i in flux}
+def _many_stars(table: _Table, time: tuple[int, ...], flux: list[int]) -> Roles:
+    place = {tuple(part.strip() for part in table.names[i].split(":", 1)): i for i in flux}
     telescopes, stars = (list(dict.fromkeys(pair[side] for pair in place)) for side in (0, 1))
     if not len(flux) == len(place) == len(telescopes) * len(stars):
-        raise OccultaError(f"{path}: TELESCOPE:STAR columns must hold each star once in each telescope")
-    compared = [star for star in stars[1:] if re.fullmatch(_COMPARISON, text.key(star))]
+        raise OccultaError(f"{table.path}: TELESCOPE:STAR columns must hold each star once in each telescope")
+    compared = [star for star in stars[1:] if named.is_comparison(star)]
     stars = [star for star in stars if star not in compared] + compared
     columns = {telescope: [place[telescope, star] for star in stars] for telescope in telescopes}
-    return Roles(time, columns, tuple(stars), len(compared), error)
+    return Roles(time, columns, tuple(stars), len(compared))
