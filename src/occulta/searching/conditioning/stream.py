@@ -27,6 +27,13 @@ class Stream:
     noise: PowerSpectrum | None
     inverse: np.ndarray  # one over the noise spectrum, at the frequencies of a real FFT of `change`
 
+    response: np.ndarray | None = None  # the readout's gain at those frequencies, if there is one
+
+    @property
+    def sensitivity(self) -> np.ndarray:
+        """The squared SNR of a unit wave in the light, at those frequencies."""
+        return self.inverse if self.response is None else self.inverse * np.abs(self.response) ** 2
+
     def masked(self, spans: list[tuple[int, int, int]]) -> "Stream":
         state = self.state.copy()
         for first, last, reason in spans:

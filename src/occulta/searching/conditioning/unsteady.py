@@ -20,7 +20,7 @@ _FEWEST_CELLS = 40
 def trust(stream: Stream, weighted: np.ndarray) -> Array | None:
     """One over the noise's variance relative to its spectrum, for each sample; None where it does not change."""
     cells = weighted.size // VARIANCE_CELL
-    expected = float(np.mean(stream.inverse))
+    expected = float(np.mean(stream.sensitivity))
     whole = np.flatnonzero((stream.state[: cells * VARIANCE_CELL] == LIVE).reshape(cells, VARIANCE_CELL).all(axis=1))
     if whole.size < _FEWEST_CELLS:
         return None

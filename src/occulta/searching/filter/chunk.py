@@ -1,23 +1,48 @@
 """One star over a few minutes: the unit of work of a search."""
 
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
 from ...common.tables import Array
 from ...model.scene import Scene
+from ...model.setup import Setup
+from ...model.view import View, observe
 from ...recording.channel import Ticks
 from ..bank.octave import Recipe
+from ..region import Range
+
+FREE_CLOCK_S: Final = 1.0  # stands for a clock error that is `free`; with more, any dips in the dishes would line up
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What is known of a star."""
+
+    setup: Setup  # with its own size and spectrum, and the readouts and clocks
+    radius: Range  # angular
+    shares: Array  # of each telescope's baseline
+    other_shares: Array | None  # by the model, where the recording states none
+
+    @property
+    def view(self) -> View:
+        return observe(self.setup)
+
+    @property
+    def clock_errors(self) -> Array:
+        """In seconds. One telescope has no other to disagree with."""
+        errors = self.view.clock_errors
+        return np.where(np.isinf(errors), FREE_CLOCK_S, errors) * (errors.size > 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
     recipe: Recipe
+    target: Target
     grid: Ticks
     flux: np.ndarray  # shaped (telescope, sample)
     core: slice  # the samples that are this chunk's own; the others pad it
-    shares: Array
-    other_shares: Array | None
     longest: int  # the longest dip, in samples
     threshold: float | None
     slides: int

@@ -5,7 +5,9 @@ from typing import Final
 
 import numpy as np
 
+from ...common.tables import Array
 from ...recording.dips import ladder
+from .clocks import LOOSE_CLOCK, alignments
 from .trigger import NEAR_FRINGES, Trigger, weighed
 from .whitened import Whitened
 
@@ -17,6 +19,9 @@ def dips(data: Whitened, alert: float, shortest: int, longest: int) -> list[Trig
     for length in ladder(min(longest, sums.size // 2)):
         if length >= shortest:
             stride = max(1, length // DIP_STRIDES)
+            if (errors := data.noise.clock_errors / stride).max() > LOOSE_CLOCK:
+                found += _loose_dips(data, alert, length, stride, errors)
+                continue
             snr = (sums[:-length:stride] - sums[length::stride]) / math.sqrt(norms[length])
             high = np.flatnonzero(snr > alert)
             for run in np.split(high, np.flatnonzero(np.diff(high) > 1) + 1) if high.size else ():
@@ -25,11 +30,28 @@ def dips(data: Whitened, alert: float, shortest: int, longest: int) -> list[Trig
     return found
 
 
+def _loose_dips(data: Whitened, alert: float, length: int, stride: int, errors: Array) -> list[Trigger]:
+    sums = data.sums_by_telescope
+    parts = (sums[:, :-length:stride] - sums[:, length::stride]) / math.sqrt(data.noise.boxes[length])
+    return [
+        Trigger(
+            one.snr,
+            one.place * stride + (length - 1) / 2,
+            length / 2,
+            length / 2,
+            offsets=one.offsets * stride,
+            penalty=one.penalty,
+        )
+        for one in alignments(parts, errors, alert, DIP_STRIDES)
+    ]
+
+
 def sharpened(data: Whitened, trigger: Trigger, longest: int) -> Trigger:
     """A plain dip with its edges moved to their best places."""
+    data = data.aligned(trigger.offsets)
     sums, norms = data.sums, data.noise.boxes
-    first = round(trigger.middle + 0.5 - trigger.half)
-    last = round(trigger.middle + 0.5 + trigger.half)
+    first = int(np.clip(round(trigger.middle + 0.5 - trigger.half), 0, sums.size - 2))
+    last = int(np.clip(round(trigger.middle + 0.5 + trigger.half), first + 1, sums.size - 1))
     for _ in range(2):
         room = (last - first) // 2 + 1
         starts = np.arange(max(first - room, 0, last - longest), min(first + room, last))
@@ -42,4 +64,19 @@ def sharpened(data: Whitened, trigger: Trigger, longest: int) -> Trigger:
     fringes = min(2 * half, NEAR_FRINGES / data.noise.bank.tempo[0] / data.noise.bank.recipe.step)
     # In red noise a dip's edges hold its SNR, so a hole within it takes none away.
     presence = np.maximum(present.mean(axis=1), present[:, [0, -1]].mean(axis=1))
-    return weighed(Trigger(0.0, first + half - 0.5, half, half + fringes + 1, None, 0, match, norm), presence)
+    return weighed(
+        Trigger(
+            0.0,
+            first + half - 0.5,
+            half,
+            half + fringes + 1,
+            None,
+            0,
+            match,
+            norm,
+            1.0,
+            trigger.offsets,
+            trigger.penalty,
+        ),
+        presence,
+    )

@@ -5,10 +5,12 @@ from typing import Final
 import numpy as np
 from scipy import fft, ndimage
 
+from ...common.tables import Array
 from ...optics.compiled import compiled
 from ..bank.octave import Octave, autocorrelations
 from ..bank.templates import LAG
-from .trigger import Trigger, sized, weighed
+from .clocks import LOOSE_CLOCK, alignments
+from .trigger import Trigger, peaks, sized, weighed
 from .whitened import Whitened
 
 SHIFTS: Final = 4  # samples to either side of a scout's peak; a neighbour's lies within half a Fresnel scale
@@ -17,43 +19,57 @@ SHORTLIST: Final = 8  # neighbours, chosen by rough norms, that get exact ones
 _BATCH = 300_000  # values of the SNR that are made at a time, so that they stay in the cache
 
 
+def _blocks(rows: np.ndarray, octave: Octave) -> np.ndarray:
+    """Overlapping pieces of the data, shaped (telescope, block, sample)."""
+    hop, count = octave.block - octave.length + 1, rows.shape[1]
+    padded = np.zeros((len(rows), (count - 1) // hop * hop + octave.block), np.float32)
+    padded[:, octave.length // 2 : octave.length // 2 + count] = rows
+    return np.lib.stride_tricks.sliding_window_view(padded, octave.block, axis=1)[:, ::hop]
+
+
 def scout_snr(data: Whitened, octave: Octave, floor: float = -np.inf) -> tuple[np.ndarray, np.ndarray]:
     """At each sample, the highest SNR of the octave's scouts; and where that passes `floor`, the scout."""
-    rows = data.levels[octave.level]
-    filters = octave.scout_filters[0]
-    factors = data.noise.scouts(octave)[0]
-    size = octave.block
-    hop = octave.block - octave.length + 1
-    count = rows.shape[1]
-    blocks = -(-count // hop)
-    padded = np.zeros((len(rows), (blocks - 1) * hop + size), np.float32)
-    padded[:, octave.length // 2 : octave.length // 2 + count] = rows
-    pieces = np.lib.stride_tricks.sliding_window_view(padded, size, axis=1)[:, ::hop]
-    best = np.empty((blocks, hop), np.float32)
-    which = np.zeros((blocks, hop), np.int32)
+    if octave in data.scouted:
+        return data.scouted[octave]
+    rows, filters, factors = data.levels[octave.level], octave.scout_filters[0], data.noise.scouts(octave)[0]
+    pieces, size, hop = _blocks(rows, octave), octave.block, octave.block - octave.length + 1
+    best = np.empty((2, pieces.shape[1], hop), np.float32)
+    which = np.zeros(best.shape, np.int32)
     batch = max(_BATCH // (size * factors.size), 16)
-    for first in range(0, blocks, batch):
+    for first in range(0, pieces.shape[1], batch):
         spectra = np.ascontiguousarray(fft.rfft(pieces[:, first : first + batch]).transpose(2, 0, 1))
         outputs = fft.irfft(filters @ spectra, size, axis=0, overwrite_x=True)[:hop]  # time, scout, block
-        _strongest(outputs, factors, floor, best[first : first + batch], which[first : first + batch])
-    return best.ravel()[:count], which.ravel()[:count]
+        _strongest(outputs, factors, floor, first, best, which)
+    snr, scout = (both.reshape(2, -1)[:, : rows.shape[1]] for both in (best, which))
+    data.scouted_flipped[octave] = snr[1], scout[1]
+    return snr[0], scout[0]
 
 
 @compiled
-def _strongest(snr: np.ndarray, factors: np.ndarray, floor: float, best: np.ndarray, which: np.ndarray) -> None:
-    top = np.empty(snr.shape[2], np.float32)
+def _strongest(
+    snr: np.ndarray, factors: np.ndarray, floor: float, first: int, best: np.ndarray, which: np.ndarray
+) -> None:
+    """For the data, and for the data with their sign flipped."""
+    top, bottom = np.empty(snr.shape[2], np.float32), np.empty(snr.shape[2], np.float32)
     for k in range(snr.shape[0]):
-        top[:] = -1e30
+        top[:], bottom[:] = -1e30, 1e30
         for scout in range(snr.shape[1]):
+            row, factor = snr[k, scout], factors[scout]
             for block in range(top.size):
-                top[block] = max(top[block], snr[k, scout, block] * factors[scout])
+                value = row[block] * factor
+                top[block] = value if value > top[block] else top[block]
+                bottom[block] = value if value < bottom[block] else bottom[block]
         for block in range(top.size):
-            best[block, k] = top[block]
+            best[0, first + block, k], best[1, first + block, k] = top[block], -bottom[block]
             if top[block] > floor:
-                which[block, k] = np.argmax(snr[k, :, block] * factors)
+                which[0, first + block, k] = np.argmax(snr[k, :, block] * factors)
+            if -bottom[block] > floor:
+                which[1, first + block, k] = np.argmin(snr[k, :, block] * factors)
 
 
 def scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
+    if (errors := data.noise.clock_errors / 2**octave.level).max() > LOOSE_CLOCK:
+        return _loosely_scouted(data, octave, alert, errors)
     snr, which = scout_snr(data, octave, alert)
     high = np.flatnonzero(snr > alert)
     # Runs of high samples are short, so peaks are sought among them alone, with long pauses closed up.
@@ -61,8 +77,19 @@ def scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
     packed = np.cumsum(np.minimum(np.diff(high, prepend=0), width + 1))
     line = np.zeros(packed[-1] + 1 if high.size else 1, np.float32)
     line[packed] = snr[high]
-    peaks = high[ndimage.maximum_filter1d(line, 2 * width + 1)[packed] == snr[high]]
-    return [sized(float(snr[k]), float(k << octave.level), octave, int(which[k])) for k in peaks]
+    places = high[ndimage.maximum_filter1d(line, 2 * width + 1)[packed] == snr[high]]
+    return [sized(float(snr[k]), float(k << octave.level), octave, int(which[k])) for k in places]
+
+
+def _loosely_scouted(data: Whitened, octave: Octave, alert: float, errors: Array) -> list[Trigger]:
+    rows, hop, found = data.levels[octave.level], octave.block - octave.length + 1, []
+    spectra = fft.rfft(_blocks(rows, octave))
+    for scout, factor in enumerate(data.noise.scouts(octave)[0]):
+        parts = fft.irfft(spectra * (factor * octave.scout_filters[0][:, scout].T[:, None]), octave.block)[..., :hop]
+        for one in alignments(parts.reshape(len(rows), -1)[:, : rows.shape[1]], errors, alert, octave.length // 6):
+            found.append(sized(one.snr, float(one.place << octave.level), octave, scout))
+            found[-1].offsets, found[-1].penalty = one.offsets << octave.level, one.penalty
+    return peaks(found, lambda strong, weak: abs(strong.middle - weak.middle) < strong.half + weak.half)
 
 
 def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger]) -> list[Trigger]:
@@ -72,10 +99,12 @@ def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger]) ->
     length = octave.length
     shifts = np.arange(-SHIFTS, SHIFTS + 1)
     starts = np.array([int(trigger.middle) >> octave.level for trigger in fired]) - length // 2
-    index = (starts[:, None] + shifts)[..., None] + np.arange(length)
-    pieces = (rows[:, index.clip(0, rows.shape[1] - 1)] * ((index >= 0) & (index < rows.shape[1]))).transpose(
-        1, 2, 0, 3
+    offsets = np.array([np.zeros(len(rows), int) if t.offsets is None else t.offsets >> octave.level for t in fired])
+    index = (starts[:, None] + offsets)[..., None] + np.arange(-SHIFTS, length + SHIFTS)
+    around = rows[np.arange(len(rows))[:, None], index.clip(0, rows.shape[1] - 1)] * (
+        (index >= 0) & (index < rows.shape[1])
     )
+    pieces = np.lib.stride_tricks.sliding_window_view(around, length, axis=2).transpose(0, 2, 1, 3)
     snr = (pieces.reshape(-1, curves[0].size) @ curves.reshape(len(curves), -1).T).reshape(len(fired), shifts.size, -1)
     # Rough norms pick a few templates for each place; only those get their norms in the present noise.
     best = np.unique(np.argsort(-snr.max(axis=1) / (octave.norms[octave.neighbours[scout]] + 1e-30))[:, :SHORTLIST])
@@ -94,6 +123,7 @@ def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger]) ->
         template = int(octave.neighbours[scout][best[own]])
         middle = starts[n] + length // 2 + shifts[shift + 1] + moved[n, shift, own] + octave.table[template, LAG]
         trigger = sized(float(peak[n, shift, own]), float(middle) * 2**octave.level, octave, template)
+        trigger.offsets, trigger.penalty = fired[n].offsets, fired[n].penalty
         trigger.match = (
             np.sum(pieces[n, shift + 1] * curves[own], axis=1, dtype=float)
             * trigger.snr

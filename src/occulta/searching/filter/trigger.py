@@ -5,9 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final
 
+import numpy as np
+
 from ...common.tables import Array
 from ..bank.octave import Octave
-from ..bank.templates import RATE, RHO, STAR
+from ..bank.templates import RATE, RHO
+from ..vetoes.shadow.models import STAR
 
 NARROWEST_DIP: Final = 0.8  # Fresnel scales: half the width of the smallest body's central dip
 NEAR_FRINGES: Final = 3  # Fresnel scales beyond the dip, within which another peak is the same event
@@ -27,6 +30,8 @@ class Trigger:
     match: Array | None = None  # for each telescope, the product of data and template, and the template's own
     norm: Array | None = None
     presence: float = 1.0  # the share of the norm that masks and bursts of noise leave
+    offsets: np.ndarray | None = None  # of the telescopes' clocks, where they had to be sought
+    penalty: float = 0.0  # in SNR, for having sought them
 
 
 def sized(snr: float, middle: float, octave: Octave, index: int) -> Trigger:
@@ -41,6 +46,9 @@ def weighed(trigger: Trigger, presence: Array) -> Trigger:
     whole, trigger.norm = trigger.norm.sum(), trigger.norm * presence
     trigger.presence = max(trigger.norm.sum() / (whole + 1e-30), LEAST_PRESENCE)
     trigger.snr = float(trigger.match.sum() / math.sqrt(whole * trigger.presence)) if trigger.norm.any() else 0.0
+    trigger.snr -= trigger.penalty
+    if trigger.offsets is not None:
+        trigger.reach += float(np.abs(trigger.offsets).max())
     return trigger
 
 

@@ -1,7 +1,7 @@
 """All telescopes' data, divided by their noise spectra, at each sample rate that the bank needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,8 @@ class Noise:
     """What the filters need of the noise spectra. It is shared by all passes over one stretch."""
 
     bank: Bank
-    inverse: np.ndarray  # shaped (telescope, frequency)
+    inverse: np.ndarray  # |H|² / P for a readout H and a noise spectrum P, shaped (telescope, frequency)
+    clock_errors: Array  # in samples
     _scouts: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @property
@@ -57,10 +58,17 @@ class Whitened:
     noise: Noise
     levels: dict[int, np.ndarray]  # shaped (telescope, sample)
     presence: np.ndarray  # the weight of each sample at the slowest level: one as a rule, zero in a hole
+    # A pass of the scouts gives their peaks in the flipped data too, which `flipped` hands on.
+    scouted: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    scouted_flipped: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @cached_property
     def sums(self) -> Array:
         return np.r_[0, np.cumsum(self.levels[0].sum(axis=0), dtype=float)]
+
+    @cached_property
+    def sums_by_telescope(self) -> Array:
+        return np.pad(np.cumsum(self.levels[0], axis=1, dtype=float), ((0, 0), (1, 0)))
 
     @property
     def coarsest(self) -> int:
@@ -68,6 +76,17 @@ class Whitened:
 
     def present(self, first: int, last: int) -> Array:
         return self.presence[:, max(first, 0) >> self.coarsest : (max(last, 0) >> self.coarsest) + 1]
+
+    def flipped(self) -> "Whitened":
+        """With the sign changed, so that a dip is a brightening and a brightening a dip."""
+        return Whitened(self.noise, {k: -rows for k, rows in self.levels.items()}, self.presence, self.scouted_flipped)
+
+    def aligned(self, offsets: np.ndarray | None) -> "Whitened":
+        """With these clock offsets, in samples, taken off the finest level."""
+        if offsets is None:
+            return self
+        rows = np.array([np.roll(row, -offset) for row, offset in zip(self.levels[0], offsets, strict=True)])
+        return Whitened(self.noise, self.levels | {0: rows}, self.presence)
 
     def slid(self, core: slice, rng: np.random.Generator) -> "Whitened":
         """The core alone, with each telescope turned round it by another time."""
@@ -94,7 +113,7 @@ class Whitened:
             k: rows[:, first << top - k : last << top - k] * np.repeat(np.sqrt(presence), 1 << top - k, axis=1)
             for k, rows in levels.items()
         }
-        return replace(self, levels=cut, presence=presence)
+        return Whitened(self.noise, cut, presence)
 
 
 def _levels(spectra: np.ndarray, levels: Sequence[int]) -> dict[int, np.ndarray]:
@@ -104,7 +123,10 @@ def _levels(spectra: np.ndarray, levels: Sequence[int]) -> dict[int, np.ndarray]
 
 def whiten(streams: list[Stream], noise: Noise) -> Whitened:
     """Stretches that turn out to be far noisier than the rest are marked so in `streams`."""
-    spectra = fft.rfft(np.array([inpainted(stream) for stream in streams])) * noise.inverse
+    spectra = fft.rfft(np.array([inpainted(stream) for stream in streams]))
+    for row, stream in zip(spectra, streams, strict=True):
+        # With the readout's conjugate gain on the data, templates of the light itself are matched to what was recorded.
+        row *= stream.inverse if stream.response is None else stream.inverse * stream.response.conj()
     levels = _levels(spectra, sorted({0, *(octave.level for octave in noise.bank.octaves)}))
     per, presence = 1 << max(levels), []
     for n, stream in enumerate(streams):

@@ -12,7 +12,6 @@ from ...common.results import Row
 from ...common.tables import Array
 from ...model.recorded import dimming
 from ...model.scene import Scene
-from ...model.view import observe
 from ..vetoes.rounds import Searcher
 
 INJECTIONS_APART_S: Final = 2  # between the ends of two in one pass, so that neither rings into the other
@@ -22,7 +21,7 @@ FOUND_WITHIN: Final = 1.5  # Fresnel scales beyond the shadow's edge, where an e
 def inject(searcher: Searcher, scenes: Sequence[Scene]) -> list[Row]:
     """Each injection's fate. They go in a few at a time, well apart; the noise spectra are those without them."""
     chunk = searcher.chunk
-    view = observe(searcher.chunk.recipe.setup)
+    view = chunk.target.view
     size = searcher.chunk.grid.count
     rows: list[Row] = []
     batches: list[list[tuple[slice, Array, Row]]] = []

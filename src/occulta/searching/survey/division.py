@@ -1,8 +1,10 @@
 """A recording, cut into chunks, with the injections that go into each."""
 
+import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Final
 
@@ -10,51 +12,54 @@ import numpy as np
 from scipy import fft
 
 from ...common.errors import OccultaError
-from ...common.tables import Array
-from ...model.event import Parameters, fresnel_scale
+from ...model.field import bank_setup, entry_of, sky_of, star_setup
 from ...model.pointing import Pointing
 from ...model.scene import Scene
-from ...model.setup import Setup
-from ...model.view import setup_of, view_of
+from ...model.setup import STATED, Setup
+from ...model.view import View, observe, setup_of, view_of
 from ...recording.channel import Ticks
+from ...recording.levels import with_baseline
 from ...recording.recording import Recording
 from ..bank.cache import bank
 from ..bank.octave import COLOUR_HZ, PER_FEATURE, Recipe
 from ..conditioning.faults import faults
 from ..conditioning.stream import BASELINE_WINDOW, condition
-from ..filter.chunk import Chunk
-from ..injections.population import half_width
+from ..filter.chunk import Chunk, Target
+from ..injections.population import even_draws, shadow
+from ..region import Region
 from .settings import Settings
 
 CHUNK_S: Final = 400  # long enough for a spectrum down to 0.1 Hz, and short enough to follow the weather
 CHUNK_VALUES: Final = 8e6  # in all telescopes together, which bounds a worker's memory
 OVERSAMPLING: Final = 1.5  # times the fastest templates' rate, so that binning costs under 1 % of an SNR
-BACKGROUND_WORK: Final = 2.5e8  # passes over a sample that the time slides of a short search may take: a second or two
-BACKGROUND_S: Final = 900.0  # the least background, whatever it costs; it holds a dozen events
-SLIDES: Final = 3, 400  # the fewest and the most, unless the user gives their number
+LONGEST_SHARE: Final = 0.48  # of the recording: a dip that fills half of it cannot be told from the baseline
+BACKGROUND_S: Final = 900.0, 1800.0  # of time slides, whatever they cost and if they are cheap: one or two dozen events
+BACKGROUND_WORK: Final = 2.5e8  # passes over a sample that count as cheap: a second or two
+SLIDES: Final = 0.25, 400  # the fewest and the most; they need only count the trials of the deep background
+STAR_ERROR: Final = 0.4  # of a star's radius, unless a range is given: twice the error of one from its colour
+AIM_STEP_DEG: Final = 2.0  # to which a bank's altitude and azimuth are rounded, so that like runs share it
+
+Key = tuple[int, int]  # star and part
 
 
 class Division:
-    def __init__(self, recording: Recording, settings: Settings, number: int = 0, siblings: int = 1) -> None:
-        self.recording = recording
-        self.settings = settings
-        self.number = number
-        self.siblings = siblings
-        setup = settings.setup if isinstance(settings.setup, Setup) else (settings.setup or setup_of)(recording)
-        self.region, (start, end) = settings.region, recording.span
-        pointings = [p for time in np.linspace(start, end, 5) if (p := Pointing.of(*settings.sky, recording, time))]
-        if pointings:
-            setup, self.region = (
-                pointings[2].aim(setup),
-                self.region.following(pointings, setup.array, settings.speed_given),
-            )
-        self.view = view_of(recording, setup)
-        slow, fast = self.region.tempo(self.view.star_radius)
+    def __init__(self, recording: Recording, settings: Settings, siblings: int = 1) -> None:
+        """`siblings` is about the number of recordings in the search."""
+        self.settings, self.siblings = settings, siblings
+        self.region, self.view = _aimed(recording, settings)
+        self.targets = len(recording.stars) - recording.comparisons
+        expected = self.view.level * self.view.star_fraction**2
+        self.recording = recording = with_baseline(recording, self.view.readouts, expected)
+        self.groups: dict[Setup, list[int]] = defaultdict(list)  # stars that share a bank
+        for star in range(len(recording.stars)):
+            self.groups[self._bank_setup(star)].append(star)
+        tempos = [self.region.tempo(observe(setup).star_radius) for setup in self.groups]
+        slow, fast = np.min(tempos), np.max(tempos)
         self.grid = recording.grid(1 / (OVERSAMPLING * PER_FEATURE * fast))
         step, count = self.grid.step, self.grid.count
         if count < 32:
             raise OccultaError(f"{recording.name} is too short to search: {count} samples")
-        self.longest = max(2, min(round(settings.longest / step), int(0.48 * count)))
+        self.longest = max(2, min(round(settings.longest / step), int(LONGEST_SHARE * count)))
         # Chunks are multiples of the slowest templates' sample, and padded with their length.
         self.unit = 2 << max(0, math.floor(-math.log2(PER_FEATURE * slow * step)))
         self.pad = self.unit * math.ceil(max(1.5 * self.longest, 30 / slow / step, 16) / self.unit)
@@ -65,15 +70,26 @@ class Division:
         wanted = max(min(CHUNK_S / step, CHUNK_VALUES / len(self.view)), 4 * self.pad, 4096)
         self.parts = max(1, round(count / wanted))
         self.length = self.unit * math.ceil(count / self.parts / self.unit)
-        self.targets = len(recording.stars) - recording.comparisons
 
     def __len__(self) -> int:
         return self.parts * len(self.recording.stars)
 
-    def _shares(self, star: int) -> tuple[Array, Array | None]:
+    def _bank_setup(self, star: int) -> Setup:
+        """Only what shapes a template. A row that no catalogue describes, such as empty sky, joins the first star."""
+        setup = self.view.setup
+        angles = {name: round(getattr(setup, name).value / AIM_STEP_DEG) for name in ("altitude", "azimuth")}
+        angles["altitude"] = max(angles["altitude"], 1)
+        setup = setup.replace(**dict.fromkeys(STATED), **{name: f"{n * AIM_STEP_DEG}deg" for name, n in angles.items()})
+        own = star if entry_of(self.recording, star) else 0
+        return bank_setup(self.recording, own, setup, math.sqrt(math.prod(self.region.distance)))
+
+    def target(self, star: int) -> Target:
         channels, given = self.recording.channels, self.settings.star_fraction
+        view = observe(star_setup(self.recording, star, self.view.setup))
         shares = np.array([given or (c.star_fraction[star] if c.star_fraction else 1.0) for c in channels])
-        return shares, None if given or all(c.star_fraction for c in channels) else self.view.star_fraction
+        radius = self.region.star or (view.star_radius * (1 - STAR_ERROR), view.star_radius * (1 + STAR_ERROR))
+        stated = given or all(c.star_fraction for c in channels)
+        return Target(view.setup, radius, shares, None if stated else view.star_fraction)
 
     def _data(self, star: int, part: int) -> tuple[Ticks, np.ndarray, slice]:
         first, whole = part * self.length, self.grid
@@ -82,7 +98,7 @@ class Division:
         # Beyond the recording's ends, a short hole keeps the two apart in the FFT.
         size = before + core + min(self.pad, whole.count - first - core)
         size += (
-            max(min(self.pad, size // 4), 30 * self.unit * PER_FEATURE // 2)
+            max(min(self.pad, size // 16), 30 * self.unit * PER_FEATURE // 2)
             if first == 0 or part == self.parts - 1
             else 0
         )
@@ -94,75 +110,87 @@ class Division:
         flux = np.array([channel.regular(star, grid) for channel in self.recording.channels])
         return grid, flux.astype(np.float32, copy=False), slice(before, before + core)
 
-    @cached_property
-    def recipe(self) -> Recipe:
-        """From the first chunk that has noise, rounded so that like recordings share a bank."""
-        step, frequency = self.grid.step, COLOUR_HZ * self.grid.step
-        for star, part in np.ndindex(len(self.recording.stars), self.parts):
-            flux, shares = self._data(star, part)[1], self._shares(star)[0]
-            noises = [
-                condition(*own, BASELINE_WINDOW * self.longest).noise
-                for own in zip(flux, faults(flux, shares), shares, strict=True)
-            ]
+    def _rough_noise(self, stars: Iterable[int]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Weights and colour, from the first chunk that has noise, rounded so that like recordings share a bank."""
+        for star, part in itertools.product(stars, range(self.parts)):
+            flux, shares = self._data(star, part)[1], self.target(star).shares
+            rows = zip(flux, faults(flux, shares), shares, strict=True)
+            noises = [condition(*own, BASELINE_WINDOW * self.longest).noise for own in rows]
             if any(noises):
-                inverse = np.array([1 / noise.at(frequency) if noise else 0 * frequency for noise in noises])
+                frequency = np.minimum(COLOUR_HZ, 0.5 / self.grid.step)
+                gains = np.abs(self.view.response(frequency)) ** 2
+                known = {n: gains[n] / noise.at(frequency * self.grid.step) for n, noise in enumerate(noises) if noise}
+                inverse = np.array([known.get(n, np.median(list(known.values()), axis=0)) for n in range(len(noises))])
                 weights, colour = (
                     2 ** np.round(np.log2(x / x.max() + 1e-3))
                     for x in (inverse[:, 7], np.maximum.accumulate(inverse.sum(axis=0)))
                 )
-                exposure = max(c.exposure or c.cadence for c in self.recording.channels)
-                binned = step > 1.5 * max(c.cadence for c in self.recording.channels)
-                return Recipe(
-                    self.view.setup, self.region, step, step if binned else exposure, tuple(weights), tuple(colour)
-                )
+                return tuple(weights.tolist()), tuple(colour.tolist())
         raise OccultaError(f"{self.recording.name} has no noise to measure, or no positive baseline")
 
     @cached_property
-    def slides(self) -> int:
-        if self.settings.slides is not None:
-            return self.settings.slides
-        work = (bank(self.recipe).cost * self.grid.count + 5e5) * self.targets * self.siblings
-        searched = self.grid.count * self.grid.step * self.targets * self.siblings
-        return int(np.clip(max(BACKGROUND_WORK / work, BACKGROUND_S / searched), *SLIDES))
+    def recipes(self) -> dict[Setup, Recipe]:
+        channels, step = self.recording.channels, self.grid.step
+        binned = step > 1.5 * max(c.cadence for c in channels)
+        exposure = step if binned else max(c.exposure or c.cadence for c in channels)
+        return {
+            setup: Recipe(setup, self.region, step, exposure, *self._rough_noise([*stars, *range(self.targets)]))
+            for setup, stars in self.groups.items()
+        }
+
+    @property
+    def recipe(self) -> Recipe:
+        """The first star's."""
+        return next(iter(self.recipes.values()))
 
     @cached_property
-    def _injected(self) -> tuple[Parameters, np.ndarray]:
-        """Log-uniform in radius and distance, and uniform in the rest; and the star that each one dims."""
-        rng = np.random.default_rng([self.settings.seed, self.number])
-        region = self.region
-        count = self.settings.injections
-        # One radius from each of `count` equal steps makes the efficiency curve smoother.
-        radius = region.radius[0] * (region.radius[1] / region.radius[0]) ** (
-            (rng.permutation(count) + rng.random(count)) / max(count, 1)
-        )
-        distance, star, angle = region.draw(count, self.view.star_radius, rng)
-        start = self.grid.start - self.grid.step / 2
-        time = start + rng.random(count) * self.grid.count * self.grid.step
-        p = Parameters(0, rng.uniform(*region.speed, count), angle, time, radius, distance, star)
-        if self.settings.injected_shape and count and region.radius[1] > 4 * fresnel_scale(region.distance[0]):
-            raise OccultaError("shapes are injected up to four Fresnel scales; lower the top of --radius")
-        return p._replace(impact=rng.uniform(-1, 1, count) * half_width(self.view, p)), rng.integers(
-            self.targets, size=count
-        )
+    def slides(self) -> float:
+        """For each chunk, on average."""
+        if self.settings.slides is not None:
+            return self.settings.slides
+        seconds = self.grid.count * self.grid.step
+        affordable = BACKGROUND_WORK / (bank(self.recipe).cost * self.grid.count + 5e5) * seconds
+        return float(np.clip(np.clip(affordable, *BACKGROUND_S) / (seconds * self.targets * self.siblings), *SLIDES))
 
-    def chunks(self, done: set[tuple[int, int]]) -> Iterator[tuple[tuple[int, int], Chunk]]:
-        settings = self.settings
-        p, stars = self._injected
-        shape = self.settings.injected_shape
-        parts = ((p.time - self.grid.start) / self.grid.step + 0.5) // self.length
-        for star, part in np.ndindex(len(self.recording.stars), self.parts):
-            if (star, part) not in done:
-                rng = np.random.default_rng([settings.seed, self.number, star, part])
-                injections = tuple(
-                    Scene(
-                        Parameters(*(float(x[n]) for x in p)),
-                        shape and replace(shape, angle=f"{rng.uniform(0, 360)}deg"),
-                        self.view.setup.star.surface,
-                    )
-                    for n in np.flatnonzero((stars == star) & (parts == part))
-                )
-                slides = self.slides if star < self.targets else 0
+    @cached_property
+    def _seed(self) -> tuple[int, int]:
+        """From the user's seed and the data, so that a recording gets the same draws in whichever search it is."""
+        return self.settings.seed, zlib.crc32(np.ascontiguousarray(self.recording.channels[0].sample(0, 1024)).data)
+
+    def _injections(self) -> dict[Key, list[Scene]]:
+        rng, grid, found = np.random.default_rng(self._seed), self.grid, defaultdict(list)
+        for draw in even_draws(self.settings.injections if self.targets else 0, rng):
+            star, place = int(draw[6] * self.targets), draw[7] * grid.count
+            time, view = grid.start + (place - 0.5) * grid.step, self.target(star).view
+            found[star, int(place // self.length)].append(
+                shadow(draw, self.region, view, time, self.settings.injected_shape, rng)
+            )
+        return found
+
+    def chunks(self, done: set[Key]) -> Iterator[tuple[Key, Chunk]]:
+        """Bank by bank."""
+        injections = self._injections()
+        for setup, stars in self.groups.items():
+            for n, (star, part) in enumerate(itertools.product(stars, range(self.parts))):
+                if (star, part) in done:
+                    continue
+                slides = math.ceil((n + 1) * self.slides) - math.ceil(n * self.slides) if star < self.targets else 0
                 yield (star, part), Chunk(
-                    self.recipe, *self._data(star, part), *self._shares(star), self.longest, settings.threshold, slides,
-                    (settings.seed, self.number, star, part), injections,
+                    self.recipes[setup], self.target(star), *self._data(star, part), self.longest,
+                    self.settings.threshold, slides, (*self._seed, star, part), tuple(injections[star, part]),
                 )  # fmt: skip
+
+
+def _aimed(recording: Recording, settings: Settings) -> tuple[Region, View]:
+    """The region and the view, narrowed and turned by the star's place in the sky, if that is known."""
+    setup = settings.setup if isinstance(settings.setup, Setup) else (settings.setup or setup_of)(recording)
+    tracked = settings.sky[:2] == (None, None) and sky_of(recording)
+    (ra, dec), date = tracked or settings.sky[:2], settings.sky[2]
+    region = settings.region
+    if pointings := [
+        p for time in np.linspace(*recording.span, 5) if (p := Pointing.of(ra, dec, date, recording, time))
+    ]:
+        setup = pointings[2].aim(setup)
+        if not (tracked and settings.speed_given):  # a speed of the user's own need not be an orbit's
+            region = region.following(pointings, setup.array, settings.speed_given)
+    return region, view_of(recording, setup)

@@ -9,7 +9,7 @@ from pathlib import Path
 from ...common.errors import OccultaError
 from ...common.files import PathLike
 from ...common.results import Row
-from .workers import Key
+from .division import Key
 
 FORMAT_VERSION = 1
 

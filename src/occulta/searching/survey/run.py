@@ -30,7 +30,7 @@ from ..region import Region
 from .division import Division
 from .journal import open_journal
 from .result import Search
-from .settings import Settings
+from .settings import Settings, cuts
 from .tally import Tally, lost
 from .workers import runner
 
@@ -38,8 +38,13 @@ from .workers import runner
 def _digest(division: Division, options: ReadOptions) -> str:
     """Of all that decides a chunk's result. Samples on disk are stood for by their files' checksums."""
     recording = division.recording
-    asked = __version__, replace(division.settings, setup=None), options, division.number, division.siblings
-    held = recording.span, recording.stars, [(c.name, c.exposure, c.star_fraction) for c in recording.channels]
+    asked = __version__, cuts(), replace(division.settings, setup=None), options, division.siblings
+    held = (
+        recording.span,
+        recording.stars,
+        recording.catalogue,
+        [(c.name, c.span, c.exposure, c.star_fraction) for c in recording.channels],
+    )
     files = list(checksums(recording.sources).values())
     digest = hashlib.sha256(repr((asked, held, files, division.view.setup.to_dict())).encode())
     for channel in recording.channels:
@@ -120,13 +125,12 @@ def search(
 
     with open_journal(journal) as kept, runner(scheduler) as run:
         finished = 0
-        for index, recording in enumerate(recordings(sources, options, fail, catalogue, faintest, array)):
+        for recording in recordings(sources, options, fail, catalogue, faintest, array):
             count = max(len(recording.sources), 1)
             try:
                 division = Division(
                     recording,
                     replace(settings, injections=settings.injections * count),
-                    index,
                     -(-len(sources) // count),
                 )
                 digest = _digest(division, options) if kept else ""

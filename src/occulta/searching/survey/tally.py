@@ -10,10 +10,9 @@ from ...common.units import AU
 from ...model.event import THEORIST, Parameters
 from ...recording.channel import Ticks
 from ..conditioning.stream import CANDIDATE, LIVE, REASONS
-from ..injections.population import half_width
+from ..injections.population import swept_deg2
 from ..vetoes.other_stars import veto_coincident
-from .division import Division
-from .workers import Key
+from .division import Division, Key
 
 _PICTURED = 60  # events of each recording whose light curves are kept
 
@@ -55,16 +54,7 @@ class Tally:
         total = float(np.sum([result["seconds"] for result in own]))
         for row in (row for result in own for row in result["injections"]):
             p = Parameters(*(row[key] * unit for key, unit in THEORIST.items()))
-            # The sky that shadows like this one sweep in the recording, shared among its injections.
-            swept = (
-                np.degrees(1) ** 2
-                * 2
-                * half_width(division.view, p)
-                * p.speed
-                * total
-                / p.distance**2
-                / division.settings.injections
-            )
+            swept = swept_deg2(division.view, p, total) / division.settings.injections
             self.injections.append(row | {"swept_deg2": swept})
         spectra = np.array([result["spectra"] for result in own[:200]], dtype=float)
         spectra = np.ma.median(np.ma.masked_invalid(spectra), axis=0).filled(np.nan)

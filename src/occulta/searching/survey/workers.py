@@ -10,10 +10,8 @@ from ...common.errors import OccultaError
 from ...common.results import Row
 from ...common.threads import each
 from ..filter.chunk import Chunk
+from .division import Key
 from .job import search_chunk
-
-Key = tuple[int, int]  # star and part
-
 
 Runner = Callable[[Iterable[tuple[Key, Chunk]]], Iterator[tuple[Key, Row]]]
 

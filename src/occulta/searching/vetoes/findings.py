@@ -6,13 +6,14 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from ...model.view import observe
+from ...model.view import View
 from ...optics.radial import reach
 from ..bank.bank import Bank
-from ..bank.templates import RATE, RHO, SCALE, STAR
+from ..bank.templates import RATE, RHO
 from ..conditioning.clouds import without_slow_change
 from ..conditioning.stream import CANDIDATE, LIVE, VETOED, Stream
 from ..filter.trigger import Trigger
+from .shadow.models import SCALE, STAR
 from .sharing import confirmed
 from .verdict import LOUD, Verdict
 
@@ -28,9 +29,9 @@ class Finding(NamedTuple):
     span: tuple[int, int]
 
 
-def span_of(made: Bank, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
+def span_of(made: Bank, view: View, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
     """The samples beyond which nothing of an event is left."""
-    step, view = made.recipe.step, observe(made.recipe.setup)
+    step = made.recipe.step
     if trigger.octave and verdict.reason is None:
         row = trigger.octave.table[trigger.index]
         fringes = min(reach(view.light, row[RHO], row[STAR], min(LEFT_SNR / trigger.snr, 0.03)), FARTHEST_MASK)
@@ -46,7 +47,10 @@ def span_of(made: Bank, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
     else:
         half = trigger.half if verdict.span else trigger.reach
     low, high = verdict.span or (trigger.middle, trigger.middle)
-    return math.floor(min(trigger.middle - half, low)) - 1, math.ceil(max(trigger.middle + half, high)) + 2
+    loose = 0 if trigger.offsets is None else np.abs(trigger.offsets).max()
+    memory = max(readout.memory for readout in view.readouts) / step * min(math.log(max(trigger.snr, 1)) / 9, 1)
+    first, last = min(trigger.middle - half, low) - loose, max(trigger.middle + half, high) + loose + memory
+    return math.floor(first) - 1, math.ceil(last) + 2
 
 
 def without(streams: list[Stream], findings: list[Finding]) -> list[Stream]:

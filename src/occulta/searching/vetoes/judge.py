@@ -1,6 +1,7 @@
 """The vetoes, in the order in which they are applied. A new one is a file beside this, and a step here."""
 
 import math
+from dataclasses import replace
 from typing import Final
 
 import numpy as np
@@ -26,6 +27,8 @@ def judge(
     data: Whitened, trigger: Trigger, longest: int, other_shares: Array | None, streams: list[Stream] | None = None
 ) -> Verdict:
     """`other_shares` are the star's shares by the model, where the recording states none; either set may pass."""
+    if trigger.offsets is not None:  # the rivals get the same clocks, at no charge
+        data, trigger = data.aligned(trigger.offsets), replace(trigger, snr=trigger.snr + trigger.penalty)
     assert trigger.match is not None and trigger.norm is not None
     bank, square = data.noise.bank, trigger.snr**2
     unshared, telescope, scatter = unshared_depth(trigger.match, trigger.norm)

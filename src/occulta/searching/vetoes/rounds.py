@@ -1,9 +1,13 @@
 """A chunk, searched in rounds: a loud event is judged and taken out, so that it hides no other."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import Final
 
 import numpy as np
+from scipy import fft
 
+from ...instrument.readout import Readout
 from ...recording.dips import ladder
 from ..bank.cache import bank
 from ..conditioning.faults import faults
@@ -23,11 +27,16 @@ SETTLED: Final = 1.3  # the noise has settled once no squared SNR grows by more
 FAR_WEAKER: Final = 5  # an event this much weaker than one within as many reaches may be its echo
 
 
+@lru_cache(maxsize=8)
+def _gain(readout: Readout, count: int, step: float) -> np.ndarray:
+    return readout.response(fft.rfftfreq(count, step)).astype(np.complex64)
+
+
 class Searcher:
     def __init__(self, chunk: Chunk) -> None:
         self.chunk, self.bank = chunk, bank(chunk.recipe)
         self.threshold = chunk.threshold or self.bank.threshold
-        self._condition(faults(chunk.flux, chunk.shares), [])
+        self._condition(faults(chunk.flux, chunk.target.shares), [])
 
     def _condition(self, state: np.ndarray, findings: list[Finding]) -> None:
         chunk = self.chunk
@@ -39,15 +48,19 @@ class Searcher:
             aside[slice(None) if telescope is None else telescope, max(first - margin, 0) : last + margin] = True
         self.streams = [
             condition(flux, own, share, BASELINE_WINDOW * chunk.longest, mask)
-            for flux, own, share, mask in zip(chunk.flux, state, chunk.shares, aside, strict=True)
+            for flux, own, share, mask in zip(chunk.flux, state, chunk.target.shares, aside, strict=True)
         ]
-        self.noise = Noise(self.bank, np.array([stream.inverse for stream in self.streams]))
+        if any(readouts := chunk.target.view.readouts):
+            gains = [_gain(readout, chunk.grid.count, chunk.grid.step) for readout in readouts]
+            self.streams = [replace(stream, response=gain) for stream, gain in zip(self.streams, gains, strict=True)]
+        sensitivity = np.array([stream.sensitivity for stream in self.streams])
+        self.noise = Noise(self.bank, sensitivity, chunk.target.clock_errors / chunk.grid.step)
 
     def judged(self, data: Whitened, trigger: Trigger, streams: list[Stream] | None = None) -> Finding:
         verdict = judge(
-            data, trigger, self.chunk.longest, self.chunk.other_shares, streams if trigger.snr >= LOUD else None
+            data, trigger, self.chunk.longest, self.chunk.target.other_shares, streams if trigger.snr >= LOUD else None
         )
-        return Finding(trigger, verdict, span_of(self.bank, trigger, verdict))
+        return Finding(trigger, verdict, span_of(self.bank, self.chunk.target.view, trigger, verdict))
 
     def _pass(self, streams: list[Stream]) -> tuple[Whitened, list[Trigger]]:
         data = whiten(streams, self.noise)
