@@ -9,8 +9,7 @@ import numpy as np
 
 from ...common.tables import Array
 from ..bank.octave import Octave
-from ..bank.templates import RATE, RHO
-from ..vetoes.shadow.models import STAR
+from ..bank.templates import RATE, RHO, STAR
 
 NARROWEST_DIP: Final = 0.8  # Fresnel scales: half the width of the smallest body's central dip
 NEAR_FRINGES: Final = 3  # Fresnel scales beyond the dip, within which another peak is the same event

@@ -7,14 +7,13 @@ import numpy as np
 from ...common.results import Row, plain
 from ...common.units import AU
 from ...model.event import Parameters
-from ..bank.templates import POINT_LIKE, RATE, RHO, SHAPE, SHAPES
+from ..bank.templates import ANGLE, POINT_LIKE, RATE, RHO, SCALE, SHAPE, SHAPES, STAR
 from ..conditioning.stream import CANDIDATE, LIVE, REASONS
 from ..filter.chunk import Chunk
 from ..injections.recovery import inject
 from ..significance.slides import slid_snrs
 from ..vetoes.findings import Finding
 from ..vetoes.rounds import Searcher
-from ..vetoes.shadow.models import ANGLE, SCALE, STAR
 
 
 def described(searcher: Searcher, finding: Finding) -> Row:

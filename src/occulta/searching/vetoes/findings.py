@@ -9,11 +9,10 @@ import numpy as np
 from ...model.view import View
 from ...optics.radial import reach
 from ..bank.bank import Bank
-from ..bank.templates import RATE, RHO
+from ..bank.templates import RATE, RHO, SCALE, STAR
 from ..conditioning.clouds import without_slow_change
 from ..conditioning.stream import CANDIDATE, LIVE, VETOED, Stream
 from ..filter.trigger import Trigger
-from .shadow.models import SCALE, STAR
 from .sharing import confirmed
 from .verdict import LOUD, Verdict
 
