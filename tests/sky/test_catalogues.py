@@ -1,8 +1,5 @@
-import io
-import threading
 import warnings
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qs
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +8,7 @@ from forms import forms, mangled
 from hypothesis import given
 
 from occulta import Catalogue, OccultaError, OccultaWarning, Star
-from occulta.sky import gaia
+from occulta.sky import library
 
 HEADER = ["source_id", "ra", "dec", "phot_g_mean_mag", "bp_rp", "parallax"]
 ROWS = [[3425000000000000001 + n, 90.25 + n / 8, 23.5 - n / 4, 9.125 + n / 2, 0.25 + n / 4, 2.5] for n in range(5)]
@@ -66,65 +63,91 @@ def test_a_vizier_export_with_sexagesimal_positions(tmp_path):
 )
 def test_radii_from_colours_agree_with_those_from_types(tmp_path, kind, b_v, bp_rp):
     for name, colour in ("B-V", b_v), ("BP-RP", bp_rp):
-        stars = load(tmp_path, f"ra,dec,Vmag,{name},Av\n10,10,11,{colour},0\n".encode())
+        parallax = 1e3 / Star(kind, 11, 0).distance.value
+        stars = load(tmp_path, f"ra,dec,Vmag,{name},Av,Plx\n10,10,11,{colour},0,{parallax}\n".encode())
         assert np.degrees(stars.angular_radius[0]) * 3.6e9 == pytest.approx(
             Star(kind, 11, 0).angular_radius.value, rel=0.2
         )
 
 
-@pytest.fixture
-def archive(monkeypatch, tmp_path):
-    """A TAP service on loopback. Its `phase` decides how a job ends."""
-
-    class Archive(BaseHTTPRequestHandler):
-        queries, phase = [], "COMPLETED"
-
-        def answer(self, status, body=b"", **headers):
-            self.send_response(status)
-            for name, value in headers.items():
-                self.send_header(name, value)
-            self.end_headers()
-            self.wfile.write(body)
-
-        def do_POST(self):
-            self.queries.append(
-                (self.path, parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())["QUERY"][0])
-            )
-            self.answer(503 if self.phase == "DOWN" else 303, Location=f"{url}/async/1")
-
-        def do_GET(self):
-            Table(rows=ROWS, names=HEADER).write(stream := io.BytesIO(), format="votable")
-            self.answer(200, self.phase.encode() if self.path.endswith(("phase", "error")) else stream.getvalue())
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Archive) as server:
-        url = f"http://127.0.0.1:{server.server_port}/tap-server/tap"
-        monkeypatch.setenv("OCCULTA_GAIA_URL", url)
-        monkeypatch.setenv("OCCULTA_CACHE", str(tmp_path / "cache"))
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield Archive
-        server.shutdown()
+def radii(stars):
+    return np.degrees(stars.angular_radius) * 3.6e9
 
 
-def test_a_gaia_query_is_made_once(archive, occulta_run):
-    for _ in range(2):
-        found = occulta_run("plan --ra 90deg --dec 23deg --date 2027-01-05 --gaia --population kbo --json").json
-        assert found["stars_in_field"] == 5
-    ((path, query),) = archive.queries
-    assert path.endswith("/async") and "CIRCLE('ICRS', 90.00000, 23.00000, 1.8" in query and "TOP 500001" in query
+def kinds(stars):
+    return library.column("name")[stars.kind].tolist()
 
 
-@pytest.mark.parametrize("phase", ["ERROR", "DOWN"])
-def test_a_failed_query_is_named_and_not_kept(archive, tmp_path, phase):
-    archive.phase = phase
-    with pytest.raises(OccultaError, match="Gaia archive"):
-        gaia.cone(90, 23, 1, 12)
-    assert not (tmp_path / "cache").exists()
+@pytest.mark.parametrize("parallax", ["Plx", "unused"])
+def test_radii_and_their_errors_hold_for_stars_with_measured_diameters(tmp_path, parallax):
+    path = Path(__file__).with_name("benchmark-stars.csv")
+    stars = load(tmp_path, path.read_bytes().replace(b"Plx", parallax.encode()))
+    off = np.log(radii(stars) / (500 * np.loadtxt(path, delimiter=",", skiprows=2)[:, -1]))
+    assert np.sqrt(np.mean(off**2)) < 0.1 and np.abs(off).max() < 0.35
+    assert 0.6 < np.mean(np.abs(off) < stars.radius_error / stars.angular_radius) < 0.95
 
 
-def test_a_query_that_is_cut_short_is_refused(archive, monkeypatch):
-    monkeypatch.setattr(gaia, "MOST", 4)
-    with pytest.raises(OccultaError, match="over 4 stars"):
-        gaia.cone(90, 23, 1, 12)
+def test_red_stars_are_giants_unless_they_are_faint_or_near(tmp_path):
+    """The first two are Aldebaran and Alphard, ten magnitudes fainter."""
+    rows = "190,27,10.86,1.54,\n190.1,27,11.98,1.44,\n190,27,17,1.5,\n190,27,10.86,1.5,60\n"
+    stars = load(tmp_path, f"ra,dec,Vmag,B-V,Plx\n{rows}".encode())
+    assert radii(stars)[:2] == pytest.approx([103, 47], rel=0.1)
+    assert library.is_dwarf(stars.kind).tolist() == [False, False, True, True]
+
+
+def test_a_type_without_a_class_takes_the_likely_one(tmp_path):
+    rows = [
+        ("K0", 7),
+        ("K0", 17),
+        ("K0V", 7),
+        ("G8/K0III", 7),
+        ("K2IIIb CN1", 7),
+        ("dM2", 9),
+        ("F5", 9),
+        ("A0Vn+F2", 9),
+    ]
+    stars = load(tmp_path, ("ra,dec,SpType,Vmag\n" + "".join(f"190,27,{t},{v}\n" for t, v in rows)).encode())
+    assert kinds(stars) == ["K0III", "K0V", "K0V", "G8III", "K2III", "M2V", "F5V", "A0V"]
+
+
+VIZIER = """#RESOURCE=yCat_2346
+#Table\tII_346_jsdc_v2:
+
+_RAJ2000\t_DEJ2000\tName\tRAJ2000\tDEJ2000\tSpType\tVmag\tPlx\tLDD\te_LDD\tRad
+deg\tdeg\t \t"h:m:s"\t"d:m:s"\t \tmag\tarcsec\tmas\tmas\tsolRad
+--------\t--------\t------\t----------\t---------\t-----\t------\t-----\t-----\t-----\t---
+090.0000\t-00.5000\tHD 1  \t06 00 00.0\t-00 30 00\tK0III\t 8.100\t0.003\t0.300\t0.010\t
+090.5000\t+01.0000\tHD 2  \t06 02 00.0\t+01 00 00\tG2V  \t 9.200\t0.012\t-1.00\t-1.00\t
+091.0000\t+01.0000\tHD 3  \t06 04 00.0\t+01 00 00\tG2V  \t 9.800\t0.010\t-1.00\t-1.00\t1.0
+"""
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ";", "|"])
+def test_a_vizier_export_of_jsdc(tmp_path, delimiter):
+    stars = load(tmp_path, VIZIER.replace("\t", delimiter).encode())
+    assert stars.names == ["HD 1", "HD 2", "HD 3"] and np.degrees(stars.ra) == pytest.approx([90, 90.5, 91])
+    assert radii(stars)[[0, 2]] == pytest.approx([150, 46.5], rel=0.002)
+    assert radii(stars)[1] == pytest.approx(Star("G2V", 9.2).angular_radius.value, rel=0.05)
+    assert (stars.radius_error / stars.angular_radius)[0] == pytest.approx(1 / 30)
+
+
+def test_repeated_columns_must_agree(tmp_path):
+    assert len(load(tmp_path, b"RAJ2000,DEJ2000,RAJ2000,Vmag,Vmag,B-V\n10,5,10.001,9,9,0.5\n").names) == 1
+    assert load(tmp_path, b"ra,dec,gmag,Gmag,BP-RP\n10,5,15,9,0\n").vmag[0] < 10
+    for data in b"RAJ2000,DEJ2000,RAJ2000,Vmag\n10,5,12,9\n", b"ra,dec,Vmag,Vmag\n10,5,9,11\n":
+        with pytest.raises(OccultaError, match="named '(RAJ2000|Vmag)'"):
+            load(tmp_path, data)
+
+
+@pytest.mark.parametrize("name", ["Plx [arcsec]", "parallax_arcsec", "Plx (as)", "Parallax"])
+def test_parallaxes_in_arcseconds(tmp_path, name):
+    with warnings.catch_warnings(record=True) as said:
+        stars = load(tmp_path, f"ra,dec,Vmag,B-V,{name}\n10,5,9,1.15,0.05\n11,5,8,1.15,0.003\n".encode())
+    assert kinds(stars) == ["K5V", "K2III"] and len(said) == (name == "Parallax")
+
+
+def test_a_saved_answer_that_is_not_whole(tmp_path):
+    with pytest.warns(OccultaWarning, match="stars are missing"):
+        load(tmp_path, CLEAN + b"#INFO\tQUERY_STATUS=OVERFLOW\ttruncated result (maxtup=5)\n")
+    with pytest.raises(OccultaError, match="marked this answer ERROR"):
+        load(tmp_path, b'<VOTABLE><RESOURCE><INFO value="ERROR" name="QUERY_STATUS"/></RESOURCE></VOTABLE>')

@@ -63,7 +63,7 @@ class Yield(Record):
 class Target(Record):
     """A catalogue's star, or a number of like `stars` of the model."""
 
-    optional = ("name", "stars", "ra_deg", "dec_deg", "neighbours_light")
+    optional = ("name", "stars", "ra_deg", "dec_deg", "neighbours_light", "radius_error_uas")
 
     name: str | None = None
     stars: float | None = None
@@ -73,6 +73,7 @@ class Target(Record):
     type: str
     vmag: float
     radius_uas: float
+    radius_error_uas: float | None = None
     hours_per_event: float | None
     read_out: bool
 
@@ -113,6 +114,8 @@ def _ranked(targets: Targets, rates: Array, read: Array) -> list[Target]:
         if targets.places is not None:
             ra, dec = np.degrees(targets.places[n])
             own |= {"ra_deg": ra, "dec_deg": dec, "neighbours_light": targets.crowding[n].max()}
+        if targets.radius_error is not None:
+            own["radius_error_uas"] = targets.radius_error[n] / MICROARCSECOND
         return Target(
             **plain(own),
             type=str(library.column("name")[targets.kind[n]]),

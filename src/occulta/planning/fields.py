@@ -12,14 +12,14 @@ import numpy as np
 from ..common.errors import OccultaError
 from ..common.files import PathLike
 from ..common.results import Progress, Record, Result, Row, plain, quiet
-from ..common.tables import Array, read_columns
+from ..common.tables import Array
 from ..common.threads import each
 from ..common.units import Knowledge, Value, number
 from ..forecasting.detection import threshold
 from ..forecasting.rates import RADII, hours, in_each_noise, proposal_note, radius_range
 from ..model.setup import Setup
 from ..sky import ephemeris
-from ..sky.catalogue import positions
+from ..sky.columns import StarTable
 from ..sky.populations import Population
 from .harvest import GOLDEN_ANGLE, harvest, reference
 from .nights import Nights
@@ -204,8 +204,8 @@ def pointing_yields(
     **options: Any,
 ) -> Fields:
     """What a table of pointings (`name`, `ra`, `dec`, and `hours`; without it, all that are observable) would yield."""
-    table = read_columns(pointings)
-    places = positions(table)
+    stars = StarTable.read(pointings)
+    table, places = stars.table, stars.positions()
     booked = table.numbers(table.find("hours", "exposure_h", "time_h"), "h")
     if (wrong := ~np.isfinite(places).all(axis=0) | (booked < 0)).any():
         raise OccultaError(

@@ -48,6 +48,7 @@ class Targets:
     offset: Array  # from the field's centre, in radians
     crowding: Array  # shaped (star, kind of telescope): the other stars' light in its pixel, over its own
     places: Array | None = None  # right ascension and declination
+    radius_error: Array | None = None
 
     def photons(self, setup: Setup, altitudes: Array) -> Array:
         return _photons(setup, self.kind, self.vmag, self.extinction, altitudes)
@@ -120,4 +121,5 @@ def catalogued(catalogue: Catalogue, toward: Array, setup: Setup, kinds: Kinds, 
         *columns,  # type: ignore[call-arg]
         np.transpose(crowding).clip(0),
         np.c_[catalogue.ra, catalogue.dec][chosen],
+        None if catalogue.radius_error is None else catalogue.radius_error[chosen],
     )

@@ -1,21 +1,23 @@
 """Real stars, from whichever columns a Gaia or VizieR export has."""
 
-import re
 from dataclasses import dataclass
 
-import erfa
 import numpy as np
 
-from ..common import text
 from ..common.errors import OccultaError, warn
 from ..common.files import PathLike
-from ..common.tables import Array, Columns, read_columns
+from ..common.tables import Array
 from ..common.units import MICROARCSECOND
-from . import galaxy, library
+from . import library
+from .columns import StarTable, first
+from .likely import Clues, likely
 
-# Extinction in G, and reddening in two colours, for one magnitude in V (Wang and Chen 2019).
-_IN_G, _REDDENING = 0.789, {"bp_rp": 0.413, "b_v": 0.317}
-_SUN_AT_1_KPC = 6.957e8 / 3.0857e19  # radians
+_SUN_AT_1_MAS = 6.957e8 / 3.0857e19  # radians: its radius at this parallax
+_STATED_ERROR = 0.1  # of a catalogue's radius that has no error of its own; most come from a fit to colours
+_SURE_PARALLAX = 5  # times its error, for a linear radius to give an angular one
+_BRIGHTEST, _FAINTEST = -6, 30  # magnitudes; anything else is a flux or a flag
+_REDDEST = 7  # no star's colour is beyond this, and the flags 9.99 and 99.9 are
+_UNKNOWN_ERROR = 0.5  # of the radius of a star that could be anything from A0 to K3
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,6 +31,7 @@ class Catalogue:
     kind: np.ndarray
     extinction: Array
     angular_radius: Array
+    radius_error: Array | None = None  # one σ of `angular_radius`; `load` always gives it
 
     def __repr__(self) -> str:
         return f"Catalogue({len(self.names)} stars)"
@@ -36,129 +39,71 @@ class Catalogue:
     @classmethod
     def load(cls, path: PathLike, decimal: str | None = None) -> "Catalogue":
         """From CSV, ECSV, FITS or VOTable, with a position and a V or G magnitude for each star."""
-        table = read_columns(path, decimal)
-
-        def column(*names: str, unit: str = "") -> Array:
-            values = np.full(len(table.lines), np.nan)
-            for index in dict.fromkeys(map(table.find, names)):
-                values = np.where(np.isfinite(values), values, table.numbers(index, unit))
-            return values
-
-        ra, dec = positions(table)
-        v = column("vmag", "v", "v_mag", "flux_v", "mag")
-        g = column("phot_g_mean_mag", "gmag", "g", "g_mag")
-        good = np.isfinite(ra + dec) & (np.isfinite(v) | np.isfinite(g))
+        table = StarTable.read(path, decimal)
+        clues = _clues(table)
+        magnitude = first(clues.v, clues.g)
+        good = np.isfinite(clues.ra + clues.dec + magnitude)
         if not good.any():
             raise OccultaError(
                 f"{table.path}: no star has a position and a magnitude; name a column Vmag or phot_g_mean_mag"
             )
         if not good.all():
             warn(f"{table.path}: dropped {np.sum(~good)} stars without a position or a magnitude")
-        if (wrong := good & ~(np.abs(np.where(np.isfinite(v), v, g) - 12) < 18)).any():
+        if (wrong := good & ~((magnitude > _BRIGHTEST) & (magnitude < _FAINTEST))).any():
             raise OccultaError(f"{table.path}, line {table.lines[int(wrong.argmax())]}: this is no star's magnitude")
-        colours = {
-            "b_v": _first(column("b-v", "b_v", "bv"), column("bmag", "flux_b") - v),
-            "bp_rp": _first(column("bp_rp"), column("phot_bp_mean_mag", "bpmag") - column("phot_rp_mean_mag", "rpmag")),
-        }
-        parallax = column("parallax", "plx", unit="mas")
-        distance = 1e3 / np.where(parallax > 0.1, parallax, np.nan)
-        stated = _first(column("av", "a_v", "azero_gspphot", "a0"), column("ag_gspphot", "ag", "a_g_val") / _IN_G).clip(
-            0
-        )
-        temperature = column("teff_gspphot", "teff", "teff_val", "temperature")
-        types = _types(table)
-        ra, dec = np.radians(np.nan_to_num(ra)), np.radians(np.nan_to_num(dec))
-        latitude, vmag = erfa.icrs2g(ra, dec)[1], np.nan_to_num(_first(v, g))
-
-        # Type, distance and reddening depend on one another, and settle in a few rounds.
-        guess = np.nan_to_num(distance, nan=100.0)
-        sunlike = library.nearest("G0V")
-        for _ in range(5):
-            extinction = _first(stated, galaxy.extinction(latitude, guess))
-            absolute = np.nan_to_num(vmag - extinction - 5 * np.log10(distance / 10), nan=99)
-            kind = np.full(vmag.size, -1)
-            for by, value in (
-                *((by, c - _REDDENING[by] * extinction) for by, c in colours.items()),
-                ("temperature", temperature),
-            ):
-                known = np.isfinite(value)
-                kind[known] = library.classify(by, value[known], absolute[known])
-            unknown = (kind < 0) & (types < 0)
-            kind = np.where(types >= 0, types, np.where(unknown, sunlike, kind))
-            vmag = np.nan_to_num(_first(v, g - library.column("g_v")[kind] + (1 - _IN_G) * extinction))
-            guess = _first(
-                distance, np.sqrt(guess * 10 ** (1 + (vmag - extinction - library.absolute_magnitude(kind)) / 5))
-            )
-        if (unknown & good).any():
-            warn(
-                f"{table.path}: {np.sum(unknown & good)} stars have no colour, temperature or type, and are "
-                "taken to be G0V"
-            )
-        radius = _first(
-            column("radius_uas") * MICROARCSECOND,
-            column("ldd", "diameter_mas", "udd") * 500 * MICROARCSECOND,
-            column("radius_gspphot", "radius_val", "rad") * _SUN_AT_1_KPC * 1e3 / distance,
-            library.angular_radius(kind, vmag - extinction),
-        )
-        named = table.find("name", "source_id", "source", "designation", "main_id", "id", "hip", "tyc")
-        names = (
-            [f"row {n + 1}" for n in range(good.size)]
-            if named is None
-            else [str(cell or "").strip() for cell in table.cells[named]]
-        )
-        kept = np.flatnonzero(good)
-        return cls(
-            [names[n] for n in kept],
-            ra[kept],
-            dec[kept],
-            vmag[kept],
-            kind[kept],
-            extinction[kept],
-            np.abs(radius[kept]),
-        )
+        stated, stated_error = (values[good] for values in _stated_radius(table, clues))
+        names = [name for name, kept in zip(table.star_names(), good, strict=True) if kept]
+        clues = clues[good]
+        if (unknown := clues.blank).any():
+            warn(f"{table.path}: {unknown.sum()} stars have no colour, temperature or type, and are taken to be G0V")
+            clues.types[unknown] = library.nearest("G0V")
+        star = likely(clues)
+        error = first(stated_error, star.radius * np.where(unknown, _UNKNOWN_ERROR, star.error))
+        return cls(names, clues.ra, clues.dec, star.vmag, star.kind, star.extinction, first(stated, star.radius), error)
 
 
-def positions(table: Columns) -> Array:
-    """Rows of right ascension and declination in degrees, NaN where they are blank."""
-    ra = _angles(table, table.need("ra", "ra_deg", "ra_icrs", "raj2000", "radeg", "raicrs", "raj2016"), 15)
-    dec = _angles(table, table.need("dec", "dec_deg", "de_icrs", "dej2000", "decj2000", "dedeg", "de", "dej2016"), 1)
-    if (wrong := (np.abs(dec) > 90) | (ra < -180) | (ra > 360)).any():
-        raise OccultaError(
-            f"{table.path}, line {table.lines[int(wrong.argmax())]}: this position is not on the sky, in degrees"
-        )
-    return np.array([ra, dec])
+def _positive(values: Array) -> Array:
+    """Catalogues mark what is missing with −1 (JSDC does), 0 or −999."""
+    return np.where(values > 0, values, np.nan)
 
 
-def _first(*columns: Array) -> Array:
-    """For each star, the first of these values that it has."""
-    return columns[0] if len(columns) == 1 else np.where(np.isfinite(columns[0]), columns[0], _first(*columns[1:]))
-
-
-def _angles(table: Columns, index: int, per_unit: float) -> Array:
-    """Degrees, from degrees or from sexagesimal text."""
-    pattern = re.compile(r"\s*([-+−]?)(\d+)[ :hd]+(\d+)[ :m]+(\d+(?:[.,]\d*)?)s?\s*")
-    found = [pattern.fullmatch(cell) if isinstance(cell, str) else None for cell in table.cells[index]]
-    if not any(found):
-        return table.numbers(index, "deg" if text.key(table.units[index]) not in ("degrees", "degree") else "")
-    return np.array(
-        [
-            (int(m[2]) + int(m[3]) / 60 + float(m[4].replace(",", ".")) / 3600)
-            * (-per_unit if m[1] in ("-", "−") else per_unit)
-            if m
-            else table.convert(cell, line)
-            for m, cell, line in zip(found, table.cells[index], table.lines, strict=True)
-        ]
+def _clues(table: StarTable) -> Clues:
+    column = table.column
+    ra, dec = np.radians(table.positions())
+    tycho = column("BTmag") - column("VTmag")  # to Johnson's system as in the Hipparcos and Tycho catalogues (ESA 1997)
+    v = first(column("Vmag", "V", "flux_v", "mag"), column("VTmag") - 0.09 * tycho, column("VTmag"))
+    b_v = first(column("B-V"), column("Bmag", "flux_b") - v, 0.85 * tycho)
+    bp_rp = first(column("bp_rp"), column("phot_bp_mean_mag", "BPmag") - column("phot_rp_mean_mag", "RPmag"))
+    b_v, bp_rp = (np.where(np.abs(colour) < _REDDEST, colour, np.nan) for colour in (b_v, bp_rp))
+    parallax, parallax_error = table.parallaxes()
+    return Clues(
+        ra=ra,
+        dec=dec,
+        v=v,
+        g=column("phot_g_mean_mag", "Gmag", "G"),
+        b_v=b_v,
+        bp_rp=bp_rp,
+        temperature=_positive(column("teff_gspphot", "Teff", "teff_val", "temperature")),
+        types=table.types(),
+        parallax=parallax,
+        parallax_error=parallax_error,
+        a_v=column("AV", "azero_gspphot", "A0").clip(0),
+        a_g=column("ag_gspphot", "AG", "a_g_val").clip(0),
     )
 
 
-def _types(table: Columns) -> np.ndarray:
-    """Rows of the library, or −1 where a star has no spectral type that can be read."""
-    rows = {}
-    index = table.find("sptype", "sp_type", "spectral_type", "spt")
-    cells = [""] * len(table.lines) if index is None else [str(cell or "").strip() for cell in table.cells[index]]
-    for cell in set(cells):
-        try:
-            rows[cell] = library.nearest(cell.rstrip(".:?+ "))
-        except OccultaError:
-            rows[cell] = -1
-    return np.array([rows[cell] for cell in cells])
+def _stated_radius(table: StarTable, clues: Clues) -> tuple[Array, Array]:
+    """The catalogue's own angular radii and their errors, in radians; NaN where it has none."""
+    column, half_mas = table.column, 500 * MICROARCSECOND
+    own = column("radius_uas") * MICROARCSECOND
+    own[own < 0] = np.nan  # zero is a point star
+    diameter = first(*(_positive(column(name, unit="mas")) for name in ("LDD", "diameter_mas", "UDD", "UDDV")))
+    sure = np.where(clues.parallax > _SURE_PARALLAX * clues.parallax_error, clues.parallax, np.nan)
+    linear = _positive(column("radius_gspphot", "radius_val", "Rad")) * _SUN_AT_1_MAS * sure
+    radius = first(own, diameter * half_mas, linear)
+    error = np.where(
+        np.isfinite(own),
+        _positive(column("radius_error_uas", "e_radius_uas")) * MICROARCSECOND,
+        _positive(column("e_LDD", unit="mas")) * half_mas + 0 * diameter,
+    )
+    return radius, first(error, _STATED_ERROR * radius)

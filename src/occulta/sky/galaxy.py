@@ -1,7 +1,7 @@
 """Star counts in any direction: exponential discs of stars and dust, after Bahcall and Soneira (1980).
 
-The density of each kind of star near the Sun is measured from Hipparcos stars brighter than V = 7.3.
-Nothing is fitted to fainter counts, so Gaia's are an independent check.
+Old stars also have the thick disc of Jurić et al. (2008). The density of each kind of star near the Sun is measured
+from Hipparcos stars brighter than V = 7.3. Nothing is fitted to fainter counts, so Gaia's are an independent check.
 """
 
 from dataclasses import dataclass
@@ -14,10 +14,11 @@ from . import library
 from .spectrum import shipped
 from .star import DUST_PER_PARSEC
 
-FAINTEST = 16.0  # fainter counts need a thick disc and a halo
+FAINTEST = 16.0  # fainter counts need a halo
 _DUST_HEIGHT, _SCALE_LENGTH, _SUN = 100.0, 3500.0, 8200.0  # parsecs
 _YOUNG, _OLD = (2.3, 90.0), (5.1, 325.0)  # M_V and scale height in parsecs of dwarfs, which rises between the two
 _GIANTS_HEIGHT = 250.0  # parsecs
+_THICK_SHARE, _THICK_HEIGHT = 0.12, 900.0  # over the thin disc's density in the plane, and in parsecs
 _SUPERGIANT = -2.5  # M_V: brighter stars are young, whatever their class
 _DISTANCES = np.geomspace(0.1, 3e4, 260)
 
@@ -34,11 +35,19 @@ def scale_height(kind: np.ndarray, absolute: Array) -> Array:
     return np.where(library.is_dwarf(kind) | (absolute < _SUPERGIANT), by_age, _GIANTS_HEIGHT)
 
 
+def density(longitude: ArrayLike, latitude: ArrayLike, distance: Array, height: Array) -> Array:
+    """Of stars of this scale `height`, so many parsecs away, over that near the Sun."""
+    flat = distance * np.cos(latitude)
+    from_centre = np.sqrt(_SUN**2 + flat**2 - 2 * _SUN * flat * np.cos(longitude))
+    above, thick = distance * np.abs(np.sin(latitude)), _THICK_SHARE * (height >= _GIANTS_HEIGHT)
+    layers = (np.exp(-above / height) + thick * np.exp(-above / _THICK_HEIGHT)) / (1 + thick)
+    return np.exp((_SUN - from_centre) / _SCALE_LENGTH) * layers
+
+
 def volume(longitude: float, latitude: float, absolute: Array, height: Array, vmags: ArrayLike) -> tuple[Array, Array]:
     """For each kind and limiting V: the density-weighted volume per steradian, and A_V at its far end."""
-    s, flat = _DISTANCES, _DISTANCES * np.cos(latitude)
-    from_centre = np.sqrt(_SUN**2 + flat**2 - 2 * _SUN * flat * np.cos(longitude))
-    shell = s**3 * np.exp((_SUN - from_centre) / _SCALE_LENGTH - s * abs(np.sin(latitude)) / height[:, None])
+    s = _DISTANCES
+    shell = s**3 * density(longitude, latitude, s, height[:, None])
     inside = (np.cumsum(shell, axis=1) - shell / 2) * np.log(s[1] / s[0])
     dimming = extinction(latitude, s)
     place = np.interp(np.asarray(vmags) - absolute[:, None], 5 * np.log10(s / 10) + dimming, np.arange(s.size - 0.0))

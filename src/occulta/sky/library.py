@@ -15,10 +15,30 @@ _CLASSES = {"I": 1, "II": 2, "III": 3, "IV": 4, "V": 5}
 _TYPE = re.compile(
     r"([RW]?)([OBAFGKM])(\d+(?:\.\d+)?)(?:[-/][OBAFGKM]?\d)?\s*(III|II|IV|I|V)?(?:AB|A|B)?(?:[-/][IV]+)?[EPNM]*"
 )
+_CATALOGUED = re.compile(
+    r"\s*(sd|d|g)?([OBAFGKM])(?![A-Z]{2}|[a-z]{3})(10|\d(?:\.\d+)?)?"
+    r"(?:[-/][OBAFGKM]?\d(?:\.\d+)?)?[-+:?( ]*(III|II|IV|I|V)?"
+)
+
+# B − V of cool stars, from the standard colours in JMMC's SearchCal. Pickles' own are too blue for the M stars, and
+# turn back among the giants, so that a common K giant would pass for an M giant ten times as wide.
+_STANDARD_B_V = {
+    "K0V": 0.81, "K2V": 0.91, "K3V": 0.96, "K4V": 1.05, "K5V": 1.15, "K7V": 1.33, "M0V": 1.35, "M1V": 1.42,
+    "M2V": 1.50, "M2.5V": 1.525, "M3V": 1.55, "M4V": 1.65, "M5V": 1.80, "M6V": 1.95,
+    "K0III": 1.00, "K1III": 1.07, "K2III": 1.16, "K3III": 1.27, "K4III": 1.38, "K5III": 1.50,
+    "M0III": 1.56, "M1III": 1.59,
+    **{f"M{subtype}III": 1.62 for subtype in range(2, 11)},  # B − V no longer tells them apart
+}  # fmt: skip
+_COOL = 5700  # K: hotter giants are few, and have much the surface brightness of dwarfs
+_EVOLVED, _FAINTEST_GIANT = 2.0, 4.0  # a giant is so much brighter than its colour's dwarf, and brighter than this M_V
 
 
+@cache
 def column(name: str) -> np.ndarray:
-    return shipped("stars")[name]
+    values = shipped("stars")[name]
+    if name == "b_v":
+        return np.array([_STANDARD_B_V.get(kind, own) for kind, own in zip(column("name"), values, strict=True)])
+    return values
 
 
 def _parse(name: str) -> tuple[str, float, int]:
@@ -52,6 +72,20 @@ def sequence(luminosity: int) -> np.ndarray:
     return np.flatnonzero((prefixes == "") & (luminosities == luminosity))
 
 
+def near_type(text: str) -> np.ndarray | None:
+    """The rows that a catalogue's spectral type allows: one if it has a class, else each class's nearest.
+
+    What follows the type (a second guess, a peculiarity, a companion) is passed over. None if it is no type.
+    """
+    match = _CATALOGUED.match(text)
+    if match is None:
+        return None
+    kind = match[2] + (match[3] or "5")
+    if stated := match[4] or {"d": "V", "sd": "V", "g": "III"}.get(match[1]):
+        return np.array([nearest(kind + stated)])
+    return np.unique([nearest(kind + "V"), nearest(kind + "III")])
+
+
 def is_dwarf(row: ArrayLike) -> np.ndarray:
     return _parsed()[2][np.asarray(row)] == 5
 
@@ -66,9 +100,8 @@ def classify(by: str, value: ArrayLike, absolute: ArrayLike) -> np.ndarray:
     for rows in sequence(5), sequence(3)[:-3]:  # the colours of the last giants turn back
         found.append(rows[np.abs(column(by)[rows] - value[:, None]).argmin(axis=1)])
     dwarf, giant = found
-    evolved = (column("temperature")[dwarf] < 5700) & (
-        np.asarray(absolute) < np.minimum(absolute_magnitude(dwarf) - 2, 4)
-    )
+    luminous = np.asarray(absolute) < np.minimum(absolute_magnitude(dwarf) - _EVOLVED, _FAINTEST_GIANT)
+    evolved = (column("temperature")[dwarf] < _COOL) & luminous
     return np.where(evolved, giant, dwarf)
 
 
