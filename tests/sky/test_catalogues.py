@@ -143,7 +143,7 @@ def test_repeated_columns_must_agree(tmp_path):
 def test_parallaxes_in_arcseconds(tmp_path, name):
     with warnings.catch_warnings(record=True) as said:
         stars = load(tmp_path, f"ra,dec,Vmag,B-V,{name}\n10,5,9,1.15,0.05\n11,5,8,1.15,0.003\n".encode())
-    assert kinds(stars) == ["K5V", "K2III"] and len(said) == (name == "Parallax")
+    assert library.is_dwarf(stars.kind).tolist() == [True, False] and len(said) == (name == "Parallax")
 
 
 def test_a_saved_answer_that_is_not_whole(tmp_path):

@@ -24,10 +24,8 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in (unit, *spellings)}
 _NEAREST, _USUAL = 0.8, 0.1  # in arcseconds no parallax is above the first, and most are below the second
-_PARALLAX_ERROR = {
-    "mas": 0.1,
-    "arcsec": 2.0,
-}  # in mas, where none is stated: Gaia's at worst, and the older catalogues'
+# In mas, where none is stated: Gaia's at worst, and Hipparcos's.
+_PARALLAX_ERROR = {"mas": 0.1, "arcsec": 1.0}
 _STATUS = re.compile(rb"(?:<INFO\b|# ?INFO)(?=[^>\n]*QUERY_STATUS)[^>\n]*?\b(OVERFLOW|ERROR)\b")
 _ENDS = 200_000  # bytes: an archive puts its status before the table or after it
 
@@ -83,7 +81,9 @@ class StarTable:
 
     def _words(self, *names: str) -> list[str] | None:
         index = next((index for name in names if (index := self._one(name)) is not None), None)
-        return None if index is None else ["" if c is None else str(c).strip() for c in self.table.cells[index]]
+        return (
+            None if index is None else ["" if c is None else " ".join(str(c).split()) for c in self.table.cells[index]]
+        )
 
     def column(self, *names: str, unit: str = "") -> Array:
         """For each star, its value in the first of these columns that has one; else NaN."""
@@ -91,7 +91,7 @@ class StarTable:
 
     def star_names(self) -> list[str]:
         names = self._words("name", "source_id", "source", "designation", "main_id", "id", "hip", "tyc")
-        return names or [f"row {n + 1}" for n in range(len(self.lines))]
+        return [name or f"row {n + 1}" for n, name in enumerate(names or [""] * len(self.lines))]
 
     def types(self) -> np.ndarray:
         """Shaped (star, 2): the library's rows that its spectral type allows, or −1 if it has none."""
