@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= $(CURDIR)/build/lowest
+WORKERS ?= auto
+QUICK = -n $(WORKERS) --ignore tests/real --ignore tests/browser --ignore tests/install
 
-.PHONY: demo test test-real test-browser test-install check validate bench tables clean
+.PHONY: demo test test-real test-browser test-install test-lowest check validate bench tables clean
 
 demo: .venv/.ready
 	$(BIN)/occulta demo -o demo
 
 test: .venv/.ready-dev
-	$(BIN)/python -m pytest -q -n auto --ignore tests/real --ignore tests/browser --ignore tests/install
+	$(BIN)/python -m pytest -q $(QUICK)
 
 # Public light curves, expected in ../shared/data or in $OCCULTA_SAMPLES.
 test-real: .venv/.ready-dev
@@ -20,6 +23,13 @@ test-browser: .venv/.ready-dev
 # Builds a wheel and installs it, and the git checkout, into fresh environments.
 test-install: .venv/.ready-dev
 	$(BIN)/python -m pytest -q tests/install
+
+# The tests again, in an environment of its own with the lowest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	mkdir -p build && $(PYTHON) tools/lowest.py > build/lowest.txt
+	$(LOWEST)/bin/python -m pip install -q -r build/lowest.txt -e ".[test]"
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -q $(QUICK)
 
 check: .venv/.ready-dev
 	$(BIN)/ruff check .
