@@ -2,15 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= $(CURDIR)/build/lowest
 WORKERS ?= auto
-QUICK = -n $(WORKERS) --ignore tests/real --ignore tests/browser --ignore tests/install
+QUICK = -n $(WORKERS) --ignore tests/docs --ignore tests/real --ignore tests/browser --ignore tests/install
 
-.PHONY: demo test test-real test-browser test-install test-lowest check validate bench tables clean
+.PHONY: demo test test-docs test-real test-browser test-install test-lowest check validate bench tables clean
 
 demo: .venv/.ready
 	$(BIN)/occulta demo -o demo
 
 test: .venv/.ready-dev
 	$(BIN)/python -m pytest -q $(QUICK)
+
+# The examples in the docs and in --help.
+test-docs: .venv/.ready-dev
+	$(BIN)/python -m pytest -q -n $(WORKERS) tests/docs
 
 # Public light curves, expected in ../shared/data or in $OCCULTA_SAMPLES.
 test-real: .venv/.ready-dev

@@ -12,8 +12,11 @@ def _say(kind: str, message: object) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    from . import fits, forecasts, planning, reading, simulation, surveys  # noqa: F401 (they register their commands)
     from .app import app
+
+    overview = (sys.argv[1:] if arguments is None else arguments) in (["--help"], ["-h"])
+    if not overview:  # which needs no command's options; these modules register them
+        from . import fits, forecasts, planning, reading, simulation, surveys  # noqa: F401
 
     said = set()
 

@@ -12,12 +12,14 @@ from .. import __version__
 from ..common.errors import OccultaError
 from ..common.files import protect, readable
 from .given import OUTPUTS, Given, Option
+from .help import Command, Commands
 
 app = typer.Typer(
+    cls=Commands,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 
 
@@ -25,6 +27,7 @@ _EVERY = [
     Option("json", "Print one JSON object.", bool),
     Option("setup", "A TOML file of options; those on the command line win."),
 ]
+_ARGUMENTS = {"type": "TYPE"}  # any other is a file
 _KNOWN: set[str] = set()
 
 
@@ -43,6 +46,7 @@ def _root(
     """Stellar occultations with arrays of Cherenkov telescopes.
 
     Quantities carry units (316m, 39.8au, 30km/s). LOW..HIGH is a range, and VALUE+-SIGMA a measured value.
+    Start with `occulta demo`. `occulta COMMAND --help` has each command's options and examples.
     """
 
 
@@ -86,7 +90,8 @@ def _from_toml(name: str, options: list[Option]) -> dict[str, Any]:
 
 def _parameter(option: Option) -> inspect.Parameter:
     if option.positional:
-        marker = typer.Argument(help=option.help, metavar=option.name.upper())
+        many = option.kind == list[str]
+        marker = typer.Argument(help=option.help, metavar=_ARGUMENTS.get(option.name, "FILE" + "..." * many))
         return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[option.kind, marker])
     flags = ["--" + option.name.replace("_", "-"), *["-o"] * (option.name == "output")]
     marker = typer.Option(*flags, help=option.help, show_default=False)
@@ -127,6 +132,6 @@ def command(*groups: Option | list[Option], name: str | None = None) -> Callable
 
         run.__signature__ = inspect.Signature([_parameter(option) for option in options])  # type: ignore[attr-defined]
         run.__annotations__ = {option.name: _parameter(option).annotation for option in options}
-        app.command(name or function.__name__, help=function.__doc__)(run)
+        app.command(name or function.__name__, cls=Command, help=function.__doc__)(run)
 
     return register
