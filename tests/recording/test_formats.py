@@ -39,15 +39,6 @@ LIMOVIE = 'Limovie File Format Version 0.9.99.5\n"FileName : run.avi"\n' + table
 )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(data, **options):
-        (path := tmp_path / "curve.txt").write_bytes(data.encode() if isinstance(data, str) else data)
-        return occulta.read(path, **options)
-
-    return write_and_read
-
-
 def holds(recording, time=TIME, flux=FLUX[0]):
     channel = recording.channels[0]
     return np.allclose(channel.time[:], time, rtol=0, atol=1e-4) and np.allclose(channel.flux[0, :], flux, rtol=1e-6)

@@ -8,8 +8,11 @@ import numpy as np
 
 from ..common.errors import OccultaError
 from ..common.results import Record, Row
+from ..sky.ephemeris import julian_date
 from . import leaps
 from .channel import Channel, Ticks
+
+_ROUGH = 60.0  # s by which a time that is typed may miss the recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,22 @@ class Curves:
 
     def utc(self, time: float) -> str | None:
         return None if self.date is None else leaps.utc(self.date, time)
+
+    def check_date(self, given: object) -> None:
+        """Refuse a `--date` that the file's own contradicts. It may be that of any sample."""
+        if given is None or self.date is None:
+            return
+        into = (julian_date(given) - julian_date(self.date)) * leaps.DAY
+        first, last = self.span
+        if len(str(given)) > len("2027-01-05"):
+            agrees = first - _ROUGH <= into <= last + _ROUGH
+        else:
+            agrees = into <= last and first < into + leaps.DAY
+        if not agrees:
+            raise OccultaError(
+                f"--date is {given}, but {self.name} starts at {str(self.utc(first))[:19]} UTC by its own dates; "
+                "leave out --date, or correct the one that is wrong"
+            )
 
     def with_star_fraction(self, fraction: float) -> Self:
         changed = (replace(channel, star_fraction=(fraction,) * len(self.stars)) for channel in self.channels)

@@ -11,6 +11,7 @@ from ..model.curves import Samples, curves, pattern
 from ..model.scene import Scene
 from ..model.view import View
 from ..recording.channel import Ticks
+from ..recording.dark import dark_spectra
 from ..recording.recording import Recording
 from ..recording.spectrum import measure_noise
 from .style import COLOURS, dress, literal, logarithmic, panels
@@ -148,9 +149,15 @@ def recorded(recording: Recording) -> Figure:
     except ValueError:
         right.text(0.5, 0.5, "no noise to measure", ha="center", transform=right.transAxes)
         return figure
-    for power in noise.power[:8]:
-        right.plot(noise.frequency_hz, np.sqrt(power), lw=1)
+    powers, dark = list(noise.power[:8]), dark_spectra(recording, np.array(noise.frequency_hz))
+    for name, power in zip(noise.names, noise.power[:8], strict=False):
+        (line,) = right.plot(noise.frequency_hz, np.sqrt(power), lw=1)
+        if name in dark and (dark[name][1] > 0).any():
+            right.plot(noise.frequency_hz, np.sqrt(dark[name][1]), lw=1, ls="--", color=line.get_color())
+            powers.append(dark[name][1])
+    if dark:
+        right.set_title("solid: with the star; dashed: the dark run", fontsize=9)
     logarithmic(right.xaxis)
     right.set(xlabel="frequency (Hz)", ylabel="noise, over the baseline (1/√Hz)", yscale="log")
-    right.set_ylim(np.sqrt(np.min(noise.power)) / 4, np.sqrt(np.max(noise.power)) * 4)
+    right.set_ylim(np.sqrt(np.nanmin(powers)) / 4, np.sqrt(np.nanmax(powers)) * 4)
     return figure

@@ -81,7 +81,6 @@ def _votable_header(path: Path) -> dict[str, Any]:
 
 def _plain_columns(table: Any, header: dict[str, Any]) -> dict[str, Any]:
     """Those with one value in a row, and times in two parts. An Astropy time's scale goes into `header`."""
-    table.convert_bytestring_to_unicode()
     columns = {}
     for n, name in enumerate(table.colnames, 1):
         column = table[name]
@@ -92,7 +91,8 @@ def _plain_columns(table: Any, header: dict[str, Any]) -> dict[str, Any]:
         elif isinstance(column, np.ndarray):
             paired = column.shape[1:] == (2,) and column.dtype.kind == "f"
             if column.ndim == 1 or (paired and (f"TCTYP{n}" in header or name.upper() == "TIME")):
-                columns[name] = getattr(column, "value", column)
+                values = getattr(column, "value", column)
+                columns[name] = values.astype(str) if values.dtype.kind == "S" else values
     return columns
 
 

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from loggers import flashing, logged, steady
+
+import occulta
+from occulta import OccultaError
+from occulta.recording.clocks import like_dips
+from occulta.recording.files import recordings
+from occulta.recording.options import ReadOptions
+
+FLASHES = flashing([3.1, 7.77, 12.3, 19.05, 26.6], 0.3, 0.004)
+OFFSETS = {"T1": 0.0, "T2": -1.757, "T3": 0.164, "T4": 2.403}
+
+
+def dishes(folder, light, seed=0, **each):
+    """One file for each dish. `each` gives some dishes, by name, an argument of their own."""
+    rng = np.random.default_rng(seed)
+    for name, offset in OFFSETS.items():
+        own = {"rate": 300, "offset": offset} | {key: values[name] for key, values in each.items() if name in values}
+        data = np.transpose(logged(rng, light[name] if isinstance(light, dict) else light, 30, **own))
+        np.savetxt(folder / f"run7_{name}.csv", data, "%.6f", ",", header="time,current", comments="")
+    return sorted(folder.glob("run7_*"))
+
+
+def pulls(recording, drifts):
+    return [
+        (clock.offset_s - OFFSETS[name] - drifts.get(name, 0) * clock.time_s) / clock.offset_error_s
+        for name, clock in list(zip(OFFSETS, recording.clocks, strict=True))[1:]
+    ]
+
+
+def test_offsets_and_drifts_come_from_flashes_whatever_the_rates_starts_and_readouts(tmp_path, told):
+    drifts = {"T2": 8e-4, "T4": -3e-4}
+    files = dishes(
+        tmp_path, FLASHES, drift=drifts, rate={"T2": 1200, "T3": 450}, start={"T3": 1.5}, tau={"T1": 3e-3, "T2": 1.5e-3}
+    )
+    recording = occulta.read(*files, clock_offset="auto", time_constant="T1=3ms,T2=1.5ms")
+    assert np.abs(pulls(recording, drifts)).max() < 3 and max(c.offset_error_s for c in recording.clocks) < 4e-4
+    assert recording.clocks[1].drift_ppm == pytest.approx(800, abs=3 * recording.clocks[1].drift_error_ppm)
+    for channel in recording.channels:
+        assert 0 < channel.clock_error < 1e-3
+        rows = channel.between(26, 27)
+        assert channel.time[rows][channel.flux[0, rows].argmax()] == pytest.approx(26.601, abs=0.004)
+    assert "run7_T2=-1.7" in told() and "±" in told()
+
+
+def test_the_fringes_of_a_shadow_are_not_taken_for_flashes(tmp_path, told):
+    def shadow(delay):
+        return lambda t: FLASHES(t) - 0.5 * np.sinc((t - 16 - delay) / 0.02) * np.exp(-(((t - 16 - delay) / 0.1) ** 2))
+
+    lights = {name: shadow(0.004 * n) for n, name in enumerate(OFFSETS)}
+    recording = occulta.read(*dishes(tmp_path, lights), clock_offset="auto")
+    assert {clock.flashes for clock in recording.clocks} == {5} and np.abs(pulls(recording, {})).max() < 3
+
+
+@pytest.mark.parametrize(
+    ("light", "words"),
+    [
+        (steady, "too few"),
+        (flashing([12.0], 0.3, 0.004), "too few"),
+        (
+            {name: flashing(np.random.default_rng(n).uniform(0, 30, 25), 0.3, 0.004) for n, name in enumerate(OFFSETS)},
+            "too few",
+        ),
+        (flashing(np.arange(-5, 40, 1.5), 0.3, 0.004), "repeat evenly"),
+    ],
+    ids=["none", "one", "unrelated", "beacon"],
+)
+def test_it_says_when_it_cannot(tmp_path, told, light, words):
+    with pytest.raises(OccultaError, match=f"cannot measure the clock offsets.*{words}"):
+        occulta.read(*dishes(tmp_path, light), clock_offset="auto")
+
+
+def test_given_offsets_are_taken_off_and_stored(tmp_path, told):
+    files = dishes(tmp_path, FLASHES)
+    options = {"clock_offset": "T2=-1.757s,T3=164ms,T4=2.403s", "clock_error": "1ms"}
+    (joined,) = recordings(files, ReadOptions(**options))
+    stored = occulta.read(occulta.read(*files, **options).write(tmp_path / "run.h5"))
+    for recording in joined, stored, occulta.read(*files).shifted(list(OFFSETS.values())):
+        assert [c.time[0] for c in recording.channels] == pytest.approx(
+            [1 / 600 - x for x in OFFSETS.values()], abs=1e-6
+        )
+    assert [clock.offset_s for clock in stored.clocks] == pytest.approx([-1.757, 0.164, 2.403])
+    assert {channel.clock_error for channel in stored.channels} == {0.001}
+
+
+def test_a_misspelt_telescope_is_an_error(tmp_path):
+    files = dishes(tmp_path, steady)
+    with pytest.raises(OccultaError, match="names 'T5'"):
+        occulta.read(*files, clock_offset="T5=1s")
+    with pytest.raises(OccultaError, match="names 'T5'"):
+        list(recordings(files, ReadOptions(clock_offset="T5=1s")))
+    with pytest.raises(OccultaError, match="two or more"):
+        occulta.read(files[0], clock_offset="auto")
+
+
+def test_like_dips_at_different_times_give_the_offsets(tmp_path):
+    dip = flashing([15.0], -0.3, 0.02)
+    found = like_dips(occulta.read(*dishes(tmp_path, dip)), 0, 15.0, 5.0)
+    assert list(found.offsets.values()) == pytest.approx(list(OFFSETS.values()), abs=0.007)
+    assert like_dips(occulta.read(*dishes(tmp_path, dip, offset=dict.fromkeys(OFFSETS, 0))), 0, 15.0, 5.0) is None
