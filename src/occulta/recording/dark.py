@@ -13,6 +13,7 @@ from .options import means
 from .spectrum import estimate
 
 _SAMPLES = 1 << 20  # of each run: minutes of data, which give a spectrum to a few per cent
+_CYCLES = 56  # in a run, of the lowest frequency that `estimate` measures and does not extrapolate
 _DECADES = 0.1 * 10.0 ** np.arange(7)  # Hz, the edges of the bands in which the runs are compared
 
 
@@ -53,7 +54,7 @@ def _density(channel: Channel, frequency: Array) -> Array:
     live = np.isfinite(flux)
     spectrum = estimate(np.where(live, flux - np.median(flux[live]), 0), live) if live.any() else None
     power = 2 * step * spectrum.at(frequency * step) if spectrum else np.zeros(frequency.shape)
-    return np.where((frequency * step <= 0.5) & (frequency * step * flux.size >= 1), power, np.nan)
+    return np.where((frequency * step <= 0.5) & (frequency * step * flux.size >= _CYCLES), power, np.nan)
 
 
 def dark_spectra(recording: Curves, frequency: Array) -> dict[str, tuple[Array, Array]]:

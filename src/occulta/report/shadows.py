@@ -154,7 +154,7 @@ def recorded(recording: Recording) -> Figure:
         (line,) = right.plot(noise.frequency_hz, np.sqrt(power), lw=1)
         if name in dark and (dark[name][1] > 0).any():
             right.plot(noise.frequency_hz, np.sqrt(dark[name][1]), lw=1, ls="--", color=line.get_color())
-            powers.append(dark[name][1])
+            powers.append(tuple(dark[name][1]))
     if dark:
         right.set_title("solid: with the star; dashed: the dark run", fontsize=9)
     logarithmic(right.xaxis)

@@ -81,10 +81,12 @@ def _votable_header(path: Path) -> dict[str, Any]:
 
 def _plain_columns(table: Any, header: dict[str, Any]) -> dict[str, Any]:
     """Those with one value in a row, and times in two parts. An Astropy time's scale goes into `header`."""
+    from astropy.time import Time
+
     columns = {}
     for n, name in enumerate(table.colnames, 1):
         column = table[name]
-        if hasattr(column, "jd1") and hasattr(column, "datetime64") and column.ndim == 1:
+        if isinstance(column, Time) and column.ndim == 1:
             parts = [np.where(column.mask, np.nan, np.asarray(part)) for part in (column.jd1, column.jd2)]
             columns[name] = np.stack(parts, axis=1)
             header.update({f"TCTYP{n}": column.scale, f"TCUNI{n}": "d"})
