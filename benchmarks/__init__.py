@@ -1,5 +1,6 @@
 """Speed, as ratios to baselines in the same run. Each benchmark yields lines of (what, measured)."""
 
+import os
 import subprocess
 import sys
 import time
@@ -26,3 +27,11 @@ def command(*arguments):
         [sys.executable, "-c", script, *map(str, arguments)], check=True, capture_output=True, text=True
     ).stdout
     return time.perf_counter() - start, int(out.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def usage(*arguments):
+    """As `command`, with the seconds of CPU between the two."""
+    before = os.times()
+    wall, memory = command(*arguments)
+    after = os.times()
+    return wall, after.children_user + after.children_system - before.children_user - before.children_system, memory

@@ -25,6 +25,7 @@ class Calibration:
     stars: Stars
     optics: Optics
     flux: Array  # of each star
+    flux_error: Array
     sky: float
     pedestal: Array  # what each pixel reads above the sky and the stars
     dark_variance: Array  # of each pixel without starlight
@@ -46,13 +47,24 @@ class Calibration:
         lowest = np.nanmin(found.sky) + np.minimum(pedestal, 0)
         floor = lowest - (1 - _DARKEST) * np.abs(lowest) - 8 * np.nanmedian(shots.sigma)
         working = np.isfinite(shots.level).mean(axis=0) > 0.5
-        sky = float(np.median(found.sky))
+        optics, flux, error, sky = found.optics, found.flux, found.flux_error, float(np.median(found.sky))
         return cls(
-            camera, frame, stars, found.optics, found.flux, sky, pedestal, dark + excess, shot, twinkle, floor, working
+            camera, frame, stars, optics, flux, error, sky, pedestal, dark + excess, shot, twinkle, floor, working
         )
 
     def spots(self, directions: Array, time: float) -> sparse.csr_array:
         return self.camera.pixels.spots(*self.optics.imaged(self.frame.places(directions, time), time))
+
+    @property
+    def crossing(self) -> float:
+        """The least time in which a star moves by its spot's standard deviation."""
+        times, radius = self.camera.times, self.camera.pixels.radius
+        inside = self.stars.directions[self.frame.offsets(self.stars.directions) < radius]
+        moved = (
+            np.abs(self.frame.places(inside, time + 1) - self.frame.places(inside, time)).max()
+            for time in np.linspace(times[0], times[-1], 25)
+        )
+        return self.optics.width / max(*moved, 1e-12)
 
     def to_dict(self) -> Row:
         pixels, optics = self.camera.pixels, self.optics
@@ -74,12 +86,18 @@ def _noise(variance: Array, starlight: Array, squares: Array) -> tuple[Array, Ar
     design = np.stack([np.ones_like(starlight), starlight, squares], axis=-1)
     known = np.isfinite(variance) & (variance > 0)
     rows, measured = design[known], variance[known]
-    units, expected = np.maximum(rows.max(axis=0), 1e-300), measured
-    for _ in range(5):
-        weight = 1 / expected / np.sqrt(1 + (np.log(measured / expected) / 0.5) ** 2)
-        terms = optimize.nnls(rows / units * weight[:, None], measured * weight)[0] / units
-        terms[0] = max(terms[0], 0.5 * np.quantile(measured, 0.05))
-        expected = rows @ terms
+    dark = np.median(measured)
+    units = dark / np.maximum(rows.max(axis=0), 1e-100)
+    # In logarithms, and with outliers weighted down: a satellite raises a pixel's variance a millionfold.
+    fitted = optimize.least_squares(
+        lambda terms: np.log(rows @ (terms * units) / measured),
+        [0.9, 0.1, 0.1],
+        bounds=([0.05, 0, 0], np.inf),
+        loss="soft_l1",
+        f_scale=0.2,
+        x_scale="jac",
+    )
+    terms = fitted.x * units
     model = design @ terms
     noisy = median(variance / model, 1.0) > _NOISY
     return terms, np.where(noisy & (median(model, np.inf) < 2 * terms[0]), median(variance - model, 0.0), 0.0)

@@ -1,6 +1,7 @@
 """From a camera file and a catalogue to a recording of every star."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -58,13 +59,15 @@ def extract(
         names = [stars.names[n] for n in targets] + [f"sky {n + 1}" for n in range(len(blanks))]
         done, total = [0] * len(calibrations), sum(own.camera.times.count for own in calibrations)
 
+        def count(index: int, samples: int) -> None:
+            done[index] = samples
+            progress(sum(done), total)
+
         def measure(index: int) -> tuple[Channel, Row, Array]:
             own = Photometry(calibrations[index], targets, blanks)
             camera = own.calibration.camera
             flux = storage((len(names), camera.times.count), len(calibrations))
-            for where, curves in own.curves():
-                flux[:, where], done[index] = curves, where.stop
-                progress(sum(done), total)
+            own.write(flux, partial(count, index))
             channel = Channel(camera.name, camera.times, flux, star_fraction=tuple(own.shares.tolist()), saturated=0)
             faults = {"dead": sorted(own.dead - own.saturated), "saturated": sorted(own.saturated)}
             return channel, own.calibration.to_dict() | faults, own.leaks
@@ -76,6 +79,7 @@ def extract(
     for fault in "dead", "saturated":
         if counts := [f"{len(own[fault])} in {name}" for name, own in cameras.items() if own[fault]]:
             warn(f"{run.path}: pixels were left out while they were {fault}: {', '.join(counts)}")
+    errors = np.min([own.flux_error / own.flux for own in calibrations], axis=0).round(4).tolist()
     described = {"ra_deg": run.ra_deg, "dec_deg": run.dec_deg, "telescopes": cameras}
     return Recording(
         tuple(channels),
@@ -86,7 +90,7 @@ def extract(
         run.truth,
         (str(run.path),),
         ("a camera's pixels",),
-        catalogue={stars.names[n]: entry(catalogue, stars.rows[n]) for n in targets},
+        catalogue={stars.names[n]: entry(catalogue, stars.rows[n]) | {"share_error": errors[n]} for n in targets},
         camera=plain(described | {"blanks": _positions(names[len(targets) :], blanks), "leaks": _leaks(names, leaks)}),
     )
 

@@ -9,6 +9,8 @@ from ..common.tables import Array
 
 _DRIFT_S = 240.0  # the pointing gains a degree of freedom in this time
 _HIGHEST_DEGREE = 4
+_WIDTHS = (0.08, 2.5)  # of a spot, in pixels
+_GROWTH = (-0.5, 1.2)  # of the logarithm of that width, from the axis to the edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,15 @@ class Optics:
 
     def moved(self, step: Array) -> "Optics":
         return replace(self, values=self.values + step)
+
+    def bounded(self, pitch: float) -> "Optics":
+        """With a spot that pixels of this size can measure."""
+        width, growth = np.clip(self.values[0], *np.log(pitch * np.array(_WIDTHS))), np.clip(self.values[1], *_GROWTH)
+        return replace(self, values=np.r_[width, growth, self.values[2:]])
+
+    def reach(self, step: Array) -> float:
+        """How much a step in the values changes any spot, in its own width."""
+        return float(np.abs(np.r_[step[:2], step[2:4] * self.radius / self.width, step[4:] / self.width]).max())
 
     @property
     def latitude(self) -> Array:

@@ -1,14 +1,17 @@
 """One camera's samples to its stars' light curves, a few seconds at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..common.tables import Array
 from .calibration import Calibration
+from .drift import Drift
 from .faults import faulty
 from .weights import Weights, background
 
@@ -18,6 +21,7 @@ _MOVED = 0.03  # of a spot's width, after which the weights are made anew; that 
 _BRIEF = 0.02  # of a block: a pixel that fails for less leaves a gap in its stars, and for more is left out
 _REST_S = 20.0  # for which it stays out, so that a pixel at its rail does not come and go
 _MATTERS = 0.02  # of a star's largest weight, for a pixel whose failure leaves a gap in it
+_BREAK = 0.05  # a change in a star's weights that breaks its drift
 _HANDOVER_S = 100.0  # over which the step between two sets of weights is let in; far slower than any event
 
 
@@ -42,6 +46,7 @@ class Photometry:
     blanks: Array
     dead: set[int] = field(default_factory=set)
     saturated: set[int] = field(default_factory=set)
+    breaks: dict[int, tuple[int, ...]] = field(default_factory=dict)  # samples at which a curve's pixels changed
 
     def __post_init__(self) -> None:
         own, times = self.calibration, self.calibration.camera.times
@@ -96,7 +101,16 @@ class Photometry:
                 slice(first, last), edges, samples, bad, used, level if live.any() else level + sky, sky, spots
             )
 
-    def curves(self) -> Iterator[tuple[slice, np.ndarray]]:
+    def write(self, flux: Any, done: Callable[[int], None]) -> None:
+        """Fill an array shaped (star, sample). `done` hears how many samples have been read."""
+        for where, curves in self._curves():
+            flux[:, where] = curves
+            done(where.stop)
+        drift = lru_cache(8)(partial(Drift, self.calibration.camera.times, self.calibration.crossing))
+        for star, (baseline, share) in enumerate(zip(self.baseline, self.shares, strict=True)):
+            drift(self.breaks.get(star, ())).remove(flux, star, baseline, share)
+
+    def _curves(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Stretches of samples, and the light curves in them, shaped (star, sample)."""
         own, blocks = self.calibration, self._blocks()
         block: _Block | None = next(blocks)
@@ -111,10 +125,14 @@ class Photometry:
             if weights is None or changed or np.abs(places - made_at).max() > _MOVED * own.optics.width:
                 new = Weights.of(own, *self._split(block.spots), block.used)
                 offset += self._handover(weights, new, previous, block) if weights else 0
+                if weights and changed:
+                    shift, size = (np.abs(matrix).sum(axis=1) for matrix in (new.matrix - weights.matrix, new.matrix))
+                    for star in np.flatnonzero(shift > _BREAK * size).tolist():
+                        self.breaks[star] = (*self.breaks.get(star, ()), block.where.start)
                 weights, made_at = new, places
             # The sky runs in straight lines between the blocks' edges, and so does what is left of the offset.
             faded = offset * weights.seen * math.exp((block.edges[0] - block.edges[1]) / _HANDOVER_S)
-            skies = np.array([previous.sky + block.sky, block.sky + (following or block).sky]) / 2
+            skies = _sky_at_edges(previous if previous is not block else None, block, following)
             ends = self.baseline[:, None] + np.c_[offset, faded] - np.outer(weights.matrix.sum(axis=1), skies)
             ramp = _ramp(block.residual.shape[1])
             curves = weights.matrix @ block.residual + ends.astype(np.float32) @ np.array([1 - ramp, ramp], np.float32)
@@ -130,6 +148,11 @@ class Photometry:
         leaving = (old.matrix - between.matrix) @ (previous.level - previous.sky)
         returning = (between.matrix - new.matrix) @ (block.level - block.sky)
         return (leaving + returning) * (old.seen & between.seen & new.seen)
+
+
+def _sky_at_edges(previous: _Block | None, block: _Block, following: _Block | None) -> Array:
+    before, after = (other.sky - block.sky if other else None for other in (previous, following))
+    return block.sky + np.array([before or -(after or 0), after or -(before or 0)]) / 2
 
 
 def _ramp(count: int) -> Array:

@@ -1,6 +1,5 @@
 """Short looks at a camera, spread over a run. The calibration needs no more, so its memory does not grow."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,18 +43,23 @@ class Snapshots:
         return cls(*map(np.array, zip(*rows, strict=True)))
 
 
+def _mean(values: Array, where: np.ndarray) -> Array:
+    """Of each row, as a column; NaN for a row without values."""
+    count = where.sum(axis=1, keepdims=True)
+    return np.sum(values, axis=1, where=where, keepdims=True) / np.where(count, count, np.nan)
+
+
 def _measured(samples: np.ndarray, per: int) -> tuple[Array, Array]:
     bins = samples[:, : samples.shape[1] // per * per].reshape(len(samples), -1, per).mean(axis=2, dtype=float)
     squares = np.diff(bins, axis=1) ** 2 / 2
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # a faulty pixel has no samples
-        middle, variance = np.nanmedian(bins, axis=1, keepdims=True), np.nanmean(squares, axis=1, keepdims=True)
-        for _ in range(5):
-            variance = np.nanmean(np.where(squares <= _OUTLIER**2 * variance, squares, np.nan), axis=1, keepdims=True)
-        reach = _OUTLIER * np.sqrt(variance) + 1e-6 * np.abs(middle)
-        return np.nanmean(np.clip(bins, middle - reach, middle + reach), axis=1), per * variance[:, 0]
+    middle, variance = median(bins.T, np.nan)[:, None], _mean(squares, np.isfinite(squares))
+    for _ in range(5):
+        variance = _mean(squares, squares <= _OUTLIER**2 * variance)
+    reach = _OUTLIER * np.sqrt(variance) + 1e-6 * np.abs(middle)
+    clipped = np.clip(bins, middle - reach, middle + reach)
+    return _mean(clipped, np.isfinite(clipped))[:, 0], per * variance[:, 0]
 
 
 def median(values: Array, otherwise: float) -> Array:
-    """Over the snapshots, for each pixel."""
+    """Of each column, without its NaNs."""
     return np.ma.median(np.ma.masked_invalid(values), axis=0).filled(otherwise)

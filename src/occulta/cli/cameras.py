@@ -22,7 +22,7 @@ SIMULATED = [
     Option("population", "Draw events on all stars from a preset, such as kbo.", list[str]),
     *(option for option in POPULATION if option.name not in ("population", "distance")),
     Option("radii", "The population's bodies that are drawn [100m..5km]."),
-    Option("spot_width", "The standard deviation of a star's image [0.3 of a pixel]."),
+    Option("spot_width", "The standard deviation of a star's image [0.3 of a pixel; realistic, as measured]."),
     Option("pointing_error", "The standard deviation of each telescope's pointing [0deg]."),
 ]
 _NOT_FOR_CAMERAS = (

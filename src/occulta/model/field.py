@@ -19,7 +19,7 @@ from .pointing import Pointing
 from .setup import Setup
 from .view import observe
 
-RADIUS_ERROR = 0.2  # of a catalogue's angular radius, which as a rule comes from a colour and an uncertain reddening
+RADIUS_ERROR = 0.2  # of an angular radius whose catalogue states no error
 _EXTINCTION_STEP = 0.25  # magnitudes; it moves a photomultiplier's mean wavelength by under 1 %
 _POINT_LIKE = 0.3  # Fresnel scales: a star's size starts to blur the pattern here
 _SIZE_STEP = 0.4  # in the logarithm of that size plus the star's; half a step costs about 1 % of a match
@@ -31,6 +31,7 @@ _BANK_TYPE = "F5V"  # colour only stretches a pattern, as a bank's range of dist
 
 def entry(catalogue: Catalogue, index: int) -> Row:
     """What a recording keeps of one star."""
+    error = RADIUS_ERROR * catalogue.angular_radius if catalogue.radius_error is None else catalogue.radius_error
     return {
         "ra_deg": math.degrees(catalogue.ra[index]),
         "dec_deg": math.degrees(catalogue.dec[index]),
@@ -38,6 +39,7 @@ def entry(catalogue: Catalogue, index: int) -> Row:
         "vmag": float(catalogue.vmag[index]),
         "extinction_mag": float(catalogue.extinction[index]),
         "radius_uas": float(catalogue.angular_radius[index] / MICROARCSECOND),
+        "radius_error_uas": float(error[index] / MICROARCSECOND),
     }
 
 
@@ -91,7 +93,14 @@ def bank_setup(recording: Recording, star: int, setup: Setup, distance: float) -
 def radius_prior(recording: Recording, star: int) -> str | None:
     """What the catalogue says of the star's angular radius, as a measured value."""
     row = entry_of(recording, star)
-    return f"{row['radius_uas']}+-{RADIUS_ERROR * row['radius_uas']}uas" if row and row["radius_uas"] else None
+    if not row or not row["radius_uas"]:
+        return None
+    return f"{row['radius_uas']}+-{row.get('radius_error_uas') or RADIUS_ERROR * row['radius_uas']}uas"
+
+
+def share_error(recording: Recording, star: int) -> float:
+    """The relative standard deviation of the star's share, where a camera measured it."""
+    return (entry_of(recording, star) or {}).get("share_error", 0.0)
 
 
 def is_echo(recording: Recording, weak: tuple[int, float], strong: tuple[int, float]) -> bool:

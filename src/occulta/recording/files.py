@@ -52,7 +52,7 @@ def recordings(
                     check_names([recording], options)
                 yield _finished(recording, options)
             else:
-                singles.append(_outline(recording))
+                singles.append(outline_of(recording))
         except OccultaError as error:
             fail(source.name if isinstance(source, Recording) else str(source), error)
     if singles:
@@ -77,7 +77,7 @@ def _finished(recording: Recording, options: ReadOptions) -> Recording:
     return unsaturated(recording, options.saturation)
 
 
-def _outline(recording: Recording) -> Recording:
+def outline_of(recording: Recording) -> Recording:
     """Just enough of a recording to tell which others it belongs with."""
     (channel,) = recording.channels
     first, last = float(channel.time[0]), float(channel.time[len(channel) - 1])

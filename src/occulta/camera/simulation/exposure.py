@@ -1,12 +1,13 @@
 """What one camera's pixels count, a stretch at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
 from ...common.tables import Array
+from ...instrument.hardware import Hardware
 from ...model.view import View
 from ...recording.channel import Ticks
 from ..frame import Frame
@@ -65,9 +66,24 @@ class Exposure:
     @property
     def flux(self) -> Array:
         """Each star's photons in one sample, in all pixels."""
-        setup = self.view.setup
-        area = np.pi / 4 * setup.array.telescopes[self.telescope].diameter_m ** 2
-        return self.stars.photons * area * self.times.step * (1 - setup.noise.dead_time)
+        view = self.view
+        area = view.star_rate[self.telescope] / self.hardware.spot_share / np.trapezoid(view.photons, view.wavelength)
+        return self.stars.photons * area * self.times.step * (1 - view.setup.noise.dead_time)
+
+    @property
+    def hardware(self) -> Hardware:
+        return self.view.setup.noise.hardware_of(self.view.setup.array.telescopes[self.telescope])
+
+    def _twinkle(self, frequency: Array) -> Array:
+        """A star's relative variance in one sample."""
+        wander = self.view.setup.noise.wander_power(self.hardware, frequency)
+        return (self.view.scintillation_power(frequency)[self.telescope] + wander) / (2 * self.times.step)
+
+    def _electronics(self, frequency: Array) -> Array:
+        """The variance that the instrument adds to a sample of empty sky."""
+        noise, sky = self.view.setup.noise, self.view.sky_rate[self.telescope, None]
+        power = noise.drift_power(replace(self.hardware, wander=0.0), np.ones(1), sky, frequency)[0]
+        return power * self.times.step * (1 - noise.dead_time) ** 2 / 2
 
     def _spots(self, time: float) -> np.ndarray:
         places = self.frame.places(self.stars.directions, time) + self.offset
@@ -77,10 +93,8 @@ class Exposure:
         """Stretches of samples, and the digitiser's readings in them, shaped (pixel, sample)."""
         view, noise, times = self.view, self.view.setup.noise, self.times
         sigma = noise.excess * np.sqrt(max(self.sky, 1.0))
-        twinkle = _Coloured(
-            lambda f: view.scintillation_power(f)[self.telescope] / (2 * times.step), self.flux.size, times.step, rng
-        )
-        flicker = _Coloured(lambda f: sigma**2 * (noise.electronics(f) - 1), len(self.pixels), times.step, rng)
+        twinkle = _Coloured(self._twinkle, self.flux.size, times.step, rng)
+        electronics = _Coloured(self._electronics, len(self.pixels), times.step, rng)
         length = int(np.clip(_BLOCK_S / times.step, 1, _BLOCK_VALUES // max(len(self.pixels), self.flux.size)))
         after = self._spots(times[0])
         for first in range(0, times.count, length):
@@ -97,8 +111,8 @@ class Exposure:
                 image = noise.excess**2 * rng.poisson(image / noise.excess**2)
             else:
                 image += np.float32(noise.excess) * np.sqrt(image) * rng.standard_normal(image.shape, np.float32)
-            if noise.flicker.value:
-                image += flicker.take(time.size)
+            if not noise.white:
+                image += electronics.take(time.size)
             steps = min(_STEPS_PER_SIGMA / sigma, FULL_SCALE / 8 / max(self.sky, 1.0))
             yield where, np.rint(image * np.float32(steps)).clip(0, FULL_SCALE).astype(np.uint16)
 

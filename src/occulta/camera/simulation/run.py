@@ -10,6 +10,7 @@ from typing import Any
 import astropy.units as u
 import h5py
 import numpy as np
+from scipy.optimize import brentq
 
 from ...common.errors import OccultaError, warn
 from ...common.files import PathLike, atomic, protect
@@ -102,7 +103,7 @@ def simulate_camera(
         _describe(file, aimed, frame, truth)
         for n, (name, pixels) in enumerate(zip(setup.array.names, cameras, strict=True)):
             offset = complex(*rng.normal(0, error, 2))
-            own = width or _SPOT * pixels.pitch
+            own = width or _spot(pixels, setup.noise.hardware_of(setup.array.telescopes[n]).spot_share)
             signal = _telescope(file, name, pixels, day, times)
             exposure = Exposure(observe(aimed), n, pixels, own, offset, frame, stars, times, dips, others)
             for where, readings in exposure.blocks(rng):
@@ -132,6 +133,13 @@ def _pixels(pitch: float, field: float) -> Pixels:
     if (field / pitch) ** 2 > _MOST_PIXELS:
         raise OccultaError(f"a field of {field:g}° in pixels of {pitch:g}° is no Cherenkov camera; check the array")
     return Pixels.hexagonal(pitch, field)
+
+
+def _spot(pixels: Pixels, share: float) -> float:
+    """The width that leaves this share of a star in the pixel that it is centred on."""
+    if share == 1:
+        return _SPOT * pixels.pitch
+    return brentq(lambda width: pixels.share(np.zeros(1), width)[0] - share, 0.01 * pixels.pitch, 10 * pixels.pitch)
 
 
 def _placed(
