@@ -37,6 +37,32 @@ class Template(Stored):
     optional = ("depth", "rho", "rho_star", "crossing_rate_hz", "radius_m", "distance_au", "angle_deg")
 
 
+@dataclass(frozen=True, eq=False)
+class Check(Stored):
+    """One test of a fitted shadow. It passes while `margin`, the limit less the value, is not negative."""
+
+    name: str
+    value: float
+    limit: float
+    margin: float
+
+
+@dataclass(frozen=True, eq=False)
+class ShadowTest(Stored):
+    """Whether a real shadow explains an event."""
+
+    verdict: str  # "a shadow", "too weak to tell" or "not a shadow"
+    kind: str  # "small body", "large body" or "ring"
+    model: str
+    snr: float  # of the fitted shadow
+    evidence: float  # the χ² by which it beats the best dip without fringes
+    unexplained: float  # the χ² that it leaves beyond noise, over its squared SNR
+    parameters: dict[str, float]  # enough to show that a shadow fits; `fit` measures them
+    tests: list[Check]
+
+    parts = {"tests": Check}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Candidate(Stored):
     """An event that passed the vetoes."""

@@ -36,7 +36,7 @@ LONGEST_SHARE: Final = 0.48  # of the recording: a dip that fills half of it can
 BACKGROUND_S: Final = 900.0, 1800.0  # of time slides, whatever they cost and if they are cheap: one or two dozen events
 BACKGROUND_WORK: Final = 2.5e8  # passes over a sample that count as cheap: a second or two
 SLIDES: Final = 0.25, 400  # the fewest and the most; they need only count the trials of the deep background
-STAR_ERROR: Final = 0.4  # of a star's radius, unless a range is given: twice the error of one from its colour
+STAR_ERROR: Final = 0.3  # of a star's radius, unless a range is given: one from its type or colour is good to 20 %
 AIM_STEP_DEG: Final = 2.0  # to which a bank's altitude and azimuth are rounded, so that like runs share it
 
 Key = tuple[int, int]  # star and part

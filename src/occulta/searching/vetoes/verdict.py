@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Final
 
+from ..records import ShadowTest
+
 LOUD: Final = 8.0  # noise never gives this SNR; such events are taken out, and the data are searched again
 
 NOT_SHARED = "not shared among the telescopes"
@@ -24,3 +26,4 @@ class Verdict:
     telescope: int | None = None  # the only one that has it
     slow: bool = False  # it can be subtracted, and need not be masked
     checks: dict[str, float] | None = None
+    shadow: ShadowTest | None = None

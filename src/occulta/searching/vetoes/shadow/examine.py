@@ -1,0 +1,161 @@
+"""The shadow test of one trigger: models are fitted in turn, until one explains it."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Final
+
+import numpy as np
+
+from ....common.tables import Array
+from ....model.event import fresnel_scale
+from ...bank import templates as templates
+from ...bank.octave import Recipe
+from ...bank.templates import LARGEST_RHO
+from ...filter.chunk import Target
+from ...filter.trigger import Trigger
+from ...records import Check, ShadowTest
+from .models import ANGLE, DEPTH, FITTED_RHO, OFFSET, SCALE, SHARE_ERROR, SIZE, SPEED, STAR, Edges, Model, Round
+from .outlines import OUTLINE_RHO, OUTLINES, Outlined
+from .patch import Patch
+from .plain import plain_square
+from .refine import FIT_STEPS, Fitted, best_trials, fitted
+from .residuals import excesses
+
+SHADOW, UNTOLD, NO_SHADOW = "a shadow", "too weak to tell", "not a shadow"
+SMALL_BODY, LARGE_BODY, RING = "small body", "large body", "ring"
+
+TESTED_SNR: Final = 6.0  # below it no fringe shows, and noise would give a fit to make every few minutes
+TILE_SIGMA: Final = 3.6  # in the worst of some fifty tiles; noise passes it in one shadow of 1,000
+PART_SIGMA: Final = 2.6  # the same, in the worst of six parts, of whose noise the fit has taken a half
+MISMATCH: Final = 0.006  # of the squared SNR that a model may miss: a passband or limb darkening a little off
+OUTLINE_MISMATCH: Final = (
+    0.03,
+    0.8,
+)  # more, for an outline between those that are tried; in full from this ρ, and as ρ⁴ below
+OUTLINE_LEAVES: Final = 0.3  # of the squared SNR: no outline leaves as much of a round fit unexplained
+OUTLINE_TRIALS: Final = 400, 4  # for each outline; it has one more parameter, and more wrong minima
+FRINGE_SIGMA: Final = 3.0  # by which the evidence may fall short of what the fitted shadow promises
+PLAIN_LEAD: Final = (
+    8.0,
+    0.005,
+)  # χ², and share of the squared SNR, by which a plain dip may win; at worst 1 in 400 is lost
+TOLD: Final = 9.0  # χ² by which a shadow must beat every plain dip, for its fringes to count as seen: 3σ
+TRIALS: Final = 160, 3  # random starts, and the best of them that are refined
+RING_SIGMA: Final = 3.0  # by which a long dip must be too shallow, to be no opaque body's
+
+
+def _start(model: Round, trigger: Trigger) -> Array:
+    """The trigger's own template."""
+    assert trigger.octave is not None
+    t, x = trigger.octave.table[trigger.index], np.zeros(len(model.bounds.T))
+    speed = np.clip(t[templates.RATE] * t[templates.SCALE], *np.exp(model.bounds[:, SPEED]))
+    x[SPEED], x[SCALE], x[ANGLE] = math.log(speed), math.log(speed / t[templates.RATE]), t[templates.ANGLE]
+    x[STAR], x[SIZE], x[OFFSET] = model.bounds[:, STAR].mean(), math.log(t[templates.RHO]), t[templates.OFFSET]
+    return np.clip(x, *model.bounds)
+
+
+def _shares(trigger: Trigger, target: Target) -> Array:
+    """Where none are stated, the model's shares if the dishes' depths follow those better than equal ones."""
+    assert trigger.match is not None and trigger.norm is not None
+    choices = [np.ones(trigger.match.size)]
+    if target.other_shares is not None:
+        choices.append(target.other_shares / target.other_shares.max())
+    match, norm = trigger.match, trigger.norm
+    return max(choices, key=lambda shares: match @ shares / math.sqrt(norm @ shares**2 + 1e-30))
+
+
+def _kind(fit: Fitted) -> str:
+    if not isinstance(fit.model, Edges):
+        return LARGE_BODY if isinstance(fit.model, Round) and math.exp(fit.x[SIZE]) > LARGEST_RHO else SMALL_BODY
+    depth = math.exp(fit.x[DEPTH]) * (1 + RING_SIGMA / math.sqrt(max(fit.square, 1)))
+    return RING if fit.model.target.other_shares is None and depth < 1 - SHARE_ERROR else LARGE_BODY
+
+
+def _mismatch(fit: Fitted) -> float:
+    most, full = OUTLINE_MISMATCH
+    rho = math.exp(fit.x[SIZE]) if isinstance(fit.model, Round) else math.inf
+    return MISMATCH + most * min(rho / full, 1) ** 4
+
+
+def _tested(fit: Fitted, plain: float) -> ShadowTest:
+    square, mismatch, patch = max(fit.square, 1.0), _mismatch(fit), fit.model.patch
+    left = excesses(fit, mismatch)
+    values = {
+        name: (one.sigma, PART_SIGMA if name in ("time", "frequency") else TILE_SIGMA) for name, one in left.items()
+    }
+    lead = PLAIN_LEAD[0] + PLAIN_LEAD[1] * square
+    if square - plain < TOLD + lead:  # no fringes were seen, though this shadow may have some
+        promised = max(float(np.sum(fit.curve**2)) - plain_square(patch, fit.curve, fit.model.half, fit.clocks), 0)
+        lead = (
+            max(min(lead, 2 * FRINGE_SIGMA * math.sqrt(promised) - promised + mismatch * square), -TOLD)
+            if promised > TOLD
+            else lead
+        )
+    values["plain dip"] = plain - square, lead
+    tests = [Check(name, value, limit, limit - value) for name, (value, limit) in values.items()]
+    verdict = NO_SHADOW if any(test.margin < 0 for test in tests) else SHADOW if square - plain > TOLD else UNTOLD
+    unexplained = max(left["free waveform"].chi2, plain - square, 0) / square
+    return ShadowTest(
+        verdict,
+        _kind(fit),
+        fit.model.name,
+        math.sqrt(square),
+        square - plain,
+        unexplained,
+        fit.model.reported(fit.x),
+        tests,
+    )
+
+
+def _from_trials(model: Model, clocks: Array, counts: tuple[int, int] = TRIALS) -> Fitted:
+    starts = best_trials(model, model.trials(counts[0], np.random.default_rng(0)), clocks, counts[1])
+    first = max((fitted(model, start, clocks, FIT_STEPS // 4) for start in starts), key=lambda fit: fit.square)
+    return fitted(model, first.x, first.clocks)
+
+
+def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty: bool) -> Iterator[ShadowTest]:
+    """The likelier models first."""
+    half, region = trigger.half * recipe.step, recipe.region
+    known = patch, target, region, _shares(trigger, target), half
+    clocks = np.zeros(len(patch.white)) if trigger.offsets is None else trigger.offsets * recipe.step
+    plain = cache(lambda own: plain_square(patch, patch.white, half, np.array(own)))
+    done: list[ShadowTest] = []
+
+    def test(fit: Fitted) -> ShadowTest:
+        done.append(_tested(fit, plain(tuple(fit.clocks))))
+        return done[-1]
+
+    disc = Round(*known)
+    if trigger.octave:
+        (start,) = best_trials(disc, _start(disc, trigger)[None], clocks, 1)
+        if hasty:
+            yield test(fitted(disc, start, clocks, 0))
+        yield test(fitted(disc, start, clocks))
+    else:
+        yield test(_from_trials(Edges(*known), clocks))
+    if half * region.speed[0] / fresnel_scale(region.distance[1]) > FITTED_RHO[1]:
+        return
+    yield test(_from_trials(disc, clocks))
+    best = max((one for one in done if one.model == disc.name), key=lambda one: one.snr)
+    # An outline changes the fringes. It never makes a dip plain, nor leaves most of it unexplained.
+    if (
+        all(one.verdict == NO_SHADOW or one.kind == RING for one in done)
+        and best.evidence > -TOLD
+        and best.unexplained < OUTLINE_LEAVES
+    ):
+        for name in OUTLINES if best.parameters["rho"] > OUTLINE_RHO[0] else ():
+            yield test(_from_trials(Outlined(*known, name, best.parameters["rho"]), clocks, OUTLINE_TRIALS))
+        if trigger.octave and best.parameters["rho"] > 1:
+            yield test(_from_trials(Edges(*known), clocks))
+
+
+def examine(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty: bool = False) -> ShadowTest:
+    """With `hasty`, a template that is told as a shadow as it stands is not refined."""
+    found = []
+    for test in _tests(patch, trigger, target, recipe, hasty):
+        if test.verdict == SHADOW and test.kind != RING:
+            return test
+        found.append(test)
+    passed = [test for test in found if test.verdict != NO_SHADOW]
+    return max([test for test in passed if test.kind != RING] or passed or found, key=lambda test: test.snr)

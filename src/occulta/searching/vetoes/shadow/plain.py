@@ -1,0 +1,44 @@
+"""Dips without fringes that reach all telescopes at once, as the rivals of a shadow."""
+
+import math
+from functools import lru_cache
+from typing import Final
+
+import numpy as np
+from scipy import fft
+
+from ....common.tables import Array
+from .patch import Patch
+
+PLAIN_WIDTHS: Final = 0.2, 3.0, 1.16  # least and most of the trigger's width, and the step: the worst loses 0.3 %
+PLAIN_SKEWS: Final = 1 / 12, 1 / 3, 1, 3, 12  # the fall's time over the rise's
+_FLANKS = (lambda x: np.exp(-x), lambda x: np.exp(-x * x), lambda x: 1 / (1 + x * x), lambda x: 1 / (1 + (x * x) ** 3))
+
+
+@lru_cache(maxsize=24)
+def _spectra(size: int, rung: int) -> np.ndarray:
+    """Of every flank, skew and width about the `rung`th of a ladder."""
+    least, most, step = PLAIN_WIDTHS
+    widths = step ** (rung + np.arange(math.floor(math.log(least, step)), math.log(most, step)))
+    widths = widths[widths < size / 4, None].astype(np.float32)
+    time = fft.fftfreq(size, 1 / size).astype(np.float32)
+    sides = [
+        np.abs(time) / widths * np.where(time < 0, (1 + 1 / s) / 2, (1 + s) / 2).astype(np.float32) for s in PLAIN_SKEWS
+    ]
+    shapes = [flank(np.minimum(x, 80)) for x in sides for flank in _FLANKS]
+    boxes = np.unique(np.round(2 * np.geomspace(widths.min(), widths.max(), 80)).clip(1))[:, None]
+    return fft.rfft(np.vstack([*shapes, np.arange(size) < boxes]).astype(np.float32))
+
+
+def plain_square(patch: Patch, white: Array, half: float, clocks: Array) -> float:
+    """The highest squared SNR of a plain dip in `white`, about `half` seconds wide to either side."""
+    size = patch.size
+    gain = patch.gain * np.exp(-2j * np.pi * clocks[:, None] * fft.rfftfreq(size, patch.step))
+    shapes = _spectra(size, round(math.log(max(half / patch.step, 1), PLAIN_WIDTHS[2])))
+    common = (fft.rfft(white * patch.weight, size) * gain.conj()).sum(axis=0).astype(np.complex64)
+    power = (np.abs(gain) ** 2 * (patch.weight**2).max(axis=1, keepdims=True)).sum(axis=0) * 2 / size
+    power[[0, -1]] /= 2
+    snr = -fft.irfft(shapes.conj() * common, size).min(axis=1) / np.sqrt(
+        (shapes.real**2 + shapes.imag**2) @ power + 1e-30
+    )
+    return float(max(snr.max(), 0) ** 2)
