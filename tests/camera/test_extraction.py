@@ -126,8 +126,9 @@ def test_stars_that_cross_pixels_stay_level_while_a_long_occultation_stays_whole
     recording = extracted(night, tmp_path, dimming=box(0, 200, 228, 1.0, 12))
     hidden = change(recording, 0, "s0")
     assert hidden[4000:4560].mean() == pytest.approx(-1, abs=0.1) and abs(hidden[4560:4800].mean()) < 2e-3
-    for star in recording.stars[1:12]:
-        curve = np.delete(change(recording, 0, star), slice(3200, 5400))  # neighbours show some of the event
+    recording = extracted(night, tmp_path)
+    for star in recording.stars:
+        curve = change(recording, 0, star)
         assert np.abs(curve.reshape(-1, 200).mean(axis=1)).max() < 5 * curve.std() / 200**0.5
 
 
