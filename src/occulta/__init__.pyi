@@ -40,10 +40,13 @@ from .searching.limits.densities import Limits as Limits
 from .searching.limits.densities import limits as limits
 from .searching.records import Background as Background
 from .searching.records import Candidate as Candidate
+from .searching.records import Check as Check
 from .searching.records import Injection as Injection
+from .searching.records import ShadowTest as ShadowTest
 from .searching.records import StarTime as StarTime
 from .searching.records import Template as Template
 from .searching.records import Veto as Veto
+from .searching.survey.combination import combine as combine
 from .searching.survey.result import Search as Search
 from .searching.survey.run import search as search
 from .sky.catalogue import Catalogue as Catalogue

@@ -5,6 +5,10 @@ from typing import ClassVar, Self
 
 from ..common.results import Record, Row
 
+SHADOW, UNTOLD, NO_SHADOW = "a shadow", "too weak to tell", "not a shadow"
+SMALL_BODY, LARGE_BODY, RING = "small body", "large body", "ring"
+COUNTED, CONVOLVED, EXTRAPOLATED = "counted", "convolved", "extrapolated"
+
 
 @dataclass(frozen=True, eq=False)
 class Stored(Record):
@@ -62,6 +66,11 @@ class ShadowTest(Stored):
 
     parts = {"tests": Check}
 
+    @property
+    def explains(self) -> bool:
+        """A star that is only dimmed may have passed behind a ring, but no test can tell that from a cloud's edge."""
+        return self.verdict != NO_SHADOW and self.kind != RING
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Candidate(Stored):
@@ -79,9 +88,24 @@ class Candidate(Stored):
     template: Template
     telescope_snr: list[float]
     checks: dict[str, float]
+    # The rest is None in results from before events were ranked.
+    kind: str | None = None  # "small body", "large body" or "ring"
+    shadow: ShadowTest | None = None  # None also where the SNR is too low to fit
+    rank: float | None = None  # the logarithm of the rate of such shadows over that of such noise
+    p_value: float | None = None  # for the whole search
+    significance_sigma: float | None = None
+    p_value_basis: str | None = None  # "counted" in slides, "convolved" from all slides at once, or "extrapolated"
 
     optional = ("time_utc",)
-    parts = {"template": Template}
+    parts = {"template": Template, "shadow": ShadowTest}
+
+    @property
+    def explained(self) -> bool:
+        return self.shadow is None or self.shadow.explains
+
+    @property
+    def evidence(self) -> float:
+        return self.shadow.evidence if self.shadow else 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -112,16 +136,50 @@ class Injection(Stored):
     swept_deg2: float  # its share of the sky that such shadows sweep
     false_alarms_per_hour: float | None
     false_alarms_is_bound: bool
+    duration_s: float | None = None
+    explained: bool | None = None  # whether it passed the shadow test
+    evidence: float | None = None
+    rank: float | None = None
+    p_value: float | None = None  # that it would have as a candidate
+
+
+@dataclass(frozen=True, eq=False)
+class FalseEvent(Stored):
+    """An event that is known to be no occultation."""
+
+    rank: float
+    snr: float
+    duration_s: float
+    evidence: float  # as a candidate's
+    weight: float  # the time searched, over that of the sample which it comes from
+
+
+@dataclass(frozen=True, eq=False)
+class NullSample(Stored):
+    """Data without occultations that went through the same search."""
+
+    name: str
+    hours: float
+    counted: list[int]  # events at or above each of the background's `ranks`
+    expected: list[float]  # of them, from noise that is independent between the dishes
+    loudest: list[FalseEvent]
+
+    parts = {"loudest": FalseEvent}
 
 
 @dataclass(frozen=True, eq=False)
 class Background(Stored):
-    """In `hours` of one star without shadows, `count` events reached each `snr`."""
+    """In `hours` of one star without shadows, `count` events reached each `snr`. The rest serves the p-values."""
 
     method: str
     hours: float
     snr: list[float]
     count: list[int]
+    ranks: list[float] | None = None
+    expected: list[float] | None = None  # events in the whole search at or above each rank, from independent noise
+    samples: list[NullSample] | None = None
+
+    parts = {"samples": NullSample}
 
 
 @dataclass(frozen=True, eq=False)

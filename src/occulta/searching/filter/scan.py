@@ -12,12 +12,12 @@ LOWERED_ALERT: Final = 0.82  # of a threshold below the default, at which scouts
 HIDDEN_RATIO: Final = 1.3  # a scout this much weaker than an overlapping one cannot win, and is not followed up
 
 
-def triggers(data: Whitened, threshold: float, longest: int) -> list[Trigger]:
+def triggers(data: Whitened, threshold: float, longest: int, alert: float | None = None) -> list[Trigger]:
     """The distinct events above `threshold`, strongest first. `longest` is the longest plain dip, in samples."""
     bank = data.noise.bank
     if not data.presence.any():
         return []
-    alert = min(bank.alert, LOWERED_ALERT * threshold)
+    alert = alert or min(bank.alert, LOWERED_ALERT * threshold)
     longest = min(longest, data.noise.size // 2 - 1)
     fired = dips(data, alert, int(2 / bank.tempo[1] / bank.recipe.step), longest)
     fired = peaks(fired, lambda strong, weak: abs(strong.middle - weak.middle) < strong.half + weak.half)

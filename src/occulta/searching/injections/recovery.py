@@ -12,6 +12,8 @@ from ...common.results import Row
 from ...common.tables import Array
 from ...model.recorded import dimming
 from ...model.scene import Scene
+from ..significance.census import Hit
+from ..significance.classes import classes_of
 from ..vetoes.rounds import Searcher
 
 INJECTIONS_APART_S: Final = 2  # between the ends of two in one pass, so that neither rings into the other
@@ -23,6 +25,7 @@ def inject(searcher: Searcher, scenes: Sequence[Scene]) -> list[Row]:
     chunk = searcher.chunk
     view = chunk.target.view
     size = searcher.chunk.grid.count
+    classes = classes_of(searcher.bank, chunk.longest)
     rows: list[Row] = []
     batches: list[list[tuple[slice, Array, Row]]] = []
     for scene in sorted(scenes, key=lambda scene: scene.p.time):
@@ -36,6 +39,7 @@ def inject(searcher: Searcher, scenes: Sequence[Scene]) -> list[Row]:
         if batch is None:
             batches.append(batch := [])
         batch.append((where, change, rows[-1]))
+    searcher.hasty = True
     for batch in batches:
         added = np.zeros((len(view), size), np.float32)
         for where, change, _ in batch:
@@ -54,4 +58,11 @@ def inject(searcher: Searcher, scenes: Sequence[Scene]) -> list[Row]:
                 default=None,
             )
             row |= {"snr": hit and hit.trigger.snr, "reason": hit and hit.verdict.reason}
+            if hit:
+                test = hit.verdict.shadow
+                row |= {
+                    "hit": Hit.of(hit.trigger, classes),
+                    "explained": not test or test.explains,
+                    "evidence": test.evidence if test else 0.0,
+                }
     return rows

@@ -1,18 +1,22 @@
 """From searches with injections to the surface density of bodies, or its upper limit."""
 
 import math
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from ...common.errors import OccultaError, warn
-from ...common.files import PathLike
 from ...common.results import Result, Row, plain
 from ...common.units import number
+from ..records import Candidate, Injection
+from ..survey.combination import Searches, combine, loaded
 from ..survey.result import Search
 from .bounds import density_interval
+from .published import beside_published
+
+FALSE_ALARMS: Final = 0.05  # in all the searches together; then noise seldom loosens a limit, and little reach is lost
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,16 +26,59 @@ class Limits(Result):
     radii: list[Row]
     conditions: Row
     efficiency: list[Row]
+    published: list[Row] = field(default_factory=list)
+    detections: list[Candidate] = field(default_factory=list)  # with p-values for all the searches together
+    notes: list[str] = field(default_factory=list)
+
+    def further(self) -> dict[str, list[Row]]:
+        def columns(rows: Sequence[Row], *keys: str) -> list[Row]:
+            return [{key: row[key] for key in keys} for row in rows]
+
+        return {
+            "Detections": columns(
+                self.detections, "recording", "star", "time_s", "snr", "p_value", "significance_sigma"
+            ),
+            "Published densities": columns(
+                self.published, "source", "radius_m", "per_deg2", "expected_events", "star_hours_needed"
+            ),
+        }
+
+    def remarks(self) -> list[str]:
+        return self.notes
 
     def rows(self) -> list[Row]:
         return self.radii
 
     def to_dict(self) -> Row:
-        return plain(self.conditions | {"limits": self.radii, "efficiency": self.efficiency})
+        tables = {"limits": self.radii, "efficiency": self.efficiency, "published": self.published}
+        return plain(self.conditions | tables | {"detections": self.detections, "notes": self.notes})
+
+
+class _Count(NamedTuple):
+    events: int
+    false_alarms: float
+    found: list[bool]  # for each injection
+
+
+def _counted(search: Search, per_hour: float | None) -> _Count:
+    hours, odds = search.time.live_s / 3600, search.odds
+    if odds is None:  # an event must be above all the search's own background, or within the rate
+        false = max(math.floor((per_hour or 0) * search.background.hours), 1) / search.background.hours * hours
+        events = sum(search.recovers(one, per_hour) for one in search.candidates)
+        return _Count(events, false, [search.recovers(one, per_hour) for one in search.injections])
+    allowed = per_hour * hours if per_hour else FALSE_ALARMS
+
+    def counts(event: Candidate | Injection) -> bool:
+        passed = event.rank is not None and not event.get("reason") and event.explained
+        return bool(passed and odds.of(event).false_alarms <= allowed)
+
+    return _Count(
+        sum(map(counts, search.candidates)), min(allowed, odds.expected[0]), list(map(counts, search.injections))
+    )
 
 
 def limits(
-    searches: Search | PathLike | Sequence[Search | PathLike],
+    searches: Searches,
     *,
     confidence: float = 0.95,
     slope: float = 3.5,
@@ -39,34 +86,30 @@ def limits(
 ) -> Limits:
     """The density of bodies against radius, at the searches' distances and speeds.
 
-    An event counts if it is stronger than all its search's background, or is within `false_alarms_per_hour`.
+    All the searches share one ranking and one threshold: that at which they expect 0.05 false alarms together, or
+    `false_alarms_per_hour`.
     `upper_limit_per_deg2` holds for any distribution of sizes; the `power_law` columns assume dN/dR ∝ R^−`slope`.
     """
-    listed = [searches] if isinstance(searches, Search | str | os.PathLike) else searches
-    loaded = [one if isinstance(one, Search) else Search.load(one) for one in listed]
+    parts = loaded(searches)
     confidence = number(confidence, "the confidence", 0.5, 0.9999)
     slope = number(slope, "the slope", 1.01, 8)
     rate = None if false_alarms_per_hour is None else number(false_alarms_per_hour, "the false-alarm rate", 0)
-    if not loaded or not all(one.injections and one.background["hours"] for one in loaded):
+    if not parts or not all(one.injections and (one.odds or one.background.hours) for one in parts):
         raise OccultaError("limits need injections and a background in every search; run it with --injections 1000")
-    region = loaded[0].region
-    if any(not np.allclose(one.region[key], region[key]) for one in loaded for key in ("radius_m", "distance_au")):
+    region = parts[0].region
+    if any(not np.allclose(one.region[key], region[key]) for one in parts for key in ("radius_m", "distance_au")):
         raise OccultaError("these searches cover different radii or distances, so they cannot be combined")
-    sums = [checksum for one in loaded for checksum in set(one.provenance["input_sha256"].values())]
-    if len(set(sums)) < len(sums) or len(set(map(id, loaded))) < len(loaded):
-        raise OccultaError("two of these searches share a recording, which would be counted twice")
     low, high = region["radius_m"]
     if high < 1.5 * low:
         raise OccultaError("limits need injections over a range of radii, as in --radius 50m..1km")
 
-    events = sum(one.recovers(row, rate) for one in loaded for row in one.candidates)
-    false = sum(
-        max(math.floor((rate or 0) * one.background["hours"]), 1) / one.background["hours"] * one.time["live_s"] / 3600
-        for one in loaded
-    )
-    radius = np.array([row["radius_m"] for one in loaded for row in one.injections])
-    found = np.array([one.recovers(row, rate) for one in loaded for row in one.injections])
-    swept = found * np.array([row["swept_deg2"] for one in loaded for row in one.injections])
+    ranked = [combine(own)] if (own := [one for one in parts if one.odds]) else []
+    parts = ranked + [one for one in parts if not one.odds]
+    counts = [_counted(one, rate) for one in parts]
+    events, false = sum(one.events for one in counts), sum(one.false_alarms for one in counts)
+    found = np.concatenate([one.found for one in counts])
+    radius = np.array([row.radius_m for one in parts for row in one.injections])
+    swept = found * np.array([row.swept_deg2 for one in parts for row in one.injections])
     span = math.log(high / low)
     bins = int(np.clip(radius.size // 60, 3, 16))
     edges, rows, efficiency = np.geomspace(low, high, bins + 1), [], []
@@ -93,7 +136,7 @@ def limits(
     elif found[radius < edges[1]].mean() > 0.1:
         warn("the smallest injections are often found, so smaller bodies add events; start --radius lower")
     conditions = {
-        "star_hours": sum(one.time["live_s"] for one in loaded) / 3600,
+        "star_hours": sum(one.time["live_s"] for one in parts) / 3600,
         "events": events,
         "expected_false_alarms": false,
     }
@@ -103,4 +146,12 @@ def limits(
         "nearest_au": region["distance_au"][0],
         "farthest_au": region["distance_au"][1],
     }
-    return Limits(plain(rows), conditions, efficiency)
+    published = beside_published(float(swept @ weight), low, conditions)
+    notes = [note for one in ranked for note in one.unchecked()]
+    if len(parts) > len(ranked):
+        notes.append(
+            "Results without p-values each keep their own threshold; search their files again to have one for all."
+        )
+    return Limits(
+        plain(rows), conditions, efficiency, published, [one for all_ in ranked for one in all_.detections], notes
+    )

@@ -5,7 +5,8 @@ import math
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Final
 
 import numpy as np
@@ -18,6 +19,7 @@ from ...model.scene import Scene
 from ...model.setup import STATED, Setup
 from ...model.view import View, observe, setup_of, view_of
 from ...recording.channel import Ticks
+from ...recording.lazy import changed, linear
 from ...recording.levels import with_baseline
 from ...recording.recording import Recording
 from ..bank.cache import bank
@@ -43,9 +45,9 @@ Key = tuple[int, int]  # star and part
 
 
 class Division:
-    def __init__(self, recording: Recording, settings: Settings, siblings: int = 1) -> None:
-        """`siblings` is about the number of recordings in the search."""
-        self.settings, self.siblings = settings, siblings
+    def __init__(self, recording: Recording, settings: Settings, siblings: int = 1, searched_s: float = 0.0) -> None:
+        """`siblings` is about the number of recordings in the search. A dark run stands for `searched_s` of stars."""
+        self.settings, self.siblings, self.searched_s = settings, siblings, searched_s
         self.region, self.view = _aimed(recording, settings)
         self.targets = len(recording.stars) - recording.comparisons
         expected = self.view.level * self.view.star_fraction**2
@@ -73,6 +75,21 @@ class Division:
 
     def __len__(self) -> int:
         return self.parts * len(self.recording.stars)
+
+    def dark(self) -> "Division | None":
+        """The dark run, as a row that holds no target. It gets the star's light, so that its dips are as deep."""
+        run, stars = self.recording.dark, self.recording
+        if run is None or sorted(run.telescopes) != sorted(stars.telescopes):
+            return None
+        channels = []
+        for lit in stars.channels:
+            unlit = run.channels[run.telescopes.index(lit.name)]
+            flux = changed(unlit.flux, partial(linear, 1.0, lit.median() - unlit.median()))
+            shares = lit.star_fraction and lit.star_fraction[:1] * len(run.stars)
+            channels.append(replace(unlit, flux=flux, star_fraction=shares, baseline=None, saturated=0))
+        lifted = replace(Recording.of(run), channels=tuple(channels), comparisons=len(run.stars))
+        settings = replace(self.settings, setup=self.view.setup, region=self.region, sky=(None, None, None), slides=0)
+        return Division(lifted, settings, searched_s=self.grid.count * self.grid.step * self.targets)
 
     def _bank_setup(self, star: int) -> Setup:
         """Only what shapes a template. A row that no catalogue describes, such as empty sky, joins the first star."""

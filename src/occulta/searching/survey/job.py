@@ -8,10 +8,14 @@ from ...common.results import Row, plain
 from ...common.units import AU
 from ...model.event import Parameters
 from ..bank.templates import ANGLE, POINT_LIKE, RATE, RHO, SCALE, SHAPE, SHAPES, STAR
+from ..conditioning.steps import level_steps
 from ..conditioning.stream import CANDIDATE, LIVE, REASONS
 from ..filter.chunk import Chunk
 from ..injections.recovery import inject
-from ..significance.slides import slid_snrs
+from ..records import LARGE_BODY, SMALL_BODY
+from ..significance.census import Hit, census
+from ..significance.classes import classes_of
+from ..significance.nulls import flipped_findings
 from ..vetoes.findings import Finding
 from ..vetoes.rounds import Searcher
 
@@ -41,6 +45,12 @@ def described(searcher: Searcher, finding: Finding) -> Row:
         "template": template,
         "telescope_snr": trigger.match / np.sqrt(trigger.norm + 1e-9 * trigger.norm.max() + 1e-30),
     }
+    kind = verdict.shadow.kind if verdict.shadow else SMALL_BODY if trigger.octave else LARGE_BODY
+    row |= {
+        "kind": kind,
+        "shadow": verdict.shadow,
+        "hit": Hit.of(trigger, classes_of(searcher.bank, searcher.chunk.longest)),
+    }
     return row | {"reason": verdict.reason, "checks": verdict.checks}
 
 
@@ -54,14 +64,19 @@ def search_chunk(chunk: Chunk) -> Row:
     state[state == CANDIDATE] = LIVE
     overall = np.bincount(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0)), minlength=len(REASONS)) * step
     frequency = np.geomspace(0.05, 0.5 / step, 120)
+    flipped = flipped_findings(searcher, streams, data)
+    steps = level_steps(chunk.flux, chunk.target.shares, chunk.target.other_shares is None, chunk.longest)
     margin = 1 / step  # an event on a boundary may fall either side of it in each chunk, so both keep it
     return plain(
         {
             "events": [
                 described(searcher, f) for f in findings if core.start - margin <= f.trigger.middle < core.stop + margin
             ],
-            "background": slid_snrs(searcher, findings, data),
-            "background_s": chunk.slides * overall[LIVE],
+            "flipped": [described(searcher, finding) for finding in flipped[0]],
+            "census": vars(census(searcher, findings, data, flipped, float(overall[LIVE]))),
+            "steps": [
+                (chunk.grid.start + (at - 0.5) * step, size) for at, size in steps if core.start <= at < core.stop
+            ],
             "injections": inject(searcher, chunk.injections),
             "seconds": overall,
             "telescope_seconds": by_telescope,

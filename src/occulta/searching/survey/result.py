@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from ...common.errors import OccultaError
 from ...common.files import PathLike, readable, write_text
 from ...common.results import Result, Row, plain
-from ..records import Background, Candidate, Injection, StarTime, Veto
+from ..records import EXTRAPOLATED, NO_SHADOW, SMALL_BODY, UNTOLD, Background, Candidate, Injection, StarTime, Veto
+from ..significance.p_values import DETECTION_SIGMA, HIGHEST_SIGMA, Odds
+from ..significance.shared import COMPARISON_NAME, DARK_NAME, OWN_TAILS
 
 FORMAT_VERSION = 1
 
@@ -29,11 +32,65 @@ class Search(Result):
     injections: list[Injection]
     provenance: Row
     curves: dict[int, Row] = field(default_factory=dict)  # around the strongest events, by their `id`
+    warnings: list[str] = field(default_factory=list)  # signs that a recording is not what the search took it for
+
+    @cached_property
+    def odds(self) -> Odds | None:
+        """None for a result from before events were ranked."""
+        return Odds(self.background) if self.background.ranks else None
+
+    @property
+    def detections(self) -> list[Candidate]:
+        """The candidates above 3σ that a real shadow explains, the most significant first."""
+        found = [one for one in self.candidates if (one.significance_sigma or 0) > DETECTION_SIGMA and one.explained]
+        return sorted(found, key=lambda one: (one.p_value, -one.snr))
+
+    def with_p_values(self) -> "Search":
+        """With those that its background gives."""
+        odds = self.odds
+        assert odds is not None
+
+        def weighed(one: Candidate) -> Candidate:
+            own = odds.of(one, one.p_value_basis != EXTRAPOLATED)
+            return replace(one, p_value=own.p_value, significance_sigma=own.sigma, p_value_basis=own.basis)
+
+        return replace(
+            self,
+            candidates=[weighed(one) for one in self.candidates],
+            vetoed=[replace(one, p_value_basis=None) for one in self.vetoed],
+            injections=[
+                one if one.rank is None else replace(one, p_value=odds.of(one).p_value) for one in self.injections
+            ],
+        )
+
+    def unchecked(self) -> list[str]:
+        """What the p-values could not take into account."""
+        if self.background.samples is None:
+            return ["This result is from before candidates had p-values; search again to get them."]
+        names = {sample.name for sample in self.background.samples}
+        lacks = []
+        if not names & {COMPARISON_NAME, DARK_NAME} and all(one["stars"] == 1 for one in self.recordings):
+            lacks.append(
+                "Without other stars, sky pixels or a dark run, a rare dimming of all dishes "
+                "is told from a shadow by its shape alone."
+            )
+        elif COMPARISON_NAME not in names or DARK_NAME not in names:
+            absent = " or ".join(name for name in (COMPARISON_NAME, DARK_NAME) if name not in names)
+            lacks.append(f"The background of shared disturbances had no {absent}.")
+        if OWN_TAILS in self.background.method:
+            lacks.append("One telescope cannot tell its own rare glitches from the sky; its tails are extrapolated.")
+        return lacks
 
     def rows(self) -> list[Row]:
         varied = [key for key in ("recording", "star") if len({row[key] for row in self.candidates}) > 1]
         keys = [*varied, "time_s", "duration_s", "snr", "false_alarms_per_hour", "false_alarms_is_bound"]
-        return [{key: row[key] for key in keys} | {"template": row["template"]["kind"]} for row in self.candidates]
+        keys += ["p_value", "significance_sigma"] * bool(self.odds)
+        return [
+            {key: one[key] for key in keys}
+            | {"template": one.template.kind}
+            | ({"shadow": _told(one)} if self.odds else {})
+            for one in self.candidates
+        ]
 
     def summary(self) -> Row:
         lost = ", ".join(f"{seconds:.4g} s {reason}" for reason, seconds in self.time["lost_s"].items())
@@ -43,16 +100,36 @@ class Search(Result):
             f"at a minimal match of {self.region['minimal_match']}",
             "background": f"{self.background['hours']:.4g} hours, from {self.background['method']}",
             "events": f"{len(self.candidates)} candidates, {len(self.vetoed)} vetoed",
+            "detections": "; ".join(map(_headline, self.detections[:5])) + "; …" * (len(self.detections) > 5) or "none",
         }
 
     def further(self) -> dict[str, list[Row]]:
         vetoed = [{key: row[key] for key in ("time_s", "duration_s", "snr", "reason")} for row in self.vetoed]
-        return {"Vetoed": vetoed, "Efficiency": self.efficiency(), "Files that failed": self.failed}
+        return {
+            "Clock offsets that were taken off": [clock for one in self.recordings for clock in one.get("clocks", [])],
+            "Vetoed": vetoed,
+            "Efficiency": self.efficiency(),
+            "Files that failed": self.failed,
+        }
 
     def remarks(self) -> list[str]:
-        if any(row["false_alarms_is_bound"] for row in self.candidates):
-            return ["A bound means that no background event was as strong; more --slides lower it."]
-        return []
+        notes = list(self.warnings)
+        for some in self.odds.disturbances if self.odds else ():
+            strongest = max(one.snr for one in some.events)
+            notes.append(
+                f"The p-values allow for {len(some.events)} events beyond steady noise, "
+                f"up to SNR {strongest:.3g}: {some.name}."
+            )
+        if untold := [one for one in self.detections if not one.shadow or one.shadow.verdict == UNTOLD]:
+            times = ", ".join(f"{one.time_s:.3f} s" for one in untold[:5])
+            notes.append(f"At {times} the SNR is too low to tell a shadow's fringes from a plain dip.")
+        if any(one.p_value_basis == EXTRAPOLATED for one in self.detections):
+            notes.append(
+                f"A significance beyond the reach of all slides is extrapolated, and stated up to {HIGHEST_SIGMA:g}σ."
+            )
+        if any(one.false_alarms_is_bound for one in self.candidates) and not self.detections:
+            notes.append("A bound means that no background event was as strong; more --slides lower it.")
+        return notes + self.unchecked()
 
     def efficiency(self, by: str = "radius_m", false_alarms_per_hour: float | None = None, bins: int = 8) -> list[Row]:
         """The share found of the injections that pass within a Fresnel scale of the shadow's edge."""
@@ -83,9 +160,9 @@ class Search(Result):
     def to_dict(self) -> Row:
         stored = {part.name: getattr(self, part.name) for part in fields(self) if part.name != "curves"}
         efficiency = {key: self.efficiency(key) for key in ("radius_m", "distance_au")} if self.injections else None
-        return plain(
-            {"format": "occulta search", "format_version": FORMAT_VERSION} | stored | {"efficiency": efficiency}
-        )
+        head = {"format": "occulta search", "format_version": FORMAT_VERSION, "detections": self.detections}
+        clocks = [clock for one in self.recordings for clock in one.get("clocks", [])]
+        return plain(head | stored | {"efficiency": efficiency, "clocks": clocks, "notes": self.remarks()})
 
     def write(self, path: PathLike) -> Path:
         return write_text(path, json.dumps(self.to_dict(), allow_nan=False))
@@ -103,6 +180,7 @@ class Search(Result):
             stored["failed"],
             [Injection.of(row) for row in stored["injections"]],
             stored["provenance"],
+            warnings=stored.get("warnings", []),
         )
 
     @classmethod
@@ -121,3 +199,16 @@ class Search(Result):
             raise OccultaError(
                 f"{path} is not a whole search result; make one with occulta search -o FILE.json"
             ) from None
+
+
+def _told(candidate: Candidate) -> str:
+    verdict = candidate.shadow.verdict if candidate.shadow else UNTOLD
+    return (
+        verdict
+        if candidate.kind == SMALL_BODY or verdict == NO_SHADOW or not candidate.shadow
+        else f"{candidate.kind}: {verdict}"
+    )
+
+
+def _headline(one: Candidate) -> str:
+    return f"{one.star} at {one.time_s:.3f} s, SNR {one.snr:.3g}, {one.significance_sigma:.1f}σ ({one.kind})"

@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,14 +23,12 @@ from ...recording.files import Source
 from ...recording.options import ReadOptions
 from ...recording.recording import Recording
 from ...sky.catalogue import Catalogue
-from ..conditioning.stream import LIVE
-from ..records import Background, StarTime
 from ..region import Region
 from .division import Division
 from .journal import open_journal
 from .result import Search
 from .settings import Settings, cuts
-from .tally import Tally, lost
+from .tally import Tally
 from .workers import runner
 
 
@@ -115,7 +112,6 @@ def search(
     protect(files, journal)
     tally = Tally()
     failed = list[Row]()
-    report = partial(_report, progress, len(sources))
 
     def fail(name: str, error: OccultaError) -> None:
         if len(sources) == 1:
@@ -124,41 +120,41 @@ def search(
         failed.append({"recording": name, "error": str(error)})
 
     with open_journal(journal) as kept, runner(scheduler) as run:
-        finished = 0
+        finished = count = 0
+
+        def add(division: Division) -> None:
+            digest = _digest(division, options) if kept else ""
+            results = kept.recall(digest) if kept else {}
+            for key, result in run(division.chunks(set(results))):
+                results[key] = result
+                if kept:
+                    kept.keep(digest, key, result)
+                if division.targets:
+                    progress(round(1000 * (finished + count * len(results) / len(division)) / len(sources)), 1000)
+            tally.add(division, results)
+
         for recording in recordings(sources, options, fail, catalogue, faintest, array):
             count = max(len(recording.sources), 1)
             try:
-                division = Division(
-                    recording,
-                    replace(settings, injections=settings.injections * count),
-                    -(-len(sources) // count),
-                )
-                digest = _digest(division, options) if kept else ""
-                results = kept.recall(digest) if kept else {}
-                for key, result in run(division.chunks(set(results))):
-                    results[key] = result
-                    if kept:
-                        kept.keep(digest, key, result)
-                    report(finished + count * len(results) / len(division))
-                tally.add(division, results)
+                own = replace(settings, injections=settings.injections * count)
+                add(division := Division(recording, own, -(-len(sources) // count)))
+                if len(tally.recordings) == 1 and (dark := division.dark()):  # all recordings have the same one
+                    add(dark)
             except OccultaError as error:
                 fail(recording.name, error)
             finished += count
     if not tally.recordings:
         raise OccultaError(f"none of the files could be searched; the first: {failed[0]['error']}")
-    events = sorted(tally.rated(tally.events), key=lambda row: -row["snr"])
-    strongest = np.sort(tally.background)[::-1]
-    ranks = np.unique(np.geomspace(1, strongest.size, 200).astype(int)) if strongest.size else np.zeros(0, int)
+    return _result(tally, settings, failed, provenance(given, files))
+
+
+def _result(tally: Tally, settings: Settings, failed: list[Row], made_by: Row) -> Search:
+    events, region = sorted(tally.rated(tally.events), key=lambda row: -row["snr"]), settings.region
     found = {
         "candidates": [row for row in events if not row["reason"]],
         "vetoed": [row for row in events if row["reason"]],
-        "background": Background(
-            " and ".join(sorted(tally.methods)),
-            tally.background_s / 3600,
-            strongest[ranks - 1].tolist(),
-            ranks.tolist(),
-        ),
-        "time": StarTime(tally.seconds.sum(), tally.seconds[LIVE], lost(tally.seconds)),
+        "background": tally.background(),
+        "time": tally.time(),
         "region": {
             "distance_au": [d / AU for d in region.distance],
             "radius_m": region.radius,
@@ -167,10 +163,7 @@ def search(
         "recordings": tally.recordings,
         "failed": failed,
         "injections": tally.rated(tally.injections),
-        "provenance": provenance(given, files) | {"settings": settings.to_dict()},
+        "provenance": made_by | {"settings": settings.to_dict()},
+        "warnings": tally.notes,
     }
-    return replace(Search.of(plain(found)), curves=tally.curves)
-
-
-def _report(progress: Progress, sources: int, done: float) -> None:
-    progress(round(1000 * done / sources), 1000)
+    return replace(Search.of(plain(found)), curves=tally.curves).with_p_values()

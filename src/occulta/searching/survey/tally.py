@@ -1,89 +1,156 @@
-"""The chunks' results, gathered into one list of candidates with false-alarm rates."""
+"""The chunks' results, gathered into one list of events and one background."""
 
 from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...common.errors import warn
 from ...common.results import Row
+from ...common.tables import Array
 from ...common.units import AU
 from ...model.event import THEORIST, Parameters
 from ...recording.channel import Ticks
 from ..conditioning.stream import CANDIDATE, LIVE, REASONS
 from ..injections.population import swept_deg2
-from ..vetoes.other_stars import veto_coincident
+from ..records import Background, NullSample, StarTime
+from ..significance.p_values import merged
+from ..significance.ranking import RANKS
+from ..significance.shared import COMPARISON_NAME, DARK_NAME, OWN_TAILS, SLIDES_NAME
+from ..vetoes.other_stars import veto_coincident, veto_echoes
+from ..vetoes.verdict import BRIGHTENING, ECHO
+from .backgrounds import ranked_background
 from .division import Division, Key
+from .notes import clock_faults, instrument_notes, long_dips
 
 _PICTURED = 60  # events of each recording whose light curves are kept
+_NOTED = 5  # long dips of each recording that get a note
 
 
 @dataclass
 class Tally:
     events: list[Row] = field(default_factory=list)
-    background: list[float] = field(default_factory=list)
-    background_s: float = 0.0
-    seconds: np.ndarray = field(default_factory=lambda: np.zeros(len(REASONS)))
+    slid: list[float] = field(default_factory=list)  # SNRs
+    slid_s: float = 0.0
+    own_tail: list[float] = field(default_factory=list)  # SNRs in the flipped data of single telescopes
+    expected: Array = field(default_factory=lambda: np.zeros(RANKS.size))
+    samples: list[NullSample] = field(default_factory=list)
+    seconds: Array = field(default_factory=lambda: np.zeros(len(REASONS)))
     injections: list[Row] = field(default_factory=list)
     recordings: list[Row] = field(default_factory=list)
     curves: dict[int, Row] = field(default_factory=dict)
     methods: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
 
     def add(self, division: Division, results: dict[Key, Row]) -> None:
-        recording = division.recording
-        own = [results[key] for key in sorted(results) if key[0] < division.targets]
-        background = np.sort([snr for result in own for snr in result["background"]])
-        seconds = sum(result["background_s"] for result in own)
-        events = [row for star in range(len(recording.stars)) for row in _distinct(division, results, star)]
-        veto_coincident(events, background, seconds, len(recording.stars))
-        events = sorted(
-            (row for row in events if row["star"] < division.targets),
-            key=lambda row: (bool(row["reason"]), -row["snr"]),
-        )
-        pictured = Counter[bool]()
-        for row in events:
+        recording, own = division.recording, [results[key] for key in sorted(results) if key[0] < division.targets]
+        slid = np.sort([hit[0] for result in own for hit in result["census"]["slid"]])
+        slid_s = sum(result["census"]["slides"] * result["census"]["live_s"] for result in own)
+        events, flipped = _events(division, results, slid, slid_s)
+        expected, samples = ranked_background(division, results, events, flipped, COMPARISON_NAME if own else DARK_NAME)
+        self.expected += expected
+        self.samples = merged(self.samples + samples)
+        if not own:
+            return
+        events = [row for row in events if row["star"] < division.targets]
+        self._note(division, results, events)
+        self._list(division, events)
+        self.slid += slid[slid >= own[0]["bank"][2]].tolist()
+        self.slid_s += slid_s
+        if len(recording.channels) == 1:
+            self.own_tail += [row["snr"] for row in flipped if not row["reason"] and row["star"] < division.targets]
+        self.methods.add(SLIDES_NAME if len(recording.channels) > 1 else OWN_TAILS)
+        seconds = np.sum([result["seconds"] for result in own], axis=0)
+        self.seconds += seconds
+        for row in (row for result in own for row in result["injections"]):
+            p = Parameters(*(row[key] * unit for key, unit in THEORIST.items()))
+            self.injections.append(
+                row | {"swept_deg2": swept_deg2(division.view, p, seconds.sum()) / division.settings.injections}
+            )
+        self.recordings.append(_described(division, own))
+
+    def _note(self, division: Division, results: dict[Key, Row], events: list[Row]) -> None:
+        steps = [
+            [step for part in range(division.parts) for step in results[star, part]["steps"]]
+            for star in range(division.targets)
+        ]
+        long = [note for star, own in enumerate(steps) if own for note in long_dips(division, star, own, events)]
+        for note in [*instrument_notes(division), *clock_faults(division, events), *long[:_NOTED]]:
+            self.notes.append(f"{division.recording.name}: {note}")
+            warn(self.notes[-1])
+
+    def _list(self, division: Division, events: list[Row]) -> None:
+        recording, pictured = division.recording, Counter[bool]()
+        for row in sorted(events, key=lambda row: (bool(row["reason"]), -row["snr"])):
             row["id"] = len(self.events)
             pictured[bool(row["reason"])] += 1
             if pictured[bool(row["reason"])] <= _PICTURED / division.siblings + 3:
                 self.curves[row["id"]] = _curves(division, row)
             row |= {"recording": recording.name, "star": recording.stars[row["star"]]}
             self.events.append(row | ({"time_utc": recording.utc(row["time_s"])} if recording.date else {}))
-        self.background += background.tolist()
-        self.background_s += seconds
-        self.seconds += np.sum([result["seconds"] for result in own], axis=0)
-        self.methods.add("time slides" if len(recording.channels) > 1 else "Gaussian noise with the measured spectrum")
-        total = float(np.sum([result["seconds"] for result in own]))
-        for row in (row for result in own for row in result["injections"]):
-            p = Parameters(*(row[key] * unit for key, unit in THEORIST.items()))
-            swept = swept_deg2(division.view, p, total) / division.settings.injections
-            self.injections.append(row | {"swept_deg2": swept})
-        spectra = np.array([result["spectra"] for result in own[:200]], dtype=float)
-        spectra = np.ma.median(np.ma.masked_invalid(spectra), axis=0).filled(np.nan)
-        by_telescope = np.sum([result["telescope_seconds"] for result in own], axis=0)
-        self.recordings.append(
-            {
-                "recording": recording.name,
-                "stars": division.targets,
-                "step_s": division.grid.step,
-                "speed_km_s": [speed / 1e3 for speed in division.region.speed],
-                "angle_deg": np.degrees(division.region.angle),
-                "distance_au": [distance / AU for distance in division.region.distance],
-                **dict(zip(("templates", "scouts", "threshold_snr"), own[0]["bank"], strict=True)),
-                "frequency_hz": spectra[0],
-                "telescopes": [
-                    {"name": name, "live_s": row[LIVE] + row[CANDIDATE], "lost_s": lost(row), "noise_per_hz": spectrum}
-                    for name, row, spectrum in zip(recording.telescopes, by_telescope, spectra[1:], strict=True)
-                ],
-            }
-        )
 
     def rated(self, rows: list[Row]) -> list[Row]:
-        """With the rate at which the background is as strong, counting the event itself; above it all, a bound."""
-        background, hours = np.sort(self.background), self.background_s / 3600
+        """With the background's rate at as high an SNR, counting the event itself; above it all, a bound."""
+        slid, own, hours = np.sort(self.slid), np.sort(self.own_tail), self.slid_s / 3600
         for row in rows:
-            louder = int(background.size - np.searchsorted(background, row["snr"] or 0))
-            row["false_alarms_per_hour"] = (louder + 1) / hours if hours and row["snr"] else None
-            row["false_alarms_is_bound"] = bool(hours) and louder == 0
+            louder, flipped = (int(snrs.size - np.searchsorted(snrs, row["snr"] or 0)) for snrs in (slid, own))
+            rate = max((louder + 1) / (hours or 1), 3600 * flipped / (self.seconds[LIVE] or 1))
+            row["false_alarms_per_hour"] = rate if hours and row["snr"] else None
+            row["false_alarms_is_bound"] = bool(hours) and louder + flipped == 0
         return rows
+
+    def background(self) -> Background:
+        strongest = np.sort(self.slid)[::-1]
+        counts = np.unique(np.geomspace(1, strongest.size, 200).astype(int)) if strongest.size else np.zeros(0, int)
+        return Background(
+            " and ".join(sorted(self.methods)),
+            self.slid_s / 3600,
+            strongest[counts - 1].tolist(),
+            counts.tolist(),
+            RANKS.tolist(),
+            self.expected.tolist(),
+            self.samples,
+        )
+
+    def time(self) -> StarTime:
+        return StarTime(float(self.seconds.sum()), float(self.seconds[LIVE]), lost(self.seconds))
+
+
+def _events(division: Division, results: dict[Key, Row], slid: Array, slid_s: float) -> tuple[list[Row], list[Row]]:
+    """Those of the data and of the flipped data, after the vetoes that compare stars."""
+    stars = len(division.recording.stars)
+    events = [row for star in range(stars) for row in _distinct(division, results, star)]
+    flipped = [row | {"star": key[0], "chunk": key} for key in sorted(results) for row in results[key]["flipped"]]
+    veto_echoes(division.recording, events + flipped, events)
+    flashes = [row for row in events if row["reason"] == BRIGHTENING]
+    for rows in events, flipped + flashes:
+        veto_coincident([row for row in rows if row["reason"] != ECHO], slid, slid_s, stars)
+    return events, flipped
+
+
+def _described(division: Division, results: list[Row]) -> Row:
+    recording = division.recording
+    spectra = np.array([result["spectra"] for result in results[:200]], dtype=float)
+    spectra = np.ma.median(np.ma.masked_invalid(spectra), axis=0).filled(np.nan)
+    by_telescope = np.sum([result["telescope_seconds"] for result in results], axis=0)
+    return {
+        "recording": recording.name,
+        "sources": recording.sources,
+        "stars": division.targets,
+        "step_s": division.grid.step,
+        "speed_km_s": [speed / 1e3 for speed in division.region.speed],
+        "angle_deg": np.degrees(division.region.angle),
+        "distance_au": [distance / AU for distance in division.region.distance],
+        **dict(zip(("templates", "scouts", "threshold_snr"), results[0]["bank"], strict=True)),
+        "banks": len(division.groups),
+        "clocks": recording.clocks,
+        "camera": recording.camera and {key: value for key, value in recording.camera.items() if key != "leaks"},
+        "frequency_hz": spectra[0],
+        "telescopes": [
+            {"name": name, "live_s": row[LIVE] + row[CANDIDATE], "lost_s": lost(row), "noise_per_hz": spectrum}
+            for name, row, spectrum in zip(recording.telescopes, by_telescope, spectra[1:], strict=True)
+        ],
+    }
 
 
 def lost(seconds: np.ndarray) -> dict[str, float]:
@@ -104,7 +171,7 @@ def _distinct(division: Division, results: dict[Key, Row], star: int) -> list[Ro
         for row in rows:
             twins = [o for o in others if abs(o["time_s"] - row["time_s"]) < o["duration_s"] + row["duration_s"]]
             if all(row["snr"] > twin["snr"] for twin in twins) if twins else first <= row["time_s"] < last:
-                kept.append(row | {"star": star})
+                kept.append(row | {"star": star, "chunk": (star, part)})
     return kept
 
 

@@ -10,6 +10,8 @@ from ...common.tables import Array
 from ..conditioning.stream import Stream
 from ..filter.trigger import Trigger
 from ..filter.whitened import Whitened
+from ..records import NO_SHADOW, ShadowTest
+from .shadow.examine import TOLD
 from .sharing import unshared_depth
 from .smooth import smooth_rivals
 from .unexplained import unexplained
@@ -20,6 +22,8 @@ SMOOTH_MARGIN: Final = 1.15, 9.0  # factor and χ² by which a smooth dip must w
 SLOW_MARGIN: Final = 1.01, 4.0  # the same for a slow one, whose rival is a plain dip with no mismatch
 DEEPEST: Final = 1.5, 4.0  # times the star's light, plus standard deviations; a stated share may be a third off
 UNEXPLAINED: Final = 3.0  # times the squared SNR; even a body far outside the bank leaves less
+NO_FRINGES: Final = 0.05  # of the squared SNR, by which a plain dip must beat the best shadow to veto it
+FAR_FROM_SHADOW: Final = 0.5  # of the squared SNR left unexplained; a body somewhat outside the ranges leaves less
 SAME_BUMP: Final = 0.9  # of the trigger's SNR, from which a smooth bump's width is the one to mask
 
 
@@ -62,3 +66,11 @@ def judge(
         if checks["unexplained"] > UNEXPLAINED:
             return Verdict(f"{WRONG_SHAPE}: the template leaves most of the change unexplained", checks=checks)
     return Verdict(checks=checks)
+
+
+def with_shadow_test(verdict: Verdict, trigger: Trigger, test: ShadowTest) -> Verdict:
+    """Only a gross failure vetoes. A near miss, or a plain dip such as a large body or a ring, stays a candidate."""
+    gross = -test.evidence > TOLD + NO_FRINGES * test.snr**2 or test.unexplained > FAR_FROM_SHADOW
+    if trigger.octave and test.verdict == NO_SHADOW and gross:
+        return replace(verdict, reason=f"{WRONG_SHAPE}: no shadow of these distances and speeds fits", shadow=test)
+    return replace(verdict, shadow=test)

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import pdtrc
 
 from ...common.results import Row
-from .verdict import OTHER_STARS
+from ...model.field import is_echo
+from ...recording.recording import Recording
+from .verdict import ECHO, LOUD, OTHER_STARS
 
 COINCIDENCE_CHANCE: Final = 0.003  # below which like events in other stars veto; so many real events are lost
 LIKE_DURATION: Final = 6  # the factor within which one disturbance's best templates agree
@@ -32,3 +34,16 @@ def veto_coincident(events: list[Row], background: np.ndarray, seconds: float, s
             )
             if pdtrc(np.arange(others.size), expected).min() < COINCIDENCE_CHANCE:
                 row["reason"] = OTHER_STARS
+
+
+def veto_echoes(recording: Recording, events: list[Row], sources: list[Row]) -> None:
+    """Stars that share a camera's pixels show each other's events, weaker and with either sign."""
+    for strong in (row for row in sources if recording.camera and row["snr"] >= LOUD):
+        for row in events:
+            together = abs(row["time_s"] - strong["time_s"]) < strong["duration_s"] + row["duration_s"] / 2
+            if (
+                together
+                and row["star"] != strong["star"]
+                and is_echo(recording, (row["star"], row["snr"]), (strong["star"], strong["snr"]))
+            ):
+                row["reason"] = ECHO

@@ -17,7 +17,9 @@ from ..filter.scan import triggers
 from ..filter.trigger import Trigger, peaks
 from ..filter.whitened import Noise, Whitened, whiten
 from .findings import Finding, remnant, span_of, without
-from .judge import judge
+from .judge import judge, with_shadow_test
+from .shadow.examine import TESTED_SNR, examine
+from .shadow.patch import patch_of
 from .verdict import LOUD
 
 ROUNDS: Final = 12  # each takes out the loudest event of every few seconds, so few chunks need three
@@ -35,6 +37,7 @@ def _gain(readout: Readout, count: int, step: float) -> np.ndarray:
 class Searcher:
     def __init__(self, chunk: Chunk) -> None:
         self.chunk, self.bank = chunk, bank(chunk.recipe)
+        self.hasty = False  # whether the shadow test may stop as soon as an event has passed it
         self.threshold = chunk.threshold or self.bank.threshold
         self._condition(faults(chunk.flux, chunk.target.shares), [])
 
@@ -57,10 +60,16 @@ class Searcher:
         self.noise = Noise(self.bank, sensitivity, chunk.target.clock_errors / chunk.grid.step)
 
     def judged(self, data: Whitened, trigger: Trigger, streams: list[Stream] | None = None) -> Finding:
+        """The shadow test needs the `streams`."""
         verdict = judge(
             data, trigger, self.chunk.longest, self.chunk.target.other_shares, streams if trigger.snr >= LOUD else None
         )
-        return Finding(trigger, verdict, span_of(self.bank, self.chunk.target.view, trigger, verdict))
+        target = self.chunk.target
+        span = span_of(self.bank, target.view, trigger, verdict)
+        if streams is not None and verdict.reason is None and trigger.snr >= TESTED_SNR:
+            test = examine(patch_of(streams, data, trigger, target), trigger, target, self.chunk.recipe, self.hasty)
+            verdict = with_shadow_test(verdict, trigger, test)
+        return Finding(trigger, verdict, span)
 
     def _pass(self, streams: list[Stream]) -> tuple[Whitened, list[Trigger]]:
         data = whiten(streams, self.noise)

@@ -17,6 +17,8 @@ WRONG_SHAPE = "wrong shape"
 
 
 OTHER_STARS = "seen in other stars"
+ECHO = "light of a neighbouring star"
+CLOCK_FAULT = f"{NOT_SHARED}: a likely clock fault"
 
 
 @dataclass(frozen=True)

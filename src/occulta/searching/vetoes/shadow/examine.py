@@ -14,16 +14,13 @@ from ...bank.octave import Recipe
 from ...bank.templates import LARGEST_RHO
 from ...filter.chunk import Target
 from ...filter.trigger import Trigger
-from ...records import Check, ShadowTest
+from ...records import LARGE_BODY, NO_SHADOW, RING, SHADOW, SMALL_BODY, UNTOLD, Check, ShadowTest
 from .models import ANGLE, DEPTH, FITTED_RHO, OFFSET, SCALE, SHARE_ERROR, SIZE, SPEED, STAR, Edges, Model, Round
 from .outlines import OUTLINE_RHO, OUTLINES, Outlined
 from .patch import Patch
 from .plain import plain_square
 from .refine import FIT_STEPS, Fitted, best_trials, fitted
 from .residuals import excesses
-
-SHADOW, UNTOLD, NO_SHADOW = "a shadow", "too weak to tell", "not a shadow"
-SMALL_BODY, LARGE_BODY, RING = "small body", "large body", "ring"
 
 TESTED_SNR: Final = 6.0  # below it no fringe shows, and noise would give a fit to make every few minutes
 TILE_SIGMA: Final = 3.6  # in the worst of some fifty tiles; noise passes it in one shadow of 1,000
@@ -33,7 +30,8 @@ OUTLINE_MISMATCH: Final = (
     0.03,
     0.8,
 )  # more, for an outline between those that are tried; in full from this ρ, and as ρ⁴ below
-OUTLINE_LEAVES: Final = 0.3  # of the squared SNR: no outline leaves as much of a round fit unexplained
+OUTLINE_LEAVES: Final = 0.3, 0.1, 0.05  # of the squared SNR; while a fit leaves less, outlines get one more try
+OUTLINE_PLAINNESS: Final = 0.05  # of the squared SNR, by which a plain dip may beat the round fit to a contact binary
 OUTLINE_TRIALS: Final = 400, 4  # for each outline; it has one more parameter, and more wrong minima
 FRINGE_SIGMA: Final = 3.0  # by which the evidence may fall short of what the fitted shadow promises
 PLAIN_LEAD: Final = (
@@ -108,8 +106,8 @@ def _tested(fit: Fitted, plain: float) -> ShadowTest:
     )
 
 
-def _from_trials(model: Model, clocks: Array, counts: tuple[int, int] = TRIALS) -> Fitted:
-    starts = best_trials(model, model.trials(counts[0], np.random.default_rng(0)), clocks, counts[1])
+def _from_trials(model: Model, clocks: Array, counts: tuple[int, int] = TRIALS, seed: int = 0) -> Fitted:
+    starts = best_trials(model, model.trials(counts[0], np.random.default_rng(seed)), clocks, counts[1])
     first = max((fitted(model, start, clocks, FIT_STEPS // 4) for start in starts), key=lambda fit: fit.square)
     return fitted(model, first.x, first.clocks)
 
@@ -138,15 +136,14 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
         return
     yield test(_from_trials(disc, clocks))
     best = max((one for one in done if one.model == disc.name), key=lambda one: one.snr)
-    # An outline changes the fringes. It never makes a dip plain, nor leaves most of it unexplained.
-    if (
-        all(one.verdict == NO_SHADOW or one.kind == RING for one in done)
-        and best.evidence > -TOLD
-        and best.unexplained < OUTLINE_LEAVES
-    ):
-        for name in OUTLINES if best.parameters["rho"] > OUTLINE_RHO[0] else ():
-            yield test(_from_trials(Outlined(*known, name, best.parameters["rho"]), clocks, OUTLINE_TRIALS))
-        if trigger.octave and best.parameters["rho"] > 1:
+    if -best.evidence > TOLD + OUTLINE_PLAINNESS * best.snr**2 or (rho := best.parameters["rho"]) < OUTLINE_RHO[0]:
+        return
+    for seed, most in enumerate(OUTLINE_LEAVES):
+        for name in OUTLINES:
+            if any(one.explains for one in done) or max(done, key=lambda one: one.snr).unexplained > most:
+                return
+            yield test(_from_trials(Outlined(*known, name, rho), clocks, OUTLINE_TRIALS, seed))
+        if trigger.octave and rho > 1 and not seed:
             yield test(_from_trials(Edges(*known), clocks))
 
 

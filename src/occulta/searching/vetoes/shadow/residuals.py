@@ -33,7 +33,7 @@ class Excess(NamedTuple):
     chi2: float  # above that of noise
 
 
-def _worst(tiles: list[tuple[Array, Array | int]], allowed: float | Array) -> Excess:
+def _worst(tiles: list[tuple[Array, Array]], allowed: float | Array) -> Excess:
     """The root of a non-central χ² is close to Gaussian."""
     found = [Excess(0.0, 0.0)]
     for chi2, freedom in tiles:

@@ -1,0 +1,78 @@
+"""What the ranking needs to know of one chunk."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...common.results import Row
+from ..filter.trigger import Trigger
+from ..filter.whitened import Whitened
+from ..vetoes.findings import Finding
+from ..vetoes.rounds import Searcher
+from ..vetoes.verdict import LOUD
+from .classes import Classes, classes_of
+from .nulls import null_threshold, slid_triggers, with_glitches
+from .population import log_signal_rates
+from .tails import TAIL_BIN, Tail, measured_tail
+
+
+class Hit(NamedTuple):
+    """An event, as far as its rank depends on it."""
+
+    snr: float
+    kind: int  # its class
+    presence: float
+    duration_s: float
+
+    @classmethod
+    def of(cls, trigger: Trigger, classes: Classes) -> "Hit":
+        return cls(trigger.snr, classes.of(trigger), trigger.presence, 2 * trigger.half * classes.bank.recipe.step)
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    live_s: float
+    durations: list[float]  # of each class's dips
+    log_signal: list[float]
+    tails: list[Tail]
+    slides: int
+    slid: list[Hit]
+    slid_above: float
+    flipped: list[Hit]
+    flipped_above: float
+
+    @classmethod
+    def of(cls, stored: Row) -> "Census":
+        """From JSON's types."""
+        kinds: Row = {"tails": Tail, "slid": Hit, "flipped": Hit}
+        typed: Row = {name: [kind(*row) for row in stored[name]] for name, kind in kinds.items()}
+        return cls(**stored | typed)
+
+
+def census(
+    searcher: Searcher, findings: list[Finding], data: Whitened, flipped: tuple[list[Finding], float], live_s: float
+) -> Census:
+    chunk, classes = searcher.chunk, classes_of(searcher.bank, searcher.chunk.longest)
+    data = with_glitches(searcher, findings, data)
+    tails = [measured_tail(data, chunk.core, max(round(length), 1)) for length in classes.lengths]
+    for trigger, verdict, _ in findings:  # a loud glitch was masked, but may still meet another dish's
+        if (
+            (dish := verdict.telescope) is not None
+            and trigger.snr >= LOUD
+            and chunk.core.start <= trigger.middle < chunk.core.stop
+        ):
+            assert trigger.match is not None and trigger.norm is not None
+            snr = trigger.match[dish] / math.sqrt(trigger.norm[dish])
+            tails[classes.of(trigger)].counts.append((dish, int(snr / TAIL_BIN), 1))
+    slid, slides = slid_triggers(searcher, data)
+    return Census(
+        live_s,
+        (classes.lengths * chunk.grid.step).tolist(),
+        log_signal_rates(classes, searcher.noise, sum(chunk.target.radius) / 2).tolist(),
+        tails,
+        slides,
+        [Hit.of(trigger, classes) for trigger in slid],
+        null_threshold(searcher),
+        [Hit.of(finding.trigger, classes) for finding in flipped[0]],
+        flipped[1],
+    )

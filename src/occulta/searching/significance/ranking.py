@@ -1,0 +1,75 @@
+"""The rank of an event: the logarithm of the rate of shadows at least as strong over that of such noise.
+
+Both are for its class of template, its star and its moment (Nitz et al. 2017). The noise's rate is the chance in one
+template, from `tails`, times a number of trials that is counted in the null data.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Final
+
+import numpy as np
+from scipy import special
+
+from ...common.tables import Array
+from .census import Census, Hit
+from .population import REFERENCE_SNR, SNR_SLOPE
+from .tails import log_tail
+
+TRIALS_SLOPE: Final = 2.5  # independent trials grow as this power of the SNR: time, rate, and in part size and track
+UNSEEN_EVENTS: Final = 0.5  # are added to each class's count, as Jeffreys's prior does
+FEWEST_FREEDOM: Final = 8.0  # of a noise level, which is known from about as many stretches as a chunk holds dips
+RESTLESS_CHANCE: Final = 1e-3  # below which a chunk's surplus of null events is its own, and lowers its ranks
+RANKS = np.arange(-40, 70.1, 0.5)  # from that of any noise, to that of none in the age of the universe
+_SIGNAL_STEP = 0.1  # to which chunks' signal rates are rounded, in the logarithm
+
+
+class Ranking:
+    """For chunks that share a bank."""
+
+    def __init__(self, chunks: list[Census]) -> None:
+        self.chunks = chunks
+        self.snr = chunks[0].slid_above + np.r_[0, np.geomspace(0.02, 1e7, 400)]
+        shapes, self.reach = zip(*map(self._shape, range(len(chunks[0].durations))), strict=True)
+        exposures = np.array([self._exposure(chunk, shapes) for chunk in chunks])
+        counts = np.array(
+            [np.bincount([hit.kind for hit in c.slid + c.flipped], minlength=len(shapes)) for c in chunks]
+        )
+        trials = (counts.sum(axis=0) + UNSEEN_EVENTS) / (exposures.sum(axis=0) + 1e-30)
+        self.log_rates = np.array(shapes) + np.log(trials)[:, None]  # per second, above each `snr`
+        seen, usual = counts.sum(axis=1), exposures @ trials
+        restless = special.gammainc(np.maximum(seen, 1e-9), usual + 1e-9) < RESTLESS_CHANCE
+        self.log_unrest = np.log(np.where(restless, (seen + 1) / (usual + 1), 1))
+        self.own = np.maximum.accumulate(-SNR_SLOPE * np.log(self.snr / REFERENCE_SNR) - self.log_rates, axis=1)
+
+    def _shape(self, kind: int) -> tuple[Array, float]:
+        # A variance that is itself measured gives Student's tails, which matter for dips of seconds.
+        seconds = float(np.median([chunk.live_s for chunk in self.chunks if chunk.live_s] or [0]))
+        freedom = max(seconds / self.chunks[0].durations[kind], FEWEST_FREEDOM)
+        snr = np.sqrt(freedom * np.log1p(self.snr**2 / freedom))
+        chance, reach = log_tail([chunk.tails[kind] for chunk in self.chunks], snr)
+        return np.minimum.accumulate(chance + TRIALS_SLOPE * np.log(snr)), reach
+
+    def _exposure(self, chunk: Census, shapes: Sequence[Array]) -> Array:
+        logs = np.array([np.interp([chunk.slid_above, chunk.flipped_above], self.snr, shape) for shape in shapes])
+        return chunk.live_s * np.exp(logs) @ [chunk.slides, 1]
+
+    def rank(self, chunk: int, hit: Hit) -> float:
+        signal = self.chunks[chunk].log_signal[hit.kind] + SNR_SLOPE / 2 * math.log(min(hit.presence, 1))
+        return float(signal + np.interp(hit.snr, self.snr, self.own[hit.kind]) - self.log_unrest[chunk])
+
+    def within_reach(self, hit: Hit) -> bool:
+        """Whether some slide of the dishes' own data gives as much."""
+        return hit.snr <= self.reach[hit.kind]
+
+    def expected(self, copies: Array, above: float = 0.0) -> Array:
+        """Noise events at each of `RANKS` or higher, and `above` an SNR, in so many `copies` of each chunk."""
+        seconds = copies * np.array([chunk.live_s for chunk in self.chunks]) * np.exp(self.log_unrest)
+        signals = np.array([chunk.log_signal for chunk in self.chunks]) - self.log_unrest[:, None]
+        total = np.zeros(RANKS.size)
+        for signal, own, log_rate in zip(signals.T, self.own, self.log_rates, strict=True):
+            _, which = np.unique(np.round(signal / _SIGNAL_STEP), return_inverse=True)
+            levels = np.bincount(which, signal) / np.bincount(which)
+            logs = np.minimum(np.interp(RANKS - levels[:, None], own, log_rate), np.interp(above, self.snr, log_rate))
+            total += np.bincount(which, seconds) @ np.exp(logs)
+        return total

@@ -1,0 +1,113 @@
+"""The ranks of a recording's events, and its share of the search's background."""
+
+import itertools
+
+import numpy as np
+
+from ...common.results import Row
+from ...common.tables import Array
+from ..records import CONVOLVED, EXTRAPOLATED, NO_SHADOW, SMALL_BODY, UNTOLD, FalseEvent, NullSample, ShadowTest
+from ..significance.census import Census, Hit
+from ..significance.ranking import RANKS, Ranking
+from ..significance.shared import FAILED_NAME, FLIPPED_NAME, KEPT_EVENTS, NOISE_EVIDENCE, SLIDES_NAME, WEAK_NAME
+from ..vetoes.verdict import LOUD, WRONG_SHAPE
+from .division import Division, Key
+
+
+def ranked_background(
+    division: Division, results: dict[Key, Row], events: list[Row], flipped: list[Row], others: str
+) -> tuple[Array, list[NullSample]]:
+    """The noise events expected above each rank, and the null samples. `others` names the rows that are no targets.
+
+    Events and injections get their `rank`.
+    """
+    expected, samples = np.zeros(RANKS.size), []
+    live = {key: result["census"]["live_s"] for key, result in results.items()}
+    searched = sum(seconds for key, seconds in live.items() if key[0] < division.targets)
+    watched = sum(live.values()) - searched
+    for stars in division.groups.values():
+        keys = list(itertools.product(stars, range(division.parts)))
+        group = _Group(keys, Ranking([Census.of(results[key]["census"]) for key in keys]))
+        own, flips = ([row for row in rows if row["chunk"] in group.index] for rows in (events, flipped))
+        injections = [row for key in keys for row in results[key]["injections"] if "hit" in row]
+        for key in keys:
+            for row in results[key]["injections"]:
+                row["chunk"] = key
+        for row in own + flips + injections:
+            group.rank(row)
+        target = np.array([star < division.targets for star, _ in keys], float)
+        expected += group.ranking.expected(target)
+        dips, bumps = ([row for row in rows if row["star"] < division.targets] for rows in (own, flips))
+        samples += group.of_targets(target, dips, bumps, len(division.view) == 1)
+        passed = [row for row in own if row["star"] >= division.targets and _explained(row)]
+        samples.append(
+            group.sample(others, passed, 1 - target, weight=(division.searched_s or searched) / (watched or 1))
+        )
+    return expected, [sample for sample in samples if sample.hours]
+
+
+def _explained(row: Row) -> bool:
+    return not row["reason"] and (not row["shadow"] or ShadowTest.of(row["shadow"]).explains)
+
+
+class _Group:
+    def __init__(self, keys: list[Key], ranking: Ranking) -> None:
+        self.index, self.ranking = {key: n for n, key in enumerate(keys)}, ranking
+        self.live = np.array([chunk.live_s for chunk in ranking.chunks])
+
+    def rank(self, row: Row) -> Row:
+        hit = Hit(*row["hit"])
+        row |= {"rank": self.ranking.rank(self.index[row["chunk"]], hit), "duration_s": hit.duration_s}
+        row["p_value_basis"] = CONVOLVED if self.ranking.within_reach(hit) else EXTRAPOLATED
+        return row
+
+    def sample(self, name: str, rows: list[Row], copies: Array, above: float = 0.0, weight: float = 1.0) -> NullSample:
+        def evidence(row: Row) -> float:
+            if name == FAILED_NAME:
+                return 0.0
+            return row["shadow"]["evidence"] if row.get("shadow") else NOISE_EVIDENCE * row["snr"] ** 2
+
+        rows = sorted(rows, key=lambda row: -row["rank"])
+        return NullSample(
+            name,
+            float(self.live @ copies) / 3600,
+            np.searchsorted([-row["rank"] for row in rows], -RANKS, "right").tolist(),
+            (0 * RANKS if name == FAILED_NAME else self.ranking.expected(copies, above)).tolist(),
+            [
+                FalseEvent(row["rank"], row["snr"], row["duration_s"], evidence(row), weight)
+                for row in rows[:KEPT_EVENTS]
+            ],
+        )
+
+    def of_targets(self, target: Array, events: list[Row], flipped: list[Row], alone: bool) -> list[NullSample]:
+        chunks = self.ranking.chunks
+        slides = np.array([chunk.slides for chunk in chunks])
+        slid = [
+            self.rank({"chunk": key, "hit": hit, "snr": hit.snr})
+            for key, n in self.index.items()
+            for hit in chunks[n].slid
+        ]
+        failed = [
+            row
+            for row in events
+            if row["snr"] >= LOUD
+            and (
+                (row["reason"] or "").startswith(WRONG_SHAPE)
+                or not row["reason"]
+                and row["shadow"]["verdict"] == NO_SHADOW
+            )
+        ]
+        # One telescope has no slides, so even its loud dips without fringes may be its own noise.
+        weak = [
+            row
+            for row in events
+            if _explained(row)
+            and (row["snr"] < LOUD or alone and row["kind"] == SMALL_BODY)
+            and (not row["shadow"] or row["shadow"]["verdict"] == UNTOLD)
+        ]
+        return [
+            self.sample(SLIDES_NAME, slid, slides, weight=float(self.live @ target / (self.live @ slides or 1))),
+            self.sample(FLIPPED_NAME, [row for row in flipped if not row["reason"]], target, chunks[0].flipped_above),
+            self.sample(FAILED_NAME, failed, target),
+            self.sample(WEAK_NAME, weak, target),
+        ]

@@ -1,0 +1,90 @@
+"""Signs that a recording is not what the search took it for."""
+
+from typing import Final
+
+import numpy as np
+
+from ...common.results import Row
+from ...recording.clocks import like_dips
+from ...recording.readout_check import unstated_roll_off
+from ..conditioning.steps import STEP_CELLS
+from ..filter.chunk import FREE_CLOCK_S
+from ..records import NO_SHADOW
+from ..vetoes.verdict import CLOCK_FAULT, LOUD, NOT_SHARED
+from .division import LONGEST_SHARE, Division
+
+CLOCK_REACH_S: Final = 10.0  # within which like dips are sought; loggers' clocks have been seen 5 s apart
+CLOCK_SUSPECTS: Final = 3  # of the loudest rejected events are looked at, since each costs a pass over its seconds
+
+
+def clock_faults(division: Division, events: list[Row]) -> list[str]:
+    """Events of which every dish has the like, at other times. Those that were vetoed get that as their reason."""
+
+    def rejected(row: Row) -> bool:
+        return row["reason"] == NOT_SHARED or bool(row["shadow"] and row["shadow"]["verdict"] == NO_SHADOW)
+
+    def near(row: Row, star: int, time: float) -> bool:
+        return row["star"] == star and abs(row["time_s"] - time) < CLOCK_REACH_S
+
+    view = division.view
+    crossing = float(np.abs(view.positions - view.positions[:, None]).max()) / division.region.speed[0]
+    loud = sorted((row for row in events if row["snr"] >= LOUD and rejected(row)), key=lambda row: -row["snr"])
+    for suspect in loud[: CLOCK_SUSPECTS * (len(view) > 1)]:
+        if found := like_dips(division.recording, suspect["star"], suspect["time_s"], CLOCK_REACH_S, crossing):
+            for row in events:
+                if row["reason"] == NOT_SHARED and near(row, suspect["star"], found.time):
+                    row["reason"] = CLOCK_FAULT
+            return [f"near {found.time:.3f} s there are {found.note}"]
+    return []
+
+
+def long_dips(division: Division, star: int, steps: list[tuple[float, float]], events: list[Row]) -> list[str]:
+    """Dips that are longer than `--longest`, or that the recording does not hold whole."""
+    longest, cell = division.longest * division.grid.step, division.grid.step * max(1, division.longest // STEP_CELLS)
+    whole = [
+        row for row in events if row["star"] == star and not row["reason"] and row["duration_s"] < longest - 2 * cell
+    ]
+    start, end = division.recording.span
+    whole = [
+        row for row in whole if start + cell < row["time_s"] - row["duration_s"] / 2 < end - cell - row["duration_s"]
+    ]
+    left = [
+        (time, size)
+        for time, size in steps
+        if all(abs(time - row["time_s"]) > row["duration_s"] / 2 + 4 * cell for row in whole)
+    ]
+    name, notes = f"the light of {division.recording.stars[star]}", []
+    while left:
+        time, size = left.pop(0)
+        back = left.pop(0)[0] if left and 0.5 < -left[0][1] / size < 2 else None
+        measure = f"occulta fit --at {time:.2f}s measures the edge"
+        if back is None and size < 0:
+            notes.append(
+                f"{name} falls at {time:.2f} s and stays low: a dip may be too long for the recording; {measure}"
+            )
+        elif back is None:
+            notes.append(
+                f"{name} rises at {time:.2f} s and stays high: a dip may be too long for the recording, "
+                f"which begins in it; {measure}"
+            )
+        elif size < 0 and back - time > longest - 2 * cell:
+            remedy = (
+                "raise --longest"
+                if back - time < LONGEST_SHARE * (end - start)
+                else "it is too long for the recording too"
+            )
+            notes.append(
+                f"{name} is low from {time:.2f} to {back:.2f} s, a dip too long for the search, "
+                f"whose longest is {longest:.3g} s; {remedy}; {measure}"
+            )
+    return notes
+
+
+def instrument_notes(division: Division) -> list[str]:
+    notes = [unstated_roll_off(division.recording, division.view.readouts)]
+    if np.isinf(division.view.clock_errors).any() and len(division.view) > 1:
+        notes.append(
+            f"a search cannot leave clocks free, and takes their error to be {FREE_CLOCK_S:g} s; "
+            "see --clock-offset auto"
+        )
+    return [note for note in notes if note]
