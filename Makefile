@@ -4,7 +4,7 @@ LOWEST ?= $(CURDIR)/build/lowest
 WORKERS ?= auto
 QUICK = -n $(WORKERS) --ignore tests/docs --ignore tests/real --ignore tests/browser --ignore tests/install
 
-.PHONY: demo test test-docs test-real test-browser test-install test-lowest check validate bench tables clean
+.PHONY: demo test test-docs test-real test-browser test-install test-lowest docs check validate bench tables clean
 
 demo: .venv/.ready
 	$(BIN)/occulta demo -o demo
@@ -34,6 +34,10 @@ test-lowest:
 	mkdir -p build && $(PYTHON) tools/lowest.py > build/lowest.txt
 	$(LOWEST)/bin/python -m pip install -q -r build/lowest.txt -e ".[test]"
 	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -q $(QUICK)
+
+# The manual, in build/manual. A broken link or a page left out is an error.
+docs: .venv/.ready-dev
+	$(BIN)/mkdocs build --strict
 
 check: .venv/.ready-dev
 	$(BIN)/ruff check .
