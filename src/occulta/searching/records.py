@@ -105,7 +105,7 @@ class Candidate(Stored):
 
     @property
     def evidence(self) -> float:
-        return self.shadow.evidence if self.shadow else 0.0
+        return self.shadow.evidence if self.shadow and self.shadow.verdict != NO_SHADOW else 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

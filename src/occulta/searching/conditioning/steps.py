@@ -1,21 +1,34 @@
 """Sudden changes of the light that last: the edges of a dip which the baseline would follow, and so hide."""
 
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ...common.tables import Array
 
-STEP_CELLS: Final = 80  # in the longest dip; an edge takes less than four of them, and a cloud more
+STEP_CELLS: Final = 80, 10  # in the longest dip: short ones for an edge near an end, and long ones for a faint edge
 STEP_SIGMA: Final = 8.0  # of the scatter of such changes
-STEP_SUDDEN: Final = 0.7  # of the change over six cells must come within the middle three
+STEP_SUDDEN: Final = 0.75  # of the change over twelve cells must come within the middle four
 STEP_DEPTH: Final = 0.1  # of the star's light, where its share is stated; a smaller step is the gain's
 
 
-def level_steps(flux: np.ndarray, shares: Array, stated: bool, longest: int) -> list[tuple[float, float]]:
-    """Each one's sample, and its size in units of the star's light. Most telescopes must have it."""
-    per = max(1, longest // STEP_CELLS)
+class Step(NamedTuple):
+    place: float
+    size: float  # in units of the star's light
+    error: float  # of the place
+
+
+def level_steps(flux: np.ndarray, shares: Array, stated: bool, longest: int) -> list[Step]:
+    """Those that most telescopes have. Places are in samples."""
+    found: list[Step] = []
+    for per in {max(1, longest // cells): None for cells in STEP_CELLS}:
+        new = _steps(flux, shares, stated, per)
+        found += [one for one in new if all(abs(one.place - other.place) > 2 * one.error for other in found)]
+    return sorted(found)
+
+
+def _steps(flux: np.ndarray, shares: Array, stated: bool, per: int) -> list[Step]:
     cells = flux[:, : flux.shape[1] // per * per].reshape(len(flux), -1, per) @ np.full(per, 1 / per, np.float32)
     seen = np.flatnonzero(np.isfinite(cells).any(axis=0))
     if seen.size < 20:
@@ -32,9 +45,9 @@ def level_steps(flux: np.ndarray, shares: Array, stated: bool, longest: int) -> 
 
     if not len(cells):
         return []
-    calm = ndimage.median_filter(cells, (1, 3), mode="nearest")
-    size, sudden = across(calm[:, :-6], calm[:, 6:]), across(calm[:, 2:-4], calm[:, 4:-2])
+    calm = np.pad(ndimage.median_filter(cells, (1, 9), mode="mirror"), ((0, 0), (6, 6)), "edge")
+    size, sudden = across(calm[:, :-12], calm[:, 12:]), across(calm[:, 4:-8], calm[:, 8:-4])
     least = max(STEP_SIGMA * 1.48 * np.median(np.abs(size)), STEP_DEPTH * stated)
     found = np.flatnonzero((np.abs(size) > least) & (sudden * size > STEP_SUDDEN * size**2))
     runs = np.split(found, np.flatnonzero((np.diff(found) > 2) | (np.diff(np.sign(size[found])) != 0)) + 1)
-    return [((seen[run + 3].mean() + 0.5) * per, float(size[run].mean())) for run in runs if run.size]
+    return [Step((seen[run].mean() + 0.5) * per, float(size[run].mean()), 3 * per) for run in runs if run.size]

@@ -9,7 +9,7 @@ from ..conditioning.stream import Stream
 from ..filter.scan import LOWERED_ALERT, triggers
 from ..filter.trigger import Trigger
 from ..filter.whitened import Whitened, whiten
-from ..vetoes.findings import Finding, without
+from ..vetoes.findings import Finding, remnant, without
 from ..vetoes.rounds import Searcher
 from ..vetoes.shadow.examine import TESTED_SNR
 from ..vetoes.sharing import confirmed
@@ -48,7 +48,9 @@ def slid_triggers(searcher: Searcher, data: Whitened) -> tuple[list[Trigger], in
     return found, slides
 
 
-def flipped_findings(searcher: Searcher, streams: list[Stream], data: Whitened) -> tuple[list[Finding], float]:
+def flipped_findings(
+    searcher: Searcher, findings: list[Finding], streams: list[Stream], data: Whitened
+) -> tuple[list[Finding], float]:
     """Brightenings that would pass for shadows if they were dips; and the threshold for them."""
     chunk, flipped = searcher.chunk, data.flipped()
     threshold = null_threshold(searcher) + (0 if alone(searcher) else FLIPPED_ABOVE)
@@ -57,4 +59,5 @@ def flipped_findings(searcher: Searcher, streams: list[Stream], data: Whitened) 
     if any(t.snr >= TESTED_SNR for t in fired):
         streams = [replace(stream, change=-stream.change) for stream in streams]
     found = [searcher.judged(flipped, t, streams) for t in fired]
+    found = [f for f in found if not any(remnant(f, other) for other in findings)]
     return [f for f in found if not f.verdict.reason and (not f.verdict.shadow or f.verdict.shadow.explains)], threshold

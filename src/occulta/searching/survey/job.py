@@ -8,7 +8,7 @@ from ...common.results import Row, plain
 from ...common.units import AU
 from ...model.event import Parameters
 from ..bank.templates import ANGLE, POINT_LIKE, RATE, RHO, SCALE, SHAPE, SHAPES, STAR
-from ..conditioning.steps import level_steps
+from ..conditioning.steps import Step, level_steps
 from ..conditioning.stream import CANDIDATE, LIVE, REASONS
 from ..filter.chunk import Chunk
 from ..injections.recovery import inject
@@ -64,7 +64,7 @@ def search_chunk(chunk: Chunk) -> Row:
     state[state == CANDIDATE] = LIVE
     overall = np.bincount(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0)), minlength=len(REASONS)) * step
     frequency = np.geomspace(0.05, 0.5 / step, 120)
-    flipped = flipped_findings(searcher, streams, data)
+    flipped = flipped_findings(searcher, findings, streams, data)
     steps = level_steps(chunk.flux, chunk.target.shares, chunk.target.other_shares is None, chunk.longest)
     margin = 1 / step  # an event on a boundary may fall either side of it in each chunk, so both keep it
     return plain(
@@ -75,7 +75,9 @@ def search_chunk(chunk: Chunk) -> Row:
             "flipped": [described(searcher, finding) for finding in flipped[0]],
             "census": vars(census(searcher, findings, data, flipped, float(overall[LIVE]))),
             "steps": [
-                (chunk.grid.start + (at - 0.5) * step, size) for at, size in steps if core.start <= at < core.stop
+                Step(chunk.grid.start + (at - 0.5) * step, size, error * step)
+                for at, size, error in steps
+                if core.start <= at < core.stop
             ],
             "injections": inject(searcher, chunk.injections),
             "seconds": overall,

@@ -7,7 +7,7 @@ import numpy as np
 from ...common.results import Row
 from ...recording.clocks import like_dips
 from ...recording.readout_check import unstated_roll_off
-from ..conditioning.steps import STEP_CELLS
+from ..conditioning.steps import STEP_CELLS, Step
 from ..filter.chunk import FREE_CLOCK_S
 from ..records import NO_SHADOW
 from ..vetoes.verdict import CLOCK_FAULT, LOUD, NOT_SHARED
@@ -23,24 +23,26 @@ def clock_faults(division: Division, events: list[Row]) -> list[str]:
     def rejected(row: Row) -> bool:
         return row["reason"] == NOT_SHARED or bool(row["shadow"] and row["shadow"]["verdict"] == NO_SHADOW)
 
-    def near(row: Row, star: int, time: float) -> bool:
-        return row["star"] == star and abs(row["time_s"] - time) < CLOCK_REACH_S
-
     view = division.view
     crossing = float(np.abs(view.positions - view.positions[:, None]).max()) / division.region.speed[0]
     loud = sorted((row for row in events if row["snr"] >= LOUD and rejected(row)), key=lambda row: -row["snr"])
     for suspect in loud[: CLOCK_SUSPECTS * (len(view) > 1)]:
         if found := like_dips(division.recording, suspect["star"], suspect["time_s"], CLOCK_REACH_S, crossing):
+            times = found.time + np.array(list(found.offsets.values()))
             for row in events:
-                if row["reason"] == NOT_SHARED and near(row, suspect["star"], found.time):
+                among = row["star"] == suspect["star"] and np.abs(times - row["time_s"]).min() < found.duration
+                if among and row["reason"] == NOT_SHARED:
                     row["reason"] = CLOCK_FAULT
             return [f"near {found.time:.3f} s there are {found.note}"]
     return []
 
 
-def long_dips(division: Division, star: int, steps: list[tuple[float, float]], events: list[Row]) -> list[str]:
+def long_dips(division: Division, star: int, steps: list[Step], events: list[Row]) -> list[str]:
     """Dips that are longer than `--longest`, or that the recording does not hold whole."""
-    longest, cell = division.longest * division.grid.step, division.grid.step * max(1, division.longest // STEP_CELLS)
+    longest, cell = (
+        division.longest * division.grid.step,
+        division.grid.step * max(1, division.longest // STEP_CELLS[0]),
+    )
     whole = [
         row for row in events if row["star"] == star and not row["reason"] and row["duration_s"] < longest - 2 * cell
     ]
@@ -50,8 +52,8 @@ def long_dips(division: Division, star: int, steps: list[tuple[float, float]], e
     ]
     left = [
         (time, size)
-        for time, size in steps
-        if all(abs(time - row["time_s"]) > row["duration_s"] / 2 + 4 * cell for row in whole)
+        for time, size, error in steps
+        if all(abs(time - row["time_s"]) > row["duration_s"] / 2 + error for row in whole)
     ]
     name, notes = f"the light of {division.recording.stars[star]}", []
     while left:

@@ -10,12 +10,12 @@ from ...common.tables import Array
 from ..conditioning.stream import Stream
 from ..filter.trigger import Trigger
 from ..filter.whitened import Whitened
-from ..records import NO_SHADOW, ShadowTest
+from ..records import NO_SHADOW, SHADOW, ShadowTest
 from .shadow.examine import TOLD
 from .sharing import unshared_depth
 from .smooth import smooth_rivals
 from .unexplained import unexplained
-from .verdict import BRIGHTENING, NOT_SHARED, WRONG_SHAPE, Verdict
+from .verdict import BRIGHTENING, LOUD, NOT_SHARED, WRONG_SHAPE, Verdict
 
 SLOW_EDGE: Final = 2.5  # of the slowest Fresnel crossings: a Gaussian wider than this is no shadow's edge
 SMOOTH_MARGIN: Final = 1.15, 9.0  # factor and χ² by which a smooth dip must win: the bank's mismatch, and 3σ
@@ -24,6 +24,7 @@ DEEPEST: Final = 1.5, 4.0  # times the star's light, plus standard deviations; a
 UNEXPLAINED: Final = 3.0  # times the squared SNR; even a body far outside the bank leaves less
 NO_FRINGES: Final = 0.05  # of the squared SNR, by which a plain dip must beat the best shadow to veto it
 FAR_FROM_SHADOW: Final = 0.5  # of the squared SNR left unexplained; a body somewhat outside the ranges leaves less
+GRAZING: Final = 1.15  # times a template's SNR, which a bright fringe alone may reach; a flash reaches more
 SAME_BUMP: Final = 0.9  # of the trigger's SNR, from which a smooth bump's width is the one to mask
 
 
@@ -68,8 +69,16 @@ def judge(
     return Verdict(checks=checks)
 
 
+def may_be_shadow(verdict: Verdict, trigger: Trigger) -> bool:
+    """A shadow that passes beside the array is mostly its first bright fringe, so a brightening gets a hearing too."""
+    grazing = verdict.reason == BRIGHTENING and not verdict.slow and trigger.octave and trigger.snr >= LOUD
+    return verdict.reason is None or bool(grazing and (verdict.checks or {})["brightening_snr"] < GRAZING * trigger.snr)
+
+
 def with_shadow_test(verdict: Verdict, trigger: Trigger, test: ShadowTest) -> Verdict:
     """Only a gross failure vetoes. A near miss, or a plain dip such as a large body or a ring, stays a candidate."""
+    if verdict.reason:
+        return Verdict(checks=verdict.checks, shadow=test) if test.verdict == SHADOW else verdict
     gross = -test.evidence > TOLD + NO_FRINGES * test.snr**2 or test.unexplained > FAR_FROM_SHADOW
     if trigger.octave and test.verdict == NO_SHADOW and gross:
         return replace(verdict, reason=f"{WRONG_SHAPE}: no shadow of these distances and speeds fits", shadow=test)

@@ -17,7 +17,7 @@ from ..filter.scan import triggers
 from ..filter.trigger import Trigger, peaks
 from ..filter.whitened import Noise, Whitened, whiten
 from .findings import Finding, remnant, span_of, without
-from .judge import judge, with_shadow_test
+from .judge import judge, may_be_shadow, with_shadow_test
 from .shadow.examine import TESTED_SNR, examine
 from .shadow.patch import patch_of
 from .verdict import LOUD
@@ -65,10 +65,11 @@ class Searcher:
             data, trigger, self.chunk.longest, self.chunk.target.other_shares, streams if trigger.snr >= LOUD else None
         )
         target = self.chunk.target
-        span = span_of(self.bank, target.view, trigger, verdict)
-        if streams is not None and verdict.reason is None and trigger.snr >= TESTED_SNR:
+        span = span_of(self.bank, target.view, trigger, verdict)  # a near miss is masked as widely as a shadow
+        if streams is not None and trigger.snr >= TESTED_SNR and may_be_shadow(verdict, trigger):
             test = examine(patch_of(streams, data, trigger, target), trigger, target, self.chunk.recipe, self.hasty)
             verdict = with_shadow_test(verdict, trigger, test)
+            span = span if verdict.reason else span_of(self.bank, target.view, trigger, verdict)
         return Finding(trigger, verdict, span)
 
     def _pass(self, streams: list[Stream]) -> tuple[Whitened, list[Trigger]]:

@@ -50,6 +50,8 @@ def _start(model: Round, trigger: Trigger) -> Array:
     speed = np.clip(t[templates.RATE] * t[templates.SCALE], *np.exp(model.bounds[:, SPEED]))
     x[SPEED], x[SCALE], x[ANGLE] = math.log(speed), math.log(speed / t[templates.RATE]), t[templates.ANGLE]
     x[STAR], x[SIZE], x[OFFSET] = model.bounds[:, STAR].mean(), math.log(t[templates.RHO]), t[templates.OFFSET]
+    assert trigger.match is not None and trigger.norm is not None
+    x[SIZE] += math.log(np.clip(trigger.match.sum() / trigger.norm.sum(), 1e-6, 1)) / 2  # a template's depth is free
     return np.clip(x, *model.bounds)
 
 

@@ -188,12 +188,12 @@ class Edges(Model):
         star = middle[0] * self.target.radius[1] * 2 * math.exp(middle[1]) / REFERENCE_WAVELENGTH
         limb = edge(self.target.view, 1e3, round(star, 3))
         for n, own in enumerate(x):
-            ahead, flux = along[n, :, None] - rate(own) * time, np.ones(1)
+            ahead, flux = along[n, :, None] - rate(own) * time, np.zeros(1)
             for side, slant in (1, own[ENTRY]), (-1, own[EXIT]):
                 outside = (side * ahead - math.exp(own[SIZE]) * rate(own)) * math.cos(slant)
                 outside += side * across[n, :, None] * math.sin(slant)
                 smear = rate(own) * self.patch.exposure * math.cos(slant) / 2
-                flux = flux * limb.mean(outside - smear, outside + smear)
+                flux = flux + limb.mean(outside - smear, outside + smear)
             out[n] = flux - 1
         return out
 
