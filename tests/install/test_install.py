@@ -16,7 +16,8 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_a_read_only_install(tmp_path, source):
+def test_the_demo_runs_from_a_read_only_install(tmp_path, monkeypatch, source):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     target = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         run("git", "clone", "-q", ROOT, tmp_path / "checkout")
@@ -25,6 +26,8 @@ def test_the_demo_runs_from_a_read_only_install(tmp_path, source):
     run(sys.executable, "-m", "venv", home := tmp_path / "environment")
     run(home / "bin/python", "-m", "pip", "install", "-q", target)
     (package,) = home.glob("lib/*/site-packages/occulta")
+    sources = run("git", "ls-tree", "-r", "--name-only", "HEAD", cwd=ROOT / "src/occulta").splitlines()
+    assert sources and [name for name in sources if not (package / name).is_file()] == []
     # Root may write anywhere, so a plain file takes the place of each cache folder too.
     for cache in list(package.rglob("__pycache__")):
         run("rm", "-r", cache)
