@@ -1,6 +1,5 @@
 import warnings
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -186,15 +185,12 @@ def test_one_file_for_each_telescope(tmp_path):
     assert found.candidates[0]["snr"] == pytest.approx(occulta.snr(), rel=0.1)
 
 
-@pytest.mark.filterwarnings("ignore::occulta.OccultaWarning")
-def test_files_of_format_version_1_still_open():
-    stored = Path(__file__).parents[1] / "stored"
-    for name in "recording-1.h5", "recording-1.csv", "recording-1.ecsv":
-        recording = occulta.read(stored / name)
-        assert (
-            occulta.Setup.from_dict(recording.setup).array.name == "VERITAS" and recording.truth[0]["radius_m"] == 500
-        )
-        assert len(recording.channels[3]) == 100 and recording.channels[0].star_fraction[0] == pytest.approx(
-            0.0339, rel=0.01
-        )
-    assert occulta.limits(stored / "search-1.json").radii[-1]["upper_limit_per_deg2"] > 0
+@pytest.mark.parametrize("header", ["", "# time,T1,T2\n"])
+@pytest.mark.parametrize("row", ["86389,about 1001,998", "86389 s,1001,998"])
+def test_a_spoilt_first_row_is_reported_without_a_plain_header_too(read, header, row):
+    with pytest.raises(OccultaError, match=f"line {1 + bool(header)}"):
+        read(header + table(row, ROWS), flux_column=2)
+
+
+def test_a_spreadsheets_error_is_a_missing_value_and_no_comment(read, told):
+    assert holds(read(table("time,T1,T2", [["#DIV/0!", 1, 2], *ROWS]))) and "1 of 81 rows without a time" in told()

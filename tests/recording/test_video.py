@@ -99,6 +99,7 @@ def test_pymovie_and_pyote_stamp_the_start_of_an_exposure(read):
     data = pymovie(target=TARGET)
     assert holds(read(data), time=TIME + 0.02) and holds(read(data, exposure="30ms"), time=TIME + 0.015)
     assert holds(read(data, timestamp="middle")) and holds(read(data, timestamp="start"), time=TIME + 0.02)
+    assert holds(read(data.replace("FrameNum", "# FrameNum")), time=TIME + 0.02)
     assert holds(read(pymovie("# PYOTE 5.7\n# Tangra v3.7", target=TARGET)))
 
 

@@ -18,6 +18,7 @@ from .files import PathLike, readable
 from .limits import within
 
 Array = NDArray[Any]
+LARGEST = 1e100  # nothing that is measured is larger, and squares of it stay finite
 
 
 def astropy_format(path: Path) -> str | None:
@@ -79,6 +80,8 @@ class Columns:
         values = np.array(
             [self.convert(*pair) for pair in zip(self.cells[index], self.lines, strict=True)], dtype=float
         )
+        if (huge := np.abs(values) > LARGEST).any():
+            raise OccultaError(f"{self.path}, line {self.lines[huge.argmax()]}: {values[huge][0]:g} is too large")
         if not (unit and self.units[index]):
             return values
         try:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from .errors import OccultaError, warn
 from .files import PathLike, readable
 from .limits import LIMITS, within
 
-_HEAD = 3_000_000
+_HEAD = 3_000_000  # bytes from which a table's layout is judged
+_TIE = 0.97  # of the best delimiter's score; within it the rarer mark wins, since it is seldom there by accident
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
@@ -24,7 +26,9 @@ MISSING |= {
     "?",
     *(f"{a}??:??:??{'.' * bool(n)}{'?' * n}{b}" for n in range(4) for a, b in ("[]", ("", ""))),
 }  # Tangra's
-_NUMERIC = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?")
+_SHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#wert!", "#nv")
+MISSING |= set(_SHEET_ERRORS)
+_NUMERIC = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _MOMENT = re.compile(rf"\[?((?:{dates.PATTERN}|\d{{8}}|\w{{3}} \w{{3}} +\d\d?)[-T _,]+(at )?)?\d\d?:\d\d.*")
 _SPACED = re.compile(rf'"[^"]*"|(?:(?:{dates.PATTERN}),? )?\d\d?:\d\d:\S+(?: (?:[AaPp][Mm]|UTC?)\b)?|\S+')
 _TOTAL = re.compile(
@@ -39,7 +43,18 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 LINE_END = re.compile(r"\r*\n|\r")
 
 
+def in_ascii(cell: str) -> str:
+    """With full-width digits and no-break spaces as plain ones."""
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+
+
+def _is_comment(line: str) -> bool:
+    bare = line.lstrip(' \t"')
+    return bare.startswith("#") and re.split(r'[\s",;|]', bare, maxsplit=1)[0].lower() not in _SHEET_ERRORS
+
+
 def is_value(cell: str) -> bool:
+    cell = in_ascii(cell)
     return bool(_NUMERIC.fullmatch(cell) or (len(cell) < 80 and (_MOMENT.fullmatch(cell) or dates.is_date(cell))))
 
 
@@ -147,7 +162,7 @@ class Layout:
 
     def cells(self, line: str) -> list[str] | None:
         """The cells of a line; None if it holds no data."""
-        if not (bare := line.strip(" \t\x1a\0\ufeff")) or bare[0] == "#":
+        if not (bare := line.strip(" \t\x1a\0\ufeff")) or (bare[0] == "#" and _is_comment(bare)):
             return None
         cells = split(line.rstrip("\x1a\0"), self.delimiter)
         repeated = self.names and [key(c) for c in cells[:2]] == [key(n) for n in self.names[:2]]
@@ -167,7 +182,7 @@ class Layout:
 
     def digits(self, cell: str, line: int) -> str:
         """A number as a program would write it."""
-        text = re.sub(r"['\s]", "", cell).replace("−", "-").replace("D", "e").replace("d", "e")
+        text = re.sub(r"['\s]", "", in_ascii(cell)).replace("−", "-").replace("D", "e").replace("d", "e")
         if "," in text and self.comma == "ambiguous":
             raise OccultaError(
                 f"{self.path}, line {line}: the comma in '{cell}' may mark decimals or thousands; "
@@ -182,7 +197,7 @@ class Layout:
         """The value of a cell; NaN if it is blank or marked as missing."""
         if cell.lower() in MISSING:
             return math.nan
-        if _NUMERIC.fullmatch(cell):
+        if _NUMERIC.fullmatch(in_ascii(cell)):
             text = self.digits(cell, line)
             try:
                 return float(text)
@@ -238,7 +253,7 @@ def _delimiter(lines: list[str]) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|, "}
     best = max(scores.values())
-    return next(delimiter for delimiter, value in scores.items() if value >= 0.97 * best)
+    return next(delimiter for delimiter, value in scores.items() if value >= _TIE * best)
 
 
 def _comma(sample: list[list[str]], delimiter: str) -> str:
@@ -263,11 +278,11 @@ def layout(
     lines = LINE_END.split(decode(next(blocks(path, _HEAD), b"")[:_HEAD]), 3000)[:3000]
     within("characters in a line", max(map(len, lines)), f"is {path} a table?")
     lines = [line.strip("\x1a\0\ufeff") for line in lines]
-    begin = next((n for n, line in enumerate(lines) if header and re.match(header, line, re.I)), None)
+    headers = [n for n, line in enumerate(lines) if header and re.match(header, line.lstrip("# ")[:2000], re.I)]
+    if (begin := min(headers, key=lambda n: _is_comment(lines[n]), default=None)) is not None:
+        lines[begin] = lines[begin].lstrip("# ")
     body = [
-        n
-        for n, line in enumerate(lines)
-        if line.strip(' \t,;|"') and line.lstrip(' \t"')[0] != "#" and n >= (begin or skip)
+        n for n, line in enumerate(lines) if line.strip(' \t,;|"') and not _is_comment(line) and n >= (begin or skip)
     ]
     if not body:
         raise OccultaError(f"{path}: the file holds no data")
@@ -306,6 +321,9 @@ def layout(
     # A first row with one spoilt number is not the header, if a line of words alone stands right above it.
     while len(words) > 1 and any(map(is_value, rows[words[-1]])) and body[body.index(words[-1]) - 1] == words[-2]:
         words.pop()
+    # Nor is it one without such a line, if it starts as the rows do.
+    if words and any(map(is_value, rows[words[-1]][1:])) and re.match(r"\W*\d", rows[words[-1]][0]):
+        first = words.pop()
     units: list[str] = []
     rule = next((n for n in body if n < first and _is_rule(rows[n]) and len(rows[n]) >= width), 0)
     if begin is None and rule > 1 and rule - 2 in words and len(under := split(lines[rule - 1], delimiter)) >= width:
@@ -323,6 +341,10 @@ def layout(
         # Whatever holds a number under the header is data, so that a bad first row is reported, not skipped.
         first = min(first, next((n for n in body if n > at and any(map(is_value, rows[n]))), first))
         names = names + [""] * (width - len(names))
+    elif spoilt := [
+        n for n in body if n < first and len(rows[n]) == width and pattern(n)[0] and pattern(n) != [*usual]
+    ]:
+        first = spoilt[0] if names or body.index(first) - body.index(spoilt[0]) == 1 else first
     sample = [rows[n] for n in body if n >= first]
     comma = {"comma": "decimal", "point": "thousands"}.get(decimal or "") or _comma(sample, delimiter)
     return Layout(path, delimiter, comma, tuple(lines[:first]), tuple(names), tuple(units), tuple(sample))
@@ -342,7 +364,7 @@ def _commented_header(lines: list[str], delimiter: str, width: int, alone: bool)
 
     Any few words might fit a table that is split by spaces, so one of them must be a usual name for a column.
     """
-    comments = [line.strip().lstrip("# \t") for line in lines if line.lstrip(' \t"').startswith("#")]
+    comments = [line.strip().lstrip("# \t") for line in lines if _is_comment(line)]
     for back, line in enumerate(reversed([line for line in comments if re.search(r"\w", line)][-4:])):
         spaced = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
         for how, cells in (delimiter, split(line, delimiter)), (",", split(line, ",")), (" ", spaced):

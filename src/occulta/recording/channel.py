@@ -16,6 +16,10 @@ from ..instrument.readout import Readout
 from .lazy import changed, linear
 
 BLOCK = 1 << 20  # samples that are read at a time
+_GAP = 1.6  # cadences: a lost sample makes a step of 2, and rounded stamps stay below this
+_ALIGNED = 1e-3  # of a sample, within which a grid's cells are taken to hold whole samples
+_UNBINNED = 1.5  # cadences in a cell, below which it is meant to hold one sample
+_JITTER = 15  # samples whose median shows their clock through the jitter of their stamps
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class Channel:
             return self.time.step
         steps = np.diff(self.time[:200_000])
         middle = np.quantile(steps, 0.5, method="lower")
-        usual = steps[steps < 1.6 * middle]
+        usual = steps[steps < _GAP * middle]
         return float(usual.mean())
 
     @property
@@ -126,7 +130,7 @@ class Channel:
         count, last = 0, math.nan
         for block in self.blocks():
             time = np.r_[last, self.time[block][np.isfinite(self.flux[0, block])]]
-            count = count + int(np.sum(np.diff(time) > 1.6 * self.cadence))
+            count = count + int(np.sum(np.diff(time) > _GAP * self.cadence))
             last = time[-1]
         return count
 
@@ -142,7 +146,7 @@ class Channel:
         start, step = grid.start - grid.step / 2, grid.step
         if isinstance(self.time, Ticks):
             per, first = step / self.cadence, (start - self.span[0]) / self.cadence
-            if abs(per - round(per)) * grid.count < 1e-3 and abs(first - round(first)) < 1e-3:
+            if abs(per - round(per)) * grid.count < _ALIGNED and abs(first - round(first)) < _ALIGNED:
                 per, first = round(per), round(first)
                 cells = np.full(grid.count * per, np.nan, self.flux.dtype if self.flux.dtype.kind == "f" else float)
                 low, high = max(first, 0), min(first + cells.size, len(self))
@@ -158,9 +162,9 @@ class Channel:
         time, flux = time[good], flux[good]
         # Samples are never split between cells: that would smooth the noise by an amount that drifts with the clocks.
         place = (time - start) / step
-        if step < 1.5 * self.cadence:  # take out the timestamps' jitter, which would leave cells empty
+        if step < _UNBINNED * self.cadence:  # take out the timestamps' jitter, which would leave cells empty
             even = np.arange(time.size) * self.cadence / step
-            place = even + ndimage.median_filter(place - even, 15, mode="nearest")
+            place = even + ndimage.median_filter(place - even, _JITTER, mode="nearest")
         inside = (place >= 0) & (place < grid.count)
         counts, totals = (np.bincount(place[inside].astype(int), values, grid.count) for values in (None, flux[inside]))
         return np.where(counts >= step / self.cadence / 2, totals / np.maximum(counts, 1), np.nan)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..common.errors import OccultaError
 from ..common.tables import Array
 
 DAY = 86400
@@ -43,6 +44,8 @@ def seconds_between(first: int, second: int) -> float:
 
 def utc(day: str, time: float) -> str:
     first, time = day_number(day), round(time, 6)
+    if not day_number(date.min) < first + time / DAY < day_number(date.max):
+        raise OccultaError(f"{time:g} s after {day} is no date")
     number = first + int(time // DAY) + 1
     while seconds_between(first, number) > time:
         number -= 1

@@ -27,6 +27,10 @@ _TELESCOPES = 8  # that are looked at
 _FEWEST = 200  # samples; fewer show no knee
 _SEGMENTS = 8  # lengths of a segment in the stretch: enough to drop those with an event, and still reach low
 _LINE = 3.0  # times the power of its neighbours, from which a frequency is a line of the mains
+_LIVE = 0.7  # of the samples; with fewer, the holes would shape the spectrum
+_LOUD = 4.0  # median deviations above the usual, from which a segment holds an event
+_RISE = 0.7  # of the usual power: behind a coupling that the run can show, the lowest band has less
+_POOR = 3.0  # the χ² per band above which no filter explains a spectrum
 _ALIASES = np.arange(-30, 31)[:, None]
 
 
@@ -75,7 +79,7 @@ def _shapes(frequencies: tuple[float, ...], step: float, readout: Readout, knee:
 def _bands(channel: Channel) -> _Bands | None:
     flux, step = channel.stretch(0).astype(float), channel.cadence
     live = np.isfinite(flux)
-    if live.sum() < _FEWEST or live.mean() < 0.7 or not 1e-100 < np.ptp(flux[live]) < 1e100:
+    if live.sum() < _FEWEST or live.mean() < _LIVE or not 1e-100 < np.ptp(flux[live]) < 1e100:
         return None
     length = flux.size // _SEGMENTS
     view, window = np.lib.stride_tricks.sliding_window_view, np.hanning(length + 1)[:-1]
@@ -84,7 +88,9 @@ def _bands(channel: Channel) -> _Bands | None:
     # An event makes a segment loud, and a hole makes it quiet.
     loudness, whole = segments.var(axis=1), view(live, length)[:: length // 2].mean(axis=1)
     usual = np.median(loudness)
-    segments = segments[(loudness <= usual + 4 * np.median(np.abs(loudness - usual))) & (whole >= 0.9 * whole.max())]
+    segments = segments[
+        (loudness <= usual + _LOUD * np.median(np.abs(loudness - usual))) & (whole >= 0.9 * whole.max())
+    ]
     if not (usual and segments.size):
         return None
     power = (np.abs(fft.rfft(segments)) ** 2).mean(axis=0)[2 : length // 2] / (window @ window)
@@ -130,7 +136,7 @@ def _time_constant(group: Sequence[_Bands], stated: Readout) -> float | None:
         misfit, best = floored
     elif (plain := total(_Bands.white_behind))[0] < misfit + _LIKELY + 2 * len(group):
         best = plain[1]  # drifts that the data do not call for would only blur the estimate
-    if misfit > min(twinkling + _LIKELY, 3 * count) or as_stated - misfit < _EVIDENT or best in trials[[0, -1]]:
+    if misfit > min(twinkling + _LIKELY, _POOR * count) or as_stated - misfit < _EVIDENT or best in trials[[0, -1]]:
         return None
     return None if 1 / _DIFFERENT < stated.time_constant / best < _DIFFERENT else best
 
@@ -141,7 +147,7 @@ def _high_pass(group: Sequence[_Bands], stated: Readout) -> float | None:
     trials = np.geomspace(group[0].frequency[0] / 2, group[0].frequency[-1] / 2, 41)
     misfit, best = _best(lambda hz: sum(bands.behind(Readout(stated.time_constant, hz)) for bands in group), trials)
     plain = _best(lambda hz: sum(bands.white_behind(Readout(stated.time_constant, hz)) for bands in group), trials)
-    rises = np.median([bands.power[0] / np.quantile(bands.power, 0.75) for bands in group]) < 0.7
+    rises = np.median([bands.power[0] / np.quantile(bands.power, 0.75) for bands in group]) < _RISE
     # Red noise behind a higher corner looks much like white noise behind a lower one, so white wins if it fits.
     count = sum(bands.power.size for bands in group)
     best = plain[1] if plain[0] < max(misfit + _LIKELY, count + 3 * math.sqrt(2 * count)) else best

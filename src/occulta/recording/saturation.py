@@ -18,6 +18,9 @@ _LOOKED_AT = 1 << 22  # values of a telescope in which a rail is sought; once it
 _CHANCE = 1e-6  # that unclipped noise piles up so
 _UNTIED = 50  # if so many values below the highest are all different, three equal ones are no accident
 _ROUGH = 0.2  # share of samples at which a curve turns: 2/3 in white noise, and near 0 in a model curve
+_LEVELS = 8  # distinct values below the median; with fewer, the lowest is common without any rail
+_TURNS = 20  # steps from which a curve's roughness is judged
+_GAUSSIAN = 30  # samples of one value, from which the logarithm of their number has a Gaussian error
 _BIASING = 0.05  # the share of masked samples that lowers the mean of the rest by a tenth of the noise
 
 
@@ -67,7 +70,7 @@ def _mask(rails: Array, values: Array, rows: Any) -> Array:
 def _rails(flux: Array) -> tuple[float, float]:
     """The low one must be negative, as behind an AC coupling: a hidden star or a count of nothing is no rail."""
     low, high = float(np.fmin.reduce(flux)), float(np.fmax.reduce(flux))
-    floor = low < 0 and _piled(-flux, -low) and np.unique(flux[flux < np.nanmedian(flux)]).size > 8
+    floor = low < 0 and _piled(-flux, -low) and np.unique(flux[flux < np.nanmedian(flux)]).size > _LEVELS
     return low if floor else -math.inf, high if _piled(flux, high) else math.inf
 
 
@@ -78,7 +81,7 @@ def _piled(flux: Array, top: float) -> bool:
     steps = np.diff(rest)
     turns = np.diff(np.sign(steps[steps != 0])) != 0
     below = np.unique(rest, return_counts=True)[1][::-1][:_UNTIED]
-    if below.size < 4 or turns.size < 20 or turns.mean() < _ROUGH:
+    if below.size < 4 or turns.size < _TURNS or turns.mean() < _ROUGH:
         return False
     if below.size == _UNTIED and below.max() == 1:
         return True
@@ -87,4 +90,4 @@ def _piled(flux: Array, top: float) -> bool:
     if special.bdtrc(count - 1, count + pooled, 1 / np.arange(2, below.size + 2)).min() < _CHANCE:
         return True
     bend = math.log(count * below[1] / below[0] ** 2) / math.sqrt(1 / count + 4 / below[0] + 1 / below[1])
-    return bool(below[0] > 30 and below[0] < below[1] and special.ndtr(-bend) < _CHANCE)
+    return bool(below[0] > _GAUSSIAN and below[0] < below[1] and special.ndtr(-bend) < _CHANCE)

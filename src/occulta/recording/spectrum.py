@@ -13,6 +13,23 @@ from .channel import Ticks
 from .curves import Curves
 
 FEWEST = 16  # samples from which a noise level is taken
+_CELLS = 240  # in a baseline's window; their means are Gaussian enough for a median, and quick
+_DRIFT_CELLS = 40  # fewer do not tell a drift from an event
+_USUAL_DRIFT, _WORST_DRIFT = 1.3, 4.0  # in steps between cells: where the median and the 97th centile are drifts
+_JUMP = 6 / 1.17  # median changes of a step: six standard deviations, which noise never gives
+_BRIDGE = 200  # samples, at most, on each side of a hole whose mean sets that end of the line across it
+_SEGMENTS = 14  # lengths of a segment in the data, at least, so that a median passes over several events
+_FEWEST_SEGMENTS, _COLOURED = 8, 200  # segments and samples, below which the noise is taken to be white
+_WHOLE = 0.7  # of the fullest segment's weight; with less, holes would shape a segment's spectrum
+_BAND = 0.1  # of its frequency, the width of a band: finer than any readout's knee
+_LINE_MEAN, _LINE_MEDIAN = 3.0, 2.5  # times its band's floor; noise does not reach both in 27 segments
+_LOWEST_LINE = 30  # bins; below it the bands are too narrow to have a floor
+_ROUNDING = 1e-14  # of the squared values, below which power is the arithmetic's
+_CALM = 0.99  # the quantile of a band's power above which a segment holds an event
+_WHITE_CHANCE, _RED = 1e-3, 3.5  # the χ² probability, and the σ of a trend, beyond which noise is not white
+_STEEPEST = -2.0  # the slope, a random walk's, beyond which noise is not extrapolated
+_GLITCH = 6.0  # standard deviations of a step, beyond which it is no noise
+_DRIFT_S = 60.0  # slower changes are the baseline's, and no part of a measured spectrum
 
 
 def _median(values: Array, size: int) -> Array:
@@ -27,8 +44,8 @@ def _drifting(left: Array, eventless: bool) -> bool:
     That must hold for most of it, unless no event can be the cause.
     """
     smooth = np.abs(ndimage.uniform_filter1d(left, 9))
-    size = max(np.median(smooth) / 1.3, eventless * np.quantile(smooth, 0.97) / 4)
-    return left.size > 40 and size > np.median(np.abs(np.diff(left)))
+    size = max(np.median(smooth) / _USUAL_DRIFT, eventless * np.quantile(smooth, 0.97) / _WORST_DRIFT)
+    return left.size > _DRIFT_CELLS and size > np.median(np.abs(np.diff(left)))
 
 
 def _bends(place: np.ndarray, means: Array, cells: int, size: int) -> Array:
@@ -37,7 +54,7 @@ def _bends(place: np.ndarray, means: Array, cells: int, size: int) -> Array:
 
     steps = np.diff(means) / np.diff(place)
     usual = ndimage.median_filter(steps, 21, mode="nearest")
-    jumps = np.abs(steps - usual) > 6 * np.median(np.abs(np.diff(steps))) / 1.17
+    jumps = np.abs(steps - usual) > _JUMP * np.median(np.abs(np.diff(steps)))
     even = np.r_[
         0,
         np.cumsum(
@@ -63,7 +80,7 @@ def baseline(flux: np.ndarray, window: int, eventless: bool = False) -> np.ndarr
 
     If the flux is known to be `eventless`, even a drift in a small part of it is followed.
     """
-    per = max(1, window // 240)
+    per = max(1, window // _CELLS)
     cells = flux[: flux.size // per * per].reshape(-1, per)
     means = cells.mean(axis=1)
     if (holed := np.isnan(means)).any():
@@ -96,7 +113,7 @@ def filled(values: np.ndarray, live: np.ndarray) -> np.ndarray:
     kept = values[live]
     sums = np.r_[0, np.cumsum(kept, dtype=float)]
     at = starts - np.r_[0, np.cumsum(ends - starts)[:-1]]
-    reach = np.minimum(ends - starts + 2, 200)
+    reach = np.minimum(ends - starts + 2, _BRIDGE)
     low = np.maximum(at - reach, 0)
     high = np.minimum(at + reach, kept.size)
     before = (sums[at] - sums[low]) / np.maximum(at - low, 1)
@@ -131,22 +148,22 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     count = int(live.sum())
     if count < FEWEST:
         return None
-    length = 1 << max(4, int(math.log2(count / 14)))
+    length = 1 << max(4, int(math.log2(count / _SEGMENTS)))
     window = np.hanning(length + 1)[:-1].astype(values.dtype)
     view = np.lib.stride_tricks.sliding_window_view
     share = np.ones(1) if count == live.size else view(live, length)[:: length // 2] @ window**2 / (window @ window)
     segments = view(filled(values, live), length)[:: length // 2]
     if share.size > 1:
-        usable = share > 0.7 * share.max()
+        usable = share > _WHOLE * share.max()
         segments, share = segments[usable], share[usable]
-    if count < 200 or len(segments) < 8:
+    if count < _COLOURED or len(segments) < _FEWEST_SEGMENTS:
         return _white(values[live])
     waves = fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)[:, 2:-1]
     power = (waves.real**2 + waves.imag**2) / (share[:, None] * (window @ window)).astype(values.dtype)
     bins = np.arange(2, length // 2)
     edges = [0]
     while edges[-1] + 6 <= bins.size:
-        edges.append(edges[-1] + max(3, int(0.1 * edges[-1])))
+        edges.append(edges[-1] + max(3, int(_BAND * edges[-1])))
     edges[-1] = bins.size
     starts, widths = np.array(edges[:-1]), np.diff(edges)
 
@@ -155,19 +172,19 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     floor = np.concatenate(
         [np.full(w, np.partition(mean[s : s + w], w // 2)[w // 2]) for s, w in zip(starts, widths, strict=True)]
     )
-    suspects = np.flatnonzero((mean > 3 * floor) & (bins > 30))
+    suspects = np.flatnonzero((mean > _LINE_MEAN * floor) & (bins > _LOWEST_LINE))
     heights = np.median(power[:, suspects], axis=0) if suspects.size else np.zeros(0)
-    lines = suspects[heights > 2.5 * floor[suspects]]
-    heights = heights[heights > 2.5 * floor[suspects]]
+    lines = suspects[heights > _LINE_MEDIAN * floor[suspects]]
+    heights = heights[heights > _LINE_MEDIAN * floor[suspects]]
     power[:, lines] = floor[lines]
 
     bands = np.add.reduceat(power, starts, axis=1).astype(float) / widths
     freedom = widths**2 / (widths + 8 / 9 * (widths - 1) + (widths - 2) / 18)  # neighbouring bins are correlated
     level = np.median(bands, axis=0) * freedom / special.gammaincinv(freedom, 0.5)
-    if not (level > 1e-14 * np.max(values[live][:1000] ** 2)).all():
+    if not (level > _ROUNDING * np.max(values[live][:1000] ** 2)).all():
         return None
     # The mean of what is not an outlier is more precise than the median.
-    cut = special.gammaincinv(freedom, 0.99) + 3 * np.sqrt(freedom / len(bands))
+    cut = special.gammaincinv(freedom, _CALM) + 3 * np.sqrt(freedom / len(bands))
     calm = bands < level * cut / freedom
     level = (
         (bands * calm).sum(axis=0)
@@ -179,12 +196,12 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     flat = float(level @ weight / weight.sum())
     scatter = np.log(level / flat) ** 2 * weight
     reddening = np.cumsum(weight * (level / flat - 1)) / np.sqrt(np.cumsum(weight))
-    if not lines.size and scatter.sum() < special.chdtri(level.size, 1e-3) and np.abs(reddening).max() < 3.5:
+    if not lines.size and scatter.sum() < special.chdtri(level.size, _WHITE_CHANCE) and np.abs(reddening).max() < _RED:
         return PowerSpectrum(np.zeros(1), np.array([flat]))
 
     centres = np.log(np.add.reduceat(bins, starts) / widths)
     # Below the first band the noise goes on rising as the lowest bands do.
-    slope = np.clip(np.polyfit(centres[:5], np.log(level[:5]), 1)[0], -2, 0) if level.size > 1 else 0.0
+    slope = np.clip(np.polyfit(centres[:5], np.log(level[:5]), 1)[0], _STEEPEST, 0) if level.size > 1 else 0.0
     near = np.unique(np.clip(lines[:, None] + np.arange(-1, 2), 0, bins.size - 1))
     nodes = np.union1d(np.geomspace(length / live.size / 2, length / 2, 400), bins[near])
     logs = np.log(nodes)
@@ -198,7 +215,7 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
 
 def _white(values: np.ndarray) -> PowerSpectrum | None:
     steps = np.diff(values.astype(float))
-    calm = steps[np.abs(steps) <= 6 * np.quantile(np.abs(steps), 0.7)]
+    calm = steps[np.abs(steps) <= _GLITCH * np.quantile(np.abs(steps), 0.7)]
     variance = float(np.mean(calm**2) / 2)
     return PowerSpectrum(np.zeros(1), np.array([variance])) if variance > 0 else None
 
@@ -211,7 +228,7 @@ def measure_noise(recording: Curves, star: str | None = None) -> MeasuredNoise:
         step = channel.cadence
         count = min(round((channel.span[1] - channel.span[0]) / step), 1 << 20)
         flux = channel.regular(recording.star_index(star), Ticks(float(channel.time[0]), step, count))
-        level = baseline(flux, round(60 / step))
+        level = baseline(flux, round(_DRIFT_S / step))
         live = np.isfinite(flux) & (level > 0)
         spectrum = estimate(flux / np.where(live, level, 1) - 1, live)
         if spectrum is None:

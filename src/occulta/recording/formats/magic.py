@@ -22,6 +22,7 @@ PERIOD = 524.288e-6  # s between records, as the MAGIC group takes it
 _INPUTS = {"MAGIC-1": 2, "MAGIC-2": 0, "LST-1": 1}  # C, A and B
 _UNPLUGGED = 0.8  # the group measures a deviation of 0.4 to 0.7 with nothing plugged in
 _UNIX_US = (6e14, 4.2e15)  # stamps between 1989 and 2103 are dated
+_STRAY_US = 86400e6  # no run lasts a day
 _BLOCK = 1 << 18  # records
 
 
@@ -41,7 +42,11 @@ def read(path: Path, options: ReadOptions) -> Curves:
     records = np.memmap(path, RECORD, "r", shape=count)
     names = _plugged(path, records, options)
     stamps = records["time"].astype(float)
-    clock = Clock("unix-us" if _UNIX_US[0] < np.median(stamps[:_BLOCK]) < _UNIX_US[1] else "us")
+    middle = np.quantile(stamps[:_BLOCK], 0.5, method="lower")
+    if not (sound := np.abs(stamps - middle) < _STRAY_US).all():
+        warn(f"{path}: {count - sound.sum()} records have a damaged time, and take theirs from their neighbours")
+        stamps = np.interp(np.arange(count), np.flatnonzero(sound), stamps[sound])
+    clock = Clock("unix-us" if _UNIX_US[0] < middle < _UNIX_US[1] else "us")
     time, period, breaks = regular(clock.seconds(pl.Series(stamps)), PERIOD)
     if not period > 0:
         raise OccultaError(f"{path}: the records' times do not rise")

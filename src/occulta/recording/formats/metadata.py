@@ -3,10 +3,12 @@
 import json
 import math
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from ...common.errors import OccultaError
 from ...common.results import Row
+from ...common.tables import LARGEST
 from ..curves import ClockOffset, Curves
 
 FORMAT_VERSION = 2
@@ -50,9 +52,32 @@ def parse(path: Path, text: str) -> Row:
         check_version(path, stored["format_version"])
         clocks = tuple(ClockOffset(**row) for row in stored.get("clocks", ()))
         kept = {key: stored[key] for key in ("stars", "comparisons", "date", "telescopes", "setup", "truth")}
-        return kept | {"clocks": clocks} | {key: stored.get(key) for key in ("catalogue", "camera")}
-    except (json.JSONDecodeError, KeyError, TypeError):
-        raise OccultaError(f"{path}: occulta's own metadata in this file are damaged") from None
+        if _sound(stored):
+            return kept | {"clocks": clocks} | {key: stored.get(key) for key in ("catalogue", "camera")}
+    except OccultaError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        pass
+    raise OccultaError(f"{path}: occulta's own metadata in this file are damaged")
+
+
+def _sound(stored: Row) -> bool:
+    """Whether each value is of its kind. A wrong one may also raise."""
+    stars, telescopes = stored["stars"], stored["telescopes"].values()
+    sizes = [own.get(key) for own in telescopes for key in ("exposure_s", *_STATED.values()) if key != "clock_error_s"]
+    sizes += [own.get("clock_error_s") for own in telescopes if own.get("clock_error_s") != "free"]
+    shares = [own["star_fraction"] for own in telescopes if own.get("star_fraction")]
+    return (
+        isinstance(stars, list)
+        and all(isinstance(star, str) for star in stars)
+        and stored["comparisons"] in range(len(stars))
+        and isinstance(stored["comparisons"], int)
+        and (stored["date"] is None or date.fromisoformat(stored["date"]).isoformat() == stored["date"])
+        and all(size is None or abs(size) < LARGEST for size in sizes)
+        and all(len(own) == len(stars) and all(x is None or abs(x) < LARGEST for x in own) for own in shares)
+        and all(isinstance(row, dict) for row in stored["truth"])
+        and all(isinstance(stored.get(key), dict | None) for key in ("setup", "catalogue", "camera"))
+    )
 
 
 def restore(recording: Curves, stored: Row) -> Curves:
@@ -68,11 +93,10 @@ def restore(recording: Curves, stored: Row) -> Curves:
         stated: Row = {field: math.inf if own.get(key) == "free" else own.get(key) for field, key in _STATED.items()}
         channels.append(replace(channel, name=name, exposure=own.get("exposure_s"), star_fraction=fraction, **stated))
     stars = {"stars": tuple(stored["stars"]), "comparisons": stored["comparisons"]} if whole else {}
-    date = recording.date or stored["date"]
     return replace(
         recording,
         channels=tuple(channels),
-        date=date,
+        date=recording.date or stored["date"],
         setup=stored["setup"],
         truth=tuple(stored["truth"]),
         clocks=stored["clocks"],

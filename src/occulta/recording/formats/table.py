@@ -58,15 +58,17 @@ def _as_written(path: Path, stored: Row, options: ReadOptions) -> tuple[text.Lay
     """The columns of one of occulta's own tables, whatever their names seem to say; None if they were changed."""
     if options.rate or {options.time_column, options.flux_column, options.error_column, options.sky_column} != {None}:
         return None
-    layout = text.layout(path, options.decimal, r'"?time\W')
+    layout = text.layout(path, options.decimal, r"(.*\W)?time(\W|$)")
     place, stars = {name: i for i, name in enumerate(layout.names)}, stored["stars"]
     columns = {own: [_column_name(own, star, len(stars)) for star in stars] for own in stored["telescopes"]}
     wanted = [name for names in columns.values() for name in names]
-    if place.get("time") != 0 or not place.keys() >= set(wanted):
+    if not place.keys() >= {"time", *wanted}:
         return None
     error = {place[name]: place[f"{name}_err"] for name in wanted if f"{name}_err" in place.keys() - wanted}
     flux = {own: [place[name] for name in names] for own, names in columns.items()}
-    return layout, Roles((0,), flux, tuple(stars), stored["comparisons"], error if len(error) == len(wanted) else None)
+    return layout, Roles(
+        (place["time"],), flux, tuple(stars), stored["comparisons"], error if len(error) == len(wanted) else None
+    )
 
 
 def _ecsv_header(path: Path, layout: text.Layout) -> tuple[Row, dict[str, str]]:

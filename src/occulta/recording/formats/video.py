@@ -20,6 +20,7 @@ from ..parsing.names import is_model
 from ..parsing.roles import Roles, label, pick
 from ..parsing.timestamps import Clock
 
+_MEASURED = r"(signal|binned|magnitude)[a-z]*(\d+)"  # the key of a column of Tangra's, with its object's number
 _WRAP = 2.0**32  # Tangra keeps counts in 32 bits, and has written them both with a sign and without
 _LOWEST = -(2.0**24)  # no aperture's sum is truly so negative
 
@@ -31,17 +32,29 @@ class Columns:
     background: dict[int, int] | None = None
 
 
+def _first(keys: list[str], pattern: str, otherwise: int) -> int:
+    return next((i for i, key in enumerate(keys) if re.match(pattern, key)), otherwise)
+
+
 def _pymovie(keys: list[str], preamble: str) -> Columns:
     signals = [i for i, key in enumerate(keys) if key.startswith("signal")]
-    return Columns((1,), signals or list(range(2, len(keys))))
+    signals.sort(key=lambda i: keys[i] != "signaltarget")
+    return Columns((_first(keys, "timeinfo", 1),), signals or list(range(2, len(keys))))
+
+
+def _occulted(preamble: str) -> list[str]:
+    """The numbers of the objects of this type, which stand beside it."""
+    return ["".join(found) for found in re.findall(r"(?im)^\W*(\d+)\W+OccultedStar|OccultedStar\W+(\d+)\W*$", preamble)]
 
 
 def _tangra(keys: list[str], preamble: str) -> Columns:
-    signals = [i for i, key in enumerate(keys) if re.fullmatch(r"(signal|binned|magnitude)[a-z]*\d+", key)]
-    background = {i: i + 1 for i in signals if keys[i + 1 : i + 2] == [keys[i].replace("signal", "background")]}
-    occulted = re.findall(r"(?im)^\W*(\d+)\W+OccultedStar", preamble)
-    signals.sort(key=lambda i: re.sub(r"\D", "", keys[i]) not in occulted)
-    return Columns((1,), signals, background)
+    numbers = {i: found[2] for i, key in enumerate(keys) if (found := re.fullmatch(_MEASURED, key))}
+    behind = {i: f"background{number}" for i, number in numbers.items() if keys[i] == f"signal{number}"}
+    targets = _occulted(preamble)
+    signals = sorted(numbers, key=lambda i: (numbers[i] not in targets, numbers[i]))
+    return Columns(
+        (_first(keys, "time", 1),), signals, {i: keys.index(name) for i, name in behind.items() if name in keys}
+    )
 
 
 def _limovie(keys: list[str], preamble: str) -> Columns:
@@ -52,15 +65,15 @@ def _limovie(keys: list[str], preamble: str) -> Columns:
 class Program:
     name: str
     mark: str  # a pattern in the head of its files
-    header: str  # how its header line starts
+    header: str  # a pattern that its header line starts with
     columns: Callable[[list[str], str], Columns]
 
 
 # PyOTE keeps the header of the file that it read, so its own mark is sought first.
 _PROGRAMS = (
-    Program("PyMovie", r'^[#" ]*FrameNum\W+timeInfo', r'[#" ]*FrameNum\W', _pymovie),
-    Program("Tangra", r"\A\W*Tangra|^\W*(Frame|Bin)No\W+Time \(", r'[#" ]*(Frame|Bin)No\W', _tangra),
-    Program("Limovie", r"\A\W*Limovie File Format", r'"?No\.', _limovie),
+    Program("PyMovie", r"Frame ?Num\W+time ?Info|time ?Info\W+Frame ?Num", r"(?=.*Frame ?Num).*time ?Info", _pymovie),
+    Program("Tangra", r"\A\W*Tangra|(Frame|Bin) ?No\W+Time \(", r"(.*\W)?(Frame|Bin) ?No(\W|$)", _tangra),
+    Program("Limovie", r"^\W*Limovie File Format", r'"?No\.', _limovie),
 )
 
 
@@ -86,9 +99,9 @@ def read(path: Path, options: ReadOptions) -> Curves:
     blocks = list(rows.blocks(layout, roles, clock))
     time = np.concatenate([block[0] for block in blocks])
     values = {i: np.concatenate([block[1][i] for block in blocks]) for i in roles.values}
-    binned = text.key(names[0]) == "binno"
+    binned = "binno" in map(text.key, names)
     if program.name == "Tangra" and not roles.magnitudes:
-        values = {i: column if i == 0 else _unwrapped(path, column, binned) for i, column in values.items()}
+        values = {i: column if i == roles.frame else _unwrapped(path, column, binned) for i, column in values.items()}
     if roles.frame is not None:
         time = _by_frame(path, time, values[roles.frame], binned)
     counted = replace(options, flux_format=options.flux_format or ("magnitude" if roles.magnitudes else "flux"))
@@ -114,6 +127,12 @@ def _roles(path: Path, program: Program, names: list[str], preamble: str, option
         signals = [target, *(i for i in signals if i != target)]
     if not signals or max(time) >= len(names):
         raise OccultaError(f"{path}: this {program.name} file has no signal column")
+    frame = _first([text.key(name) for name in names], "frame|binno", 0)
+    if program.name == "Tangra" and len(signals) > 1 and options.flux_column is None and not _occulted(preamble):
+        warn(f"{path}: no object is marked OccultedStar, so the first is the target; --flux-column chooses another")
+    with_sky = program.name == "Tangra" and re.fullmatch(r"signal\d+", text.key(names[signals[0]]))
+    if with_sky and signals[0] not in (found.background or ()):
+        warn(f"{path}: {names[signals[0]]} has no column of background, so the sky is still in it")
     stars = tuple(label(names, i) if names.count(names[i]) == 1 else f"column{i + 1}" for i in signals)
     return Roles(
         () if options.rate else time,
@@ -122,7 +141,7 @@ def _roles(path: Path, program: Program, names: list[str], preamble: str, option
         len(signals) - 1,
         background=found.background,
         magnitudes=program.name == "Tangra" and "magnitude" in names[signals[0]].lower(),
-        frame=None if options.rate or 0 in time else 0,
+        frame=None if options.rate or frame in (*time, *signals) else frame,
     )
 
 

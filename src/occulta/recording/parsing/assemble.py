@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from ...common.errors import OccultaError, warn
-from ...common.tables import Array
+from ...common.tables import LARGEST, Array
 from ..channel import BLOCK, Channel, Ticks
 from ..curves import Curves
 from ..options import ReadOptions, value_for
@@ -76,6 +76,7 @@ def assemble(
         if rate:
             time = np.arange(rows, rows + time.size) / rate
         rows += time.size
+        time = _sane(time) if time.size else time
         if not (time.size and np.isfinite(time[[0, -1]]).all() and (time[1:] > time[:-1]).all() and time[0] > last):
             timed = np.flatnonzero(np.isfinite(time) & (time != last))
             untimed += int(np.sum(~np.isfinite(time)))
@@ -156,6 +157,13 @@ def _own_ticks(channel: Channel) -> Channel:
     return replace(channel, time=channel.time[:][filled], flux=channel.flux[:][:, filled], error=error)
 
 
+def _sane(values: Array) -> Array:
+    """With NaN for infinities, and for the huge numbers by which programs mark a missing value."""
+    if np.fmax.reduce(values) <= LARGEST and np.fmin.reduce(values) >= -LARGEST:
+        return values
+    return np.where(np.abs(values) <= LARGEST, values, np.nan)
+
+
 class _Style:
     """Turns a column into flux, in the way that its first values call for."""
 
@@ -165,12 +173,10 @@ class _Style:
         self.negative: dict[int, bool] = {}
 
     def flux(self, column: int, values: dict[int, Array]) -> tuple[Array, Array | None]:
-        flux = values[column]
-        error = values[self.roles.error[column]] if self.roles.error else None
+        flux = _sane(values[column])
+        error = _sane(values[self.roles.error[column]]) if self.roles.error else None
         if self.roles.background and column in self.roles.background:
-            flux = flux - values[self.roles.background[column]]
-        if np.isinf(flux).any():
-            flux = np.where(np.isinf(flux), np.nan, flux)
+            flux = flux - _sane(values[self.roles.background[column]])
         if self.asked == "magnitude":
             if (np.abs(flux) > _FAINTEST).any():
                 raise OccultaError(f"{self.path}: these values are too large for magnitudes; give --flux-format flux")

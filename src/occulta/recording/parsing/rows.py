@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -37,11 +38,12 @@ def clock_of(layout: text.Layout, roles: Roles, label: str, options: ReadOptions
 
 
 def _time_cell(layout: text.Layout, row: list[str], roles: Roles, line: int | None) -> str | None:
-    cells = [row[i] for i in roles.time]
+    cells = [text.in_ascii(row[i]) for i in roles.time]
     if not cells or any(cell.lower() in text.MISSING for cell in cells):
         return None
     if len(cells) == 3:
-        return f"{cells[0]}:{cells[1].zfill(2)}:{cells[2]}"
+        hour, minute, second = (layout.number(cell, line or len(layout.preamble) + 1) for cell in cells)
+        return f"{hour:g}:{minute:02g}:{second:.9f}"
     if len(cells) == 2 or ":" in cells[0]:
         return " ".join(cells)
     try:
@@ -123,7 +125,8 @@ def _by_line(piece: bytes, first_line: int, layout: text.Layout, roles: Roles, c
         while high - low > 1:
             middle = (low + high) // 2
             try:
-                Clock(clock.kind, order=clock.order).seconds(column[low:middle])
+                part = column[low:middle]
+                copy(clock).seconds(part if clock.wants_text else part.cast(float))
                 low = middle
             except ValueError:
                 high = middle

@@ -168,6 +168,8 @@ class Clock:
             while near.min() < (self._day - middle) * DAY + tai_minus_utc(self._day) - tai_minus_utc(middle):
                 self._day -= 1
             self.date = day_name(self._day)
+        if np.fmin.reduce(days, initial=0) < _DAYS[0] or np.fmax.reduce(days, initial=0) > _DAYS[1]:
+            raise ValueError
         return self._since(self._day, days, seconds)
 
     def _since(self, day: int, days: Array, seconds: Array) -> Array:
