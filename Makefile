@@ -4,7 +4,7 @@ LOWEST ?= $(CURDIR)/build/lowest
 WORKERS ?= auto
 QUICK = -n $(WORKERS) --ignore tests/docs --ignore tests/real --ignore tests/browser --ignore tests/install
 
-.PHONY: demo test test-docs test-real test-browser test-install test-lowest docs check validate bench tables clean
+.PHONY: demo test test-docs test-real test-browser test-install test-lowest docs check fuzz validate bench tables clean
 
 demo: .venv/.ready
 	$(BIN)/occulta demo -o demo
@@ -44,6 +44,10 @@ check: .venv/.ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Damaged files for every reader, for ten minutes under a memory cap. SEED=N starts from another case.
+fuzz: .venv/.ready-dev
+	$(BIN)/python tests/fuzz.py 600 $(SEED)
 
 # Long statistical checks; ONLY=name runs one. See docs/validation.md.
 validate: .venv/.ready-dev

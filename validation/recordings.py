@@ -1,5 +1,10 @@
 """Clocks, readouts and saturation, found in what loggers record. The loggers share no code with the project."""
 
+import contextlib
+import json
+import tempfile
+from pathlib import Path
+
 import numpy as np
 
 import occulta
@@ -8,6 +13,7 @@ from occulta.recording.clocks import synchronised
 from occulta.recording.readout_check import unstated_filters
 from occulta.recording.saturation import unsaturated
 from tests.loggers import SHAPES, flashing, logged, steady
+from tests.released import surface
 
 from . import binomial
 
@@ -101,4 +107,14 @@ def saturation(count=300):
     yield "saturation invented in quantised noise and photon counts", f"{false} of {2 * count}", false == 0
 
 
-CHECKS = {"flashes": clocks, "roll-offs": roll_offs, "saturation": saturation}
+def released():
+    """The JSON keys of the commands that are too slow for the tests."""
+    keys = json.loads(Path(surface.__file__).with_suffix(".json").read_text())["keys"]
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        surface.keys(surface.RUNS["simulate"])
+        for name, line in surface.SLOW_RUNS.items():
+            lost = sorted(set(keys[name]) - set(surface.keys(line)))
+            yield f"keys of version 0.1.0 that are lost from {name}", ", ".join(lost) or "none", not lost
+
+
+CHECKS = {"released": released, "flashes": clocks, "roll-offs": roll_offs, "saturation": saturation}

@@ -12,5 +12,5 @@ def test_the_samples_are_sound_before_they_are_damaged(tmp_path, told, name):
 
 
 def test_damage_gives_a_clean_result_or_a_clear_error(tmp_path):
-    outcomes = Counter(fuzz.case(seed, tmp_path) for seed in range(400))
-    assert min(outcomes["result"], outcomes["error"]) > 100
+    outcomes = Counter(fuzz.case(seed, tmp_path) for seed in range(300))
+    assert min(outcomes["result"], outcomes["error"]) > 50

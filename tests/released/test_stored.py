@@ -13,6 +13,7 @@ from astropy.table import Table
 import occulta
 
 STORED = Path(__file__).parents[1] / "stored"
+pytestmark = pytest.mark.filterwarnings("ignore::occulta.OccultaWarning")
 
 
 @pytest.mark.parametrize("ending", ["h5", "csv", "ecsv"])
@@ -46,7 +47,7 @@ def test_a_dated_recording_with_errors_gaps_and_awkward_names(ending):
 
 
 def test_a_searchs_result_gives_the_limits_that_it_gave():
-    then = json.loads((STORED / "limits-1.json").read_text())["radii"]
+    then = json.loads((STORED / "limits-1.json").read_text())["limits"]
     now = occulta.limits(STORED / "search-1.json").radii
     for key in "radius_m", "upper_limit_per_deg2":
         assert [row[key] for row in now] == pytest.approx([row[key] for row in then], rel=1e-6)

@@ -56,6 +56,7 @@ class Pointing:
             return None
         if ra is None or dec is None or not (date or recording.date):
             raise OccultaError("the shadow's motion needs --ra and --dec, and --date unless the file has dates")
+        recording.check_date(date)
         if recording.date:
             return cls(coordinates(ra, dec), ephemeris.julian_date(recording.date) + time / 86400, True)
         timed = len(str(date)) > 10
