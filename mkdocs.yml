@@ -58,6 +58,7 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/python.md
+      - recordings.md
       - formats.md
       - data.md
       - architecture.md
