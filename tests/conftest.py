@@ -42,3 +42,9 @@ def occulta_run(capsys, tmp_path, monkeypatch):
         return Run(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's cache."""
+    os.environ["OCCULTA_CACHE"] = str(tmp_path_factory.mktemp("cache"))

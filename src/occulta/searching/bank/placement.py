@@ -85,10 +85,13 @@ def _cover(sketches: np.ndarray, match: float, spared: float) -> list[int]:
     return chosen
 
 
+def templates_of(recipe: Recipe) -> Templates:
+    return Templates(observe(recipe.setup), recipe.region, np.array(recipe.weights) / sum(recipe.weights))
+
+
 def placed(recipe: Recipe) -> Bank:
-    view, rng = observe(recipe.setup), np.random.default_rng(0)
-    templates = Templates(view, recipe.region, np.array(recipe.weights) / sum(recipe.weights))
-    slow, fast = tempo = recipe.region.tempo(view.star_radius)
+    templates, rng = templates_of(recipe), np.random.default_rng(0)
+    slow, fast = tempo = recipe.region.tempo(templates.view.star_radius)
     octaves: list[Octave] = []
     seeds, stretch = np.empty((0, len(FIELDS))), min(fast / slow, STRETCH)
     while not octaves or fast > slow * 1.001:

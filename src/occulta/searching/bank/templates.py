@@ -110,9 +110,16 @@ class Templates:
 
     def render(self, t: Array, step: float, length: int, exposure: float) -> np.ndarray:
         """Curves shaped (template, telescope, sample), whose middle sample is the event's time."""
+        return self.along_tracks(t, *self.tracks(t, step), step, length, exposure)
+
+    def tracks(self, t: Array, step: float) -> tuple[Array, Array]:
+        """Each telescope's place at the event's time, in Fresnel scales across and along the shadow's track."""
         turned = self.centred * (np.exp(-1j * t[:, ANGLE]) / t[:, SCALE])[:, None]
-        across = turned.real - t[:, OFFSET, None]
-        along = turned.imag + (t[:, RATE] * t[:, LAG] * step)[:, None]
+        return turned.real - t[:, OFFSET, None], turned.imag + (t[:, RATE] * t[:, LAG] * step)[:, None]
+
+    def along_tracks(
+        self, t: Array, across: Array, along: Array, step: float, length: int, exposure: float
+    ) -> np.ndarray:
         parts = min(math.ceil(6 * exposure * np.max(t[:, RATE] / blur(t[:, STAR]))), 100)
         time = (
             (np.arange(length) - length // 2)[:, None] * step + ((np.arange(parts) + 0.5) / parts - 0.5) * exposure

@@ -30,5 +30,5 @@ def triggers(data: Whitened, threshold: float, longest: int, alert: float | None
         else:
             groups[trigger.octave, trigger.index].append(trigger)
     for (octave, scout), members in groups.items():
-        found += refined(data, octave, scout, members)
+        found += refined(data, octave, scout, members, threshold)
     return peaks([trigger for trigger in found if trigger.snr >= threshold], overlap)

@@ -7,6 +7,7 @@ from scipy import fft, ndimage
 
 from ...common.tables import Array
 from ...optics.compiled import compiled
+from ..bank.chords import chords_of
 from ..bank.octave import Octave, autocorrelations
 from ..bank.templates import LAG
 from .clocks import LOOSE_CLOCK, alignments
@@ -14,6 +15,7 @@ from .trigger import Trigger, peaks, sized, weighed
 from .whitened import Whitened
 
 SHIFTS: Final = 4  # samples to either side of a scout's peak; a neighbour's lies within half a Fresnel scale
+HOPEFUL: Final = 0.88  # of the threshold, that a rough SNR must reach; rough norms are good to a few per cent
 SHORTLIST: Final = 8  # neighbours, chosen by rough norms, that get exact ones
 
 _BATCH = 300_000  # values of the SNR that are made at a time, so that they stay in the cache
@@ -92,48 +94,67 @@ def _loosely_scouted(data: Whitened, octave: Octave, alert: float, errors: Array
     return peaks(found, lambda strong, weak: abs(strong.middle - weak.middle) < strong.half + weak.half)
 
 
-def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger]) -> list[Trigger]:
+def _around(rows: np.ndarray, octave: Octave, fired: list[Trigger], spare: int) -> np.ndarray:
+    """The data under a template at each trigger, with `spare` samples to both sides: (place, telescope, sample)."""
+    out = np.zeros((len(fired), len(rows), octave.length + 2 * spare), np.float32)
+    for own, trigger in zip(out, fired, strict=True):
+        start = (int(trigger.middle) >> octave.level) - octave.length // 2 - spare
+        shifted = [(slice(None), 0)] if trigger.offsets is None else enumerate(trigger.offsets >> octave.level)
+        for dish, offset in shifted:
+            first = start + offset
+            low, high = max(first, 0), max(min(first + own.shape[1], rows.shape[1]), first, 0)
+            own[dish, low - first : high - first] = rows[dish, low:high]
+    return out
+
+
+def _products(around: np.ndarray, curves: np.ndarray) -> np.ndarray:
+    """Shaped (place, shift, curve)."""
+    pieces = np.lib.stride_tricks.sliding_window_view(around, curves.shape[2], axis=2).transpose(0, 2, 1, 3)
+    return (pieces.reshape(-1, curves[0].size) @ curves.reshape(len(curves), -1).T).reshape(*pieces.shape[:2], -1)
+
+
+def _presence(data: Whitened, trigger: Trigger) -> Array:
+    near = data.present(*(int(trigger.middle + side * 1.5 * trigger.half) for side in (-1, 1)))
+    return near.mean(axis=1) if near.size else np.ones(1)
+
+
+def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger], threshold: float) -> list[Trigger]:
     """The best of a scout's neighbours at each place where it fired, with the peak found between samples."""
-    curves, lags = octave.near(scout), data.noise.scouts(octave)[1]
-    rows = data.levels[octave.level]
-    length = octave.length
-    shifts = np.arange(-SHIFTS, SHIFTS + 1)
-    starts = np.array([int(trigger.middle) >> octave.level for trigger in fired]) - length // 2
-    offsets = np.array([np.zeros(len(rows), int) if t.offsets is None else t.offsets >> octave.level for t in fired])
-    index = (starts[:, None] + offsets)[..., None] + np.arange(-SHIFTS, length + SHIFTS)
-    around = rows[np.arange(len(rows))[:, None], index.clip(0, rows.shape[1] - 1)] * (
-        (index >= 0) & (index < rows.shape[1])
-    )
-    pieces = np.lib.stride_tricks.sliding_window_view(around, length, axis=2).transpose(0, 2, 1, 3)
-    snr = (pieces.reshape(-1, curves[0].size) @ curves.reshape(len(curves), -1).T).reshape(len(fired), shifts.size, -1)
+    (factors, lags), neighbours, chords = data.noise.scouts(octave), octave.neighbours[scout], chords_of(octave)
+    spare = chords.reach if chords else 0
+    around = _around(data.levels[octave.level], octave, fired, SHIFTS + spare)
+    rough = chords.products(neighbours, around) if chords else _products(around, octave.near(scout))
     # Rough norms pick a few templates for each place; only those get their norms in the present noise.
-    best = np.unique(np.argsort(-snr.max(axis=1) / (octave.norms[octave.neighbours[scout]] + 1e-30))[:, :SHORTLIST])
-    curves, correlations = curves[best], autocorrelations(curves[best])
-    snr = snr[..., best] / np.sqrt(np.maximum(correlations @ lags.ravel(), 1e-30))
+    rough = rough.max(axis=1) * (factors[scout] * octave.norms[scout] / (octave.norms[neighbours] + 1e-30))
+    hopeful = [
+        n for n, t in enumerate(fired) if rough[n].max() > HOPEFUL * threshold * min(_presence(data, t).min(), 1)
+    ]
+    if not hopeful:
+        return []
+    best = np.unique(np.argsort(-rough[hopeful])[:, :SHORTLIST])
+    curves = octave.render(octave.table[neighbours[best]]) if chords else octave.near(scout)[best]
+    around, correlations = around[hopeful, :, spare : around.shape[2] - spare], autocorrelations(curves)
+    snr = _products(around, curves) / np.sqrt(np.maximum(correlations @ lags.ravel(), 1e-30))
     before, here, after = snr[:, :-2], snr[:, 1:-1], snr[:, 2:]
-    bend = (
-        np.where((here >= before) & (here >= after) & (octave.table[0, LAG] == 0), 2 * here - before - after, np.inf)
-        + 1e-9
-    )
-    moved = (after - before) / (2 * bend)
+    between = (here >= before) & (here >= after) & (octave.table[0, LAG] == 0)
+    moved = (after - before) / (2 * np.where(between, 2 * here - before - after, np.inf) + 2e-9)
     peak = here + moved * (after - before) / 4
     found = []
-    for n in range(len(fired)):
+    for n, first in enumerate(fired[k] for k in hopeful):
         shift, own = np.unravel_index(peak[n].argmax(), peak[n].shape)
-        template = int(octave.neighbours[scout][best[own]])
-        middle = starts[n] + length // 2 + shifts[shift + 1] + moved[n, shift, own] + octave.table[template, LAG]
+        template = int(neighbours[best[own]])
+        middle = (
+            (int(first.middle) >> octave.level)
+            + shift
+            + 1
+            - SHIFTS
+            + moved[n, shift, own]
+            + octave.table[template, LAG]
+        )
         trigger = sized(float(peak[n, shift, own]), float(middle) * 2**octave.level, octave, template)
-        trigger.offsets, trigger.penalty = fired[n].offsets, fired[n].penalty
-        trigger.match = (
-            np.sum(pieces[n, shift + 1] * curves[own], axis=1, dtype=float)
-            * trigger.snr
-            / max(here[n, shift, own], 1e-9)
-        )
+        trigger.offsets, trigger.penalty = first.offsets, first.penalty
+        match = np.sum(around[n, :, shift + 1 : shift + 1 + octave.length] * curves[own], axis=1, dtype=float)
+        trigger.match = match * trigger.snr / max(here[n, shift, own], 1e-9)
         trigger.norm = np.sum(correlations[own].reshape(lags.shape) * lags, axis=1, dtype=float).clip(0)
-        first, last = (int(trigger.middle + side * 1.5 * trigger.half) for side in (-1, 1))
-        found.append(
-            weighed(
-                trigger, data.present(first, last).mean(axis=1) if first < rows.shape[1] << octave.level else np.ones(1)
-            )
-        )
+        found.append(weighed(trigger, _presence(data, trigger)))
     return found

@@ -20,7 +20,7 @@ TRIALS_SLOPE: Final = 2.5  # independent trials grow as this power of the SNR: t
 UNSEEN_EVENTS: Final = 0.5  # are added to each class's count, as Jeffreys's prior does
 FEWEST_FREEDOM: Final = 8.0  # of a noise level, which is known from about as many stretches as a chunk holds dips
 RESTLESS_CHANCE: Final = 1e-3  # below which a chunk's surplus of null events is its own, and lowers its ranks
-RANKS = np.arange(-40, 70.1, 0.5)  # from that of any noise, to that of none in the age of the universe
+RANKS: Array = np.arange(-40, 70.1, 0.5)  # from that of any noise, to that of none in the age of the universe
 _SIGNAL_STEP = 0.1  # to which chunks' signal rates are rounded, in the logarithm
 
 

@@ -33,7 +33,7 @@ from .settings import Settings
 
 CHUNK_S: Final = 400  # long enough for a spectrum down to 0.1 Hz, and short enough to follow the weather
 CHUNK_VALUES: Final = 8e6  # in all telescopes together, which bounds a worker's memory
-OVERSAMPLING: Final = 1.5  # times the fastest templates' rate, so that binning costs under 1 % of an SNR
+OVERSAMPLING: Final = 1.1  # times the fastest templates' rate; binning costs those 2 % of an SNR, and most far less
 LONGEST_SHARE: Final = 0.48  # of the recording: a dip that fills half of it cannot be told from the baseline
 BACKGROUND_S: Final = 900.0, 1800.0  # of time slides, whatever they cost and if they are cheap: one or two dozen events
 BACKGROUND_WORK: Final = 2.5e8  # passes over a sample that count as cheap: a second or two

@@ -1,15 +1,14 @@
 """Chunks, run on the local cores or on a Dask cluster."""
 
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from ...common.errors import OccultaError
 from ...common.results import Row
 from ...common.threads import each
 from ..filter.chunk import Chunk
+from .cluster import Cluster
 from .division import Key
 from .job import search_chunk
 
@@ -29,17 +28,6 @@ def runner(scheduler: str | None) -> Iterator[Runner]:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OccultaError(f"no Dask scheduler answers at {scheduler} ({error})") from None
-
-    def run(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
-        # The data travel with the task, so workers need no shared disk, and a dead worker's task runs again.
-        waiting: deque[tuple[Key, Any]] = deque()
-        for key, chunk in chunks:
-            waiting.append((key, client.submit(search_chunk, chunk, pure=False)))
-            if len(waiting) > 2 * max(1, sum(client.nthreads().values())):
-                key, future = waiting.popleft()
-                yield key, future.result()
-        yield from ((key, future.result()) for key, future in waiting)
-
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        yield run
+        yield Cluster(client, scheduler).run

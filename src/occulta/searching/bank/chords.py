@@ -1,0 +1,96 @@
+"""For a large array: every template as a delay and a chord for each dish.
+
+One dish's curves differ only in the body's size, the chord and the rate, and a few basis curves span them all. So
+each dish is filtered once with the basis, and a template is a sum over the dishes, each at its own delay.
+"""
+
+import math
+from functools import lru_cache
+from typing import Final
+
+import numpy as np
+
+from ...common.tables import Array
+from ...optics.compiled import compiled
+from ..region import blur
+from .octave import Octave
+from .templates import FRINGE_REACH, RATE, RHO, ROW, SCALE, STAR
+
+MANY_DISHES: Final = 10  # from which this is quicker than rendering the templates
+BASIS_POWER: Final = 0.995  # of the curves' squared norm that the basis holds
+CHORD_STEP: Final = 0.1  # Fresnel scales, or blurs; half a step costs 0.5 % of a match
+RATE_STEP: Final = 0.05  # in the logarithm, at the same cost
+
+
+class Chords:
+    def __init__(self, octave: Octave) -> None:
+        self.octave, table = octave, octave.table
+        tempo = np.log(table[:, RATE] / blur(table[:, STAR]))
+        self.tempos = tempo.min() + RATE_STEP * np.arange(round(np.ptp(tempo) / RATE_STEP) + 1)
+        self.chords = np.arange(
+            math.ceil(np.max((table[:, RHO] + table[:, STAR] + FRINGE_REACH) / blur(table[:, STAR])) / CHORD_STEP) + 1
+        )
+        some = table[:: len(table) // 150 + 1]
+        across = octave.templates.tracks(some, octave.step)[0][:, :: MANY_DISHES // 2]
+        curves = self._curves(some, across)
+        rows = (curves / (np.linalg.norm(curves, axis=(1, 2), keepdims=True) + 1e-30)).reshape(-1, octave.length)
+        power, vectors = np.linalg.eigh(rows.T.astype(float) @ rows)
+        count = 8 * (np.searchsorted(np.cumsum(power[::-1]), BASIS_POWER * power.sum()) // 8 + 1)
+        self.basis = np.ascontiguousarray(vectors[:, ::-1][:, :count], np.float32)
+        self.reach = (
+            math.ceil(np.max(np.abs(octave.templates.centred).max() / table[:, SCALE] / table[:, RATE]) / octave.step)
+            + 1
+        )
+        self.weights = np.zeros(
+            (int(table[:, ROW].max()) + 1, self.tempos.size, self.chords.size, self.basis.shape[1]), np.float32
+        )
+        self._filled: set[int] = set()
+
+    def _curves(self, t: Array, across: Array) -> np.ndarray:
+        octave = self.octave
+        return octave.templates.along_tracks(t, across, 0 * across, octave.step, octave.length, octave.recipe.exposure)
+
+    def _fill(self, template: Array) -> None:
+        """The basis curves' weights for one size of body and star, at every rate and chord."""
+        t, wide = np.tile(template, (self.tempos.size, 1)), blur(template[STAR])
+        t[:, RATE] = np.exp(self.tempos) * wide
+        across = np.tile(self.chords * CHORD_STEP * wide, (len(t), 1))
+        self.weights[int(template[ROW])] = self._curves(t, across) @ self.basis
+        self._filled.add(int(template[ROW]))
+
+    def products(self, rows: np.ndarray, around: np.ndarray) -> np.ndarray:
+        """Of these templates with data shaped (place, telescope, sample), at each shift that leaves `reach` spare."""
+        t = self.octave.table[rows]
+        for row, first in zip(*np.unique(t[:, ROW].astype(int), return_index=True), strict=True):
+            if row not in self._filled:
+                self._fill(t[first])
+        across, along = self.octave.templates.tracks(t, self.octave.step)
+        wide = blur(t[:, STAR])
+        tempo = np.round((np.log(t[:, RATE] / wide) - self.tempos[0]) / RATE_STEP)
+        chord = np.minimum(np.abs(across) / (CHORD_STEP * wide[:, None]) + 0.5, self.chords[-1]).astype(np.int64)
+        cells = chord + ((t[:, ROW] * self.tempos.size + tempo) * self.chords.size).astype(np.int64)[:, None]
+        delays = (along / (t[:, RATE, None] * self.octave.step) + self.reach + 0.5).astype(np.int64)
+        windows = np.lib.stride_tricks.sliding_window_view(around, self.octave.length, axis=2)
+        out = np.zeros((len(around), windows.shape[2] - 2 * self.reach, len(t)), np.float32)
+        for own, found in zip(windows, out, strict=True):
+            filtered = (own.reshape(-1, self.octave.length) @ self.basis).reshape(*own.shape[:2], -1)
+            _combine(filtered, self.weights.reshape(-1, self.basis.shape[1]), cells, delays, found)
+        return out
+
+
+@compiled
+def _combine(filtered: np.ndarray, weights: np.ndarray, cells: np.ndarray, delays: np.ndarray, out: np.ndarray) -> None:
+    for template in range(cells.shape[0]):
+        for shift in range(out.shape[0]):
+            total = np.float32(0)
+            for dish in range(cells.shape[1]):
+                cell, delay = np.uint64(cells[template, dish]), np.uint64(delays[template, dish] + shift)
+                for k in range(weights.shape[1]):
+                    total += weights[cell, k] * filtered[dish, delay, k]
+            out[shift, template] = total
+
+
+@lru_cache(maxsize=16)
+def chords_of(octave: Octave) -> Chords | None:
+    """None for a few dishes, and for shapes, whose curves are not even."""
+    return Chords(octave) if len(octave.recipe.weights) >= MANY_DISHES and not octave.recipe.region.shapes else None

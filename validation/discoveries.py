@@ -1,0 +1,215 @@
+"""Can a search state a discovery? Its shadow test, its p-values, its ranking, and limits over many nights."""
+
+import tempfile
+from pathlib import Path
+
+import astropy.units as u
+import numpy as np
+from scipy import stats
+
+import occulta
+from occulta import Binary, Ellipse, Event, Setup, Star
+from occulta.model.view import observe
+
+from . import disturbances, many
+
+KUIPER = {"distance": "30au..60au", "speed": "20km/s..30km/s"}
+RED = Setup(noise="realistic")
+SKIES = {"bright": Setup(star=Star("A0V", 10.5, 0, "11uas")), "faint": RED.replace(star=Star("A0V", 11))}
+BANDS = [8, 15, 25, 50, np.inf]  # of the SNR
+APART, RATE = 6.0, 500  # seconds between events, and samples in a second
+
+
+def _by_snr(rows):
+    """From rows of an SNR and an outcome."""
+    snr, outcome = np.array(rows, float).T
+    inside = [(snr >= low) & (snr < high) for low, high in zip(BANDS, BANDS[1:], strict=False)]
+    return ", ".join(f"{outcome[own].sum():.0f}/{own.sum()}" for own in inside), outcome[snr >= 25].mean()
+
+
+def _explained_at(found, times):
+    """Judged each alone: in a search, the disturbances that fail also lower the significance of those that pass."""
+    passed = np.array([-99, *(one.time_s for one in found.candidates if one.explained and one.snr > 7)])
+    return np.abs(times[:, None] - passed).min(axis=1) < APART / 3
+
+
+def _disturbed(sky, family, count):
+    rng = np.random.default_rng([len(sky), *family.__name__.encode()])
+    recording = occulta.simulate(SKIES[sky], duration=f"{APART * count}s", rate=f"{RATE}Hz", seed=rng)
+    times, snrs = (np.arange(count) + 0.5) * APART, rng.permutation(np.geomspace(10, 150, count))
+    around = np.arange(-APART * RATE // 2, APART * RATE // 2) / RATE
+    inverse = np.sum(1 / observe(SKIES[sky]).power(np.fft.rfftfreq(around.size, 1 / RATE).clip(0.1)), axis=0)
+    lights = [channel.median() * channel.star_fraction[0] for channel in recording.channels]
+    for n, snr in enumerate(snrs):
+        change = family(rng)((around - rng.random() / RATE) / np.exp(rng.uniform(np.log(0.015), np.log(0.2))))
+        change *= snr / np.sqrt(4 * np.abs(np.fft.rfft(change) / RATE) ** 2 @ inverse / APART)
+        for channel, light in zip(recording.channels, lights, strict=True):
+            channel.flux[0, n * around.size : (n + 1) * around.size] += light * change
+    return list(zip(snrs, _explained_at(occulta.search(recording, **KUIPER, slides=0), times), strict=True))
+
+
+def _false_shadows(families, count):
+    everything = []
+    for family in families:
+        rows = sum(many(_disturbed, [(sky, family, count) for sky in SKIES]), [])
+        everything += rows
+        yield f"{family.__name__}: taken for shadows at SNR 10-15, 15-25, 25-50, 50-150", _by_snr(rows)[0], None
+    counts, share = _by_snr(everything)
+    yield f"all {len(families)} families", f"{counts}; {100 * share:.1f} % above 25", share <= 0.02
+
+
+def known_disturbances():
+    return _false_shadows(disturbances.KNOWN, 24)
+
+
+def _real(sky, shape, count):
+    rng = np.random.default_rng([len(sky), *shape.encode()])
+    times, events = (np.arange(count) + 0.5) * APART, []
+    for time in times:
+        radius = np.exp(
+            rng.uniform(np.log(130 if sky == "bright" else 250), np.log(6000 if shape == "round" else 1300))
+        )
+        turn = rng.uniform(0, 360) * u.deg
+        events.append(
+            Event(
+                radius * u.m,
+                rng.uniform(30, 60) * u.au,
+                rng.uniform(20, 30) * u.km / u.s,
+                rng.uniform(-1, 1) * (radius + 1300) * u.m,
+                rng.uniform(0, 360) * u.deg,
+                time * u.s,
+                {"round": None, "2:1 ellipses": Ellipse(2, turn), "contact binaries": Binary(1, 1, turn)}[shape],
+            )
+        )
+    recording = occulta.simulate(SKIES[sky], events, duration=f"{APART * count}s", rate=f"{RATE}Hz", seed=rng)
+    found = occulta.search(recording, **KUIPER, slides=0)
+    listed = found.candidates + found.vetoed
+    snrs = [max((one.snr for one in listed if abs(one.time_s - time) < 1), default=0) for time in times]
+    for one in listed:
+        if one.snr > 25 and (one.get("reason") or not one.explained):
+            print("   lost:", sky, events[int(one.time_s // APART)], one.snr, one.get("reason"), one.shadow)
+    return list(zip(snrs, ~_explained_at(found, times), strict=True))
+
+
+def real_shadows():
+    everything = []
+    for shape in "round", "2:1 ellipses", "contact binaries":
+        rows = sum(many(_real, [(sky, shape, 80) for sky in SKIES]), [])
+        everything += rows
+        yield f"{shape}: lost at SNR 8-15, 15-25, 25-50, above", _by_snr(rows)[0], None
+    counts, share = _by_snr(everything)
+    yield "all real events", f"{counts}; {100 * share:.1f} % above 25", share <= 0.01
+
+
+def five_sigma():
+    radius = 200 * u.m
+    for _ in range(4):
+        radius *= (15 / occulta.snr(RED, Event(radius))) ** 0.5
+    for name, events in ("with an event of SNR 15", [Event(radius, time="321s")]), ("alone", []):
+        found = occulta.search(occulta.simulate(RED, events, duration="600s", rate="500Hz", stars=102, seed=1))
+        best = min(found.candidates, key=lambda one: one.p_value)
+        right = len(found.detections) == len(events) and (not events or best.significance_sigma > 5)
+        yield (
+            f"{found.time.live_s / 3600:.0f} star-hours of realistic noise {name}",
+            f"{len(found.detections)} detections among {len(found.candidates)} candidates; the best has SNR "
+            f"{best.snr:.1f}, {best.significance_sigma:.1f} sigma",
+            right and (not events or abs(best.time_s - 321) < 0.1),
+        )
+
+
+def _noisy(kind, seed, duration=60):
+    """Made rougher by code that the search knows nothing of."""
+    rng = np.random.default_rng([seed, *kind.encode()])
+    setup = RED.of_telescopes([0]) if kind.startswith("one dish") else RED
+    recording = occulta.simulate(setup, duration=f"{duration}s", rate="250Hz", seed=rng)
+    count = len(recording.channels[0])
+    gusts = np.exp(0.35 * np.interp(np.arange(count) / 250, np.arange(duration + 1), rng.standard_normal(duration + 1)))
+    for channel in recording.channels:
+        flux = channel.flux[0]
+        sigma = np.diff(flux).std() / 2**0.5
+        if "heavy" in kind:  # Student's t with three degrees of freedom in each sample, and glitches of 40 ms
+            flux += 0.5 * sigma * rng.standard_t(3, count)
+            kicks = (rng.random(count) < 0.001) * rng.standard_t(3, count)
+            flux += 0.5 * sigma * np.convolve(kicks, np.hanning(12), "same")
+        if "unsteady" in kind:  # its level changes from second to second, in all dishes together
+            flux[:] = flux.mean() + (flux - flux.mean()) * gusts
+    return recording
+
+
+def _loudest(kind, seed):
+    found = occulta.search(_noisy(kind, seed), **KUIPER, slides=10)
+    return min((one.p_value for one in found.candidates), default=1.0), len(found.detections)
+
+
+def p_values():
+    for kind in "Gaussian", "heavy-tailed", "unsteady", "one dish, heavy-tailed":
+        p, detections = np.array(many(_loudest, [(kind, seed) for seed in range(300)])).T
+        levels = np.array([0.00135, 0.01, 0.03, 0.1, 0.3])
+        below = (p[:, None] <= levels).sum(axis=0)
+        yield (
+            f"{kind}: of 300 searches, those with p below 0.00135, 0.01, 0.03, 0.1 and 0.3",
+            f"{', '.join(map(str, below))}, against 0.4, 3, 9, 30 and 90; {detections.sum():.0f} detections",
+            stats.binom.sf(below - 1, 300, levels).min() > 0.003,
+        )
+
+
+def deep_background():
+    for kind in "Gaussian", "heavy-tailed":
+        found = occulta.search(_noisy(kind, 0, 1800), **KUIPER, slides=300)
+        slides = next(one for one in found.background.samples if one.name == "time slides")
+        counted, expected = np.array(slides.counted), np.array(slides.expected)
+        places = [np.argmax(expected < number) for number in (1000, 100, 10, 1)]
+        ratio = counted[places] / expected[places]
+        yield (
+            f"{kind}, {slides.hours:.0f} hours of slides: events above four ranks, counted and convolved",
+            ", ".join(f"{counted[n]} and {expected[n]:.3g}" for n in places),
+            np.all(np.abs(ratio - 1) < 0.25 + 3 / np.sqrt(expected[places])),
+        )
+
+
+def grouping():
+    with tempfile.TemporaryDirectory() as folder:
+        files = [
+            occulta.simulate(
+                RED.replace(star=Star(vmag=10 + n / 3, radius="14uas")), duration="600s", rate="250Hz", seed=n
+            ).write(Path(folder) / f"{n}.h5")
+            for n in range(6)
+        ]
+        ranges = KUIPER | {"radius": "80m..1km"}
+        one = occulta.limits(occulta.search(files, **ranges, injections=1800))
+        six = occulta.limits([occulta.search(file, **ranges, injections=300) for file in files])
+    for key in "power_law_high_per_deg2", "upper_limit_per_deg2":
+        ratios = [a[key] / b[key] for a, b in zip(one.radii, six.radii, strict=True) if a[key] and b[key]]
+        holds = np.abs(np.log(ratios)).max() < np.log(1.15)
+        yield f"one search over six, {key} at {len(ratios)} radii", f"{min(ratios):.3f} to {max(ratios):.3f}", holds
+
+
+def ranking_gain():
+    """The first release ranked by SNR alone."""
+    stars = [RED.replace(star=Star(vmag=vmag, radius="14uas")) for vmag in (9.5, 11, 12, 12.5)]
+    recordings = [occulta.simulate(setup, duration="1200s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
+    for name, own in (("four stars of V = 9.5 to 12.5", recordings),):
+        found = occulta.search(own, radius="60m..1km", injections=2400, slides=225)
+        slides = next(one for one in found.background.samples if one.name == "time slides")
+        allowed = round(slides.hours / 100)
+        by_snr, by_rank = found.background.snr[allowed - 1], slides.loudest[allowed - 1].rank
+        rows = [one for one in found.injections if one.snr and not one.reason]
+        weight = np.array([one.swept_deg2 * one.radius_m**-2.5 for one in rows])
+        old = weight @ [one.snr > by_snr for one in rows]
+        new = weight @ [one.rank > by_rank and one.explained for one in rows]
+        yield (
+            f"{name}, q = 3.5, one false alarm in 100 star-hours ({slides.hours:.0f} hours of slides)",
+            f"{new / old:.2f} times the events of a ranking by SNR, whose threshold is {by_snr:.2f}",
+            new > old,
+        )
+
+
+CHECKS = {
+    "known-disturbances": known_disturbances,
+    "real-shadows": real_shadows,
+    "five-sigma": five_sigma,
+    "p-values": p_values,
+    "deep-background": deep_background,
+    "grouping": grouping,
+    "ranking": ranking_gain,
+}
