@@ -47,6 +47,7 @@ from .searching.records import StarTime as StarTime
 from .searching.records import Template as Template
 from .searching.records import Veto as Veto
 from .searching.survey.combination import combine as combine
+from .searching.survey.following import follow as follow
 from .searching.survey.result import Search as Search
 from .searching.survey.run import search as search
 from .sky.catalogue import Catalogue as Catalogue

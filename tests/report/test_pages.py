@@ -1,19 +1,72 @@
 import re
 from dataclasses import replace
 
+import pytest
+
 import occulta
+from occulta.report import words
+from occulta.report.commands import typed
+from occulta.report.verdicts import verdict
 
 
 def test_names_stay_text_and_nothing_is_fetched(tmp_path):
-    recording = occulta.simulate(occulta.Setup("vlt"), occulta.Event(time="5s"), duration="10s", seed=1)
-    named = replace(recording, channels=[replace(recording.channels[0], name=r"<script>$\x$")], stars=("<b>",))
+    recording = occulta.simulate(occulta.Setup("vlt"), occulta.Event("1km", time="5s"), duration="10s", seed=1)
+    named = replace(recording, channels=[replace(recording.channels[0], name=r"</script>$\x$")], stars=("<b>",))
     found = occulta.search(named, distance="40au", speed="30km/s", slides=3, injections=20)
+    assert re.fullmatch(
+        r"One detection, at .*σ, on star <b> at 5\.00\d s, with SNR \d+, in 10 star-seconds\.", verdict(found)
+    )
     for result in found, named:
         page = occulta.write_report(result, tmp_path / "page.html").read_text()
-        assert (
-            "&lt;script&gt;" in page and page.count("<script>") == 1 and not re.search(r'(src|href)="(?!data:)', page)
-        )
+        markup = re.sub(r"<script.*?</script>", "", page, flags=re.S)
+        assert "&lt;/script&gt;" in markup and "</script>" not in markup and "<b>" not in markup
+        assert not re.search(r'(src|href)="(?!data:|#)', markup)
         assert "<script>" not in result._repr_html_() and len(result.to_table())
+
+
+def test_an_empty_search_says_so():
+    found = occulta.search(occulta.simulate(duration="36s", stars=10, seed=1), distance="40au", speed="30km/s")
+    assert verdict(found).startswith("No detection in 0.1 star-hours")
+
+
+@pytest.mark.parametrize(
+    ("key", "label"),
+    [
+        ("false_alarms_per_hour", "false alarms (per hour)"),
+        ("sigma_star_radius_uas", "error of star's radius (µas)"),
+        ("power_law_high_per_deg2", "power law high (per deg²)"),
+        ("smallest_radius_m_realistic", "smallest radius, realistic noise (m)"),
+        ("speed_km_s", "speed (km/s)"),
+        ("Dish_1 s", "Dish_1 s"),
+    ],
+)
+def test_keys_become_words_with_units(key, label):
+    assert words.label(key) == label
+
+
+def test_digits_follow_the_error():
+    rows = [
+        {"parameter": "time_s", "value": 76880.32417, "sigma": 0.0334, "low": 76880.2911},
+        {"parameter": "radius_m", "value": 1274.4, "sigma": 348.3, "low": None},
+        {"parameter": "angle_deg", "value": -0.004, "sigma": 9.7, "low": -9.7},
+    ]
+    assert [column.cells for column in words.columns(rows)] == [
+        ["time (s)", "radius (m)", "angle (°)"],
+        ["76880.324", "1270", "0.0"],
+        ["0.033", "350", "9.7"],
+        ["76880.291", "–", "-9.7"],
+    ]
+    assert [words.figure(value) for value in (16.666, 12345.0, 2.1e7, 3e-5)] == [
+        "16.7",
+        "12,300",
+        "2.1 × 10⁷",
+        "3 × 10⁻⁵",
+    ]
+
+
+def test_a_command_is_written_as_it_is_typed():
+    options = {"vmag": 10.0, "files": ["a b.csv"], "at": ["1s", "2s"], "posterior": True, "output": "x.json"}
+    assert typed("fit", options) == "occulta fit 'a b.csv' --vmag 10 --at 1s --at 2s --posterior -o x.json"
 
 
 def test_every_public_name_exists():

@@ -73,14 +73,16 @@ def extract(
             return channel, own.calibration.to_dict() | faults, own.leaks
 
         channels, cameras, leaks = [], {}, np.zeros((len(names), len(names)))
-        for channel, described, own_leaks in each(measure, range(len(calibrations))):
+        for channel, own, own_leaks in each(measure, range(len(calibrations))):
             channels.append(channel)
-            cameras[channel.name], leaks = described, np.maximum(leaks, own_leaks)
+            cameras[channel.name], leaks = own, np.maximum(leaks, own_leaks)
     for fault in "dead", "saturated":
         if counts := [f"{len(own[fault])} in {name}" for name, own in cameras.items() if own[fault]]:
             warn(f"{run.path}: pixels were left out while they were {fault}: {', '.join(counts)}")
     errors = np.min([own.flux_error / own.flux for own in calibrations], axis=0).round(4).tolist()
-    described = {"ra_deg": run.ra_deg, "dec_deg": run.dec_deg, "telescopes": cameras}
+    described: Row = {"ra_deg": run.ra_deg, "dec_deg": run.dec_deg, "telescopes": cameras}
+    places = calibrations[0].camera.pixels.places
+    described["pixel_places_deg"] = np.round([places.real, places.imag], 3)  # of the first camera, to draw it
     return Recording(
         tuple(channels),
         tuple(names),

@@ -7,7 +7,7 @@ import numpy as np
 from ..common.results import Result, Row, plain
 from ..recording.recording import Recording
 
-_BLENDED = 0.5  # of a neighbour's SNR shows in a star that is called blended with it
+_BLENDED = 0.2  # of a neighbour's SNR shows in a star that is called blended with it
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,6 +37,9 @@ class Extracted(Result):
             | {"dead_pixels": len(own["dead"]), "saturated_pixels": len(own["saturated"])}
             for name, own in (self.recording.camera or {})["telescopes"].items()
         ]
+
+    def summary(self) -> Row:
+        return {}
 
     def further(self) -> dict[str, list[Row]]:
         return {"Cameras": self.cameras()}

@@ -36,6 +36,7 @@ def event(given: Given) -> tuple[Any, "occulta.Recording"]:
             raise OccultaError(f"{recording.name} has many stars; name one with --target, or give --at in seconds")
         given["target"] = dimmed_star(recording, time, within)
         warn(f"fitting {given['target']}, which dips most at that time; --target chooses another star")
+    given.about = (given.about or {}) | {"recording": recording, "star": given.get("target")}
     return at, recording
 
 
@@ -59,10 +60,11 @@ def _recall(given: Given, path: Path) -> None:
     from ..searching.survey.result import Search
 
     found = Search.load(path)
-    events, number = getattr(found, "detections", None) or found.candidates, given.get("detection", 1)
+    events, number = found.detections or found.candidates, given.get("detection", 1)
     if not 1 <= number <= len(events):
         raise OccultaError(f"{path} has {len(events)} events to fit, and none with the number {number}")
     chosen, asked = events[number - 1], found.provenance["options"]
+    given.typed, given.about = Given(given), {"search": found, "candidate": chosen}
     same = {option.name for option in (*SETUP, *READING, *SKY, *CATALOGUE, STAR_FRACTION)}
     # A range told the search where to look, and is no knowledge of this event.
     same |= {key for key in ("distance", "speed") if not re.search(r"\.\.", str(asked.get(key)))}

@@ -17,6 +17,8 @@ class Given(dict[str, Any]):
 
     stored = False  # whether the command has itself written to `--output`
     scratch: str | None = None  # a file that is removed once the result is stored
+    typed: "Given | None" = None  # as they were, before a command added to them from a file
+    about: dict[str, Any] | None = None  # what a page shows beside the result
 
     def some(self, *names: str, **renamed: str) -> dict[str, Any]:
         """Keyword arguments for the library, which keeps the defaults."""

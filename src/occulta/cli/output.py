@@ -1,6 +1,5 @@
 """Results on the terminal and in files."""
 
-import itertools
 import json
 import sys
 from collections.abc import Iterator
@@ -11,10 +10,9 @@ from typing import Any
 from ..common.errors import OccultaError
 from ..common.files import write_text
 from ..common.provenance import provenance
-from ..common.results import Progress, Result, Row, plain, quiet, show, write_table
+from ..common.results import Progress, Result, Row, plain, quiet, write_table
 from .given import Given
 
-_ROWS, _FURTHER_ROWS, _WIDTH = 40, 10, 170
 _ENDINGS = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg"), "save_samples": (".ecsv",)}
 
 
@@ -50,49 +48,6 @@ def progress(what: str) -> Iterator[Progress]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _print_table(rows: list[Row], most: int) -> None:
-    names = [
-        name for name in dict.fromkeys(key for row in rows for key in row) if any(row.get(name) != "" for row in rows)
-    ]
-    cells = [names] + [[show(row.get(name), str(row.get("parameter", name))) for name in names] for row in rows[:most]]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    fitting = sum(end <= _WIDTH for end in itertools.accumulate(width + 2 for width in widths)) or 1
-    cut = len(names) - fitting
-    widths = widths[:fitting]
-    cells = [line[:fitting] for line in cells]
-    words = [any(isinstance(row.get(name), str) for row in rows) for name in names[:fitting]]
-    for line in cells[0], ["─" * width for width in widths], *cells[1:]:
-        print(
-            "  ".join(
-                (cell.ljust if left else cell.rjust)(width)
-                for cell, width, left in zip(line, widths, words, strict=True)
-            ).rstrip()
-        )
-    if more := [f"{n} more {what}" for n, what in ((len(rows) - most, "rows"), (cut, "columns")) if n > 0]:
-        print(f"… and {' and '.join(more)}; --json gives all")
-
-
-def _print(result: Result) -> None:
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
-    facts = {
-        key: value
-        for key, value in result.summary().items()
-        if value is not None or key.endswith(("_m", "_au", "vmag"))
-    }
-    for key, value in facts.items():
-        print(f"{key:<{max(map(len, facts))}}  {show(value, key)}")
-    if rows := result.rows():
-        print(end="\n" * bool(facts))
-        _print_table(rows, _ROWS)
-    for title, rows in result.further().items():
-        if rows:
-            print(f"\n{title}")
-            _print_table(rows, _FURTHER_ROWS)
-    for note in result.remarks():
-        print(f"\nNote: {show(note)}")
-
-
 def _store(result: Result, whole: Row, path: str) -> None:
     suffix = Path(path).suffix.lower()
     if suffix == ".json":
@@ -116,10 +71,13 @@ class Written(Result):
         return []
 
 
-def deliver(result: Result, given: Given, command: str) -> None:
-    options = {key: value for key, value in given.items() if key != "json"}
-    made = {"command": command} | provenance(options, given.inputs)
-    whole = {"format_version": 1} | result.to_dict() | {"provenance": made}
+def write(result: Result, given: Given, command: str) -> tuple[Row, list[Any]]:
+    """The files that were asked for. Gives the result's JSON object, and their names."""
+    options = {key: value for key, value in (given.typed or given).items() if key != "json"}
+    whole, made = result.to_dict(), {"command": command} | provenance(options, given.inputs)
+    own = whole.get("provenance") or {}  # a search knows the files in a folder that it followed
+    made = own | made | {"input_sha256": own.get("input_sha256", {}) | made["input_sha256"]}
+    whole = {"format_version": 1} | whole | {"provenance": made}
     written = []
     if "output" in given and not given.stored:
         _store(result, whole, given["output"])
@@ -129,11 +87,19 @@ def deliver(result: Result, given: Given, command: str) -> None:
     if "report" in given or "plot" in given:
         from ..report import pages
 
-        written += [pages.write_report(result, given["report"], made)] if "report" in given else []
+        written += [pages.write_report(result, given["report"], made, given.about)] if "report" in given else []
         written += pages.write_plots(result, given["plot"]) if "plot" in given else []
+    return whole, written
+
+
+def deliver(result: Result, given: Given, command: str) -> None:
+    from .next_steps import next_step
+    from .terminal import display
+
+    whole, written = write(result, given, command)
+    for path in written:
+        print(f"occulta: wrote {path}", file=sys.stderr)
     if given.get("json"):
         print(json.dumps(whole, allow_nan=False))
     else:
-        _print(result)
-    for path in written:
-        print(f"occulta: wrote {path}", file=sys.stderr)
+        display(result, next_step(command, given.typed or given, result))

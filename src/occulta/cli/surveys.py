@@ -9,6 +9,7 @@ from ..common.errors import OccultaError
 from . import options as shared
 from .app import command
 from .cameras import CATALOGUE, array
+from .following import FOLLOW, follow
 from .given import Given, Option
 from .options import SEED, SETUP, SHAPE, SHOWN, SKY, STAR_FRACTION
 from .reading import READING
@@ -39,6 +40,7 @@ _SEARCH = [
     SETUP,
     CATALOGUE,
     _SEARCH,
+    FOLLOW,
     SKY,
     [
         Option(option.name, f"For the injections: {option.help[0].lower()}{option.help[1:]}", option.kind)
@@ -59,17 +61,14 @@ def search(given: Given) -> Any:
     options = (
         given.of(_SEARCH + SKY + READING + CATALOGUE) | given.some("separate") | {"seed": given.setdefault("seed", 0)}
     )
+    options |= {"array": array(given), "injected_shape": shared.shape(given)}
+    options["setup"] = lambda recording: shared.setup(given, recording, exact_star=False)
+    if given.get("follow"):
+        return follow(given, options)
     if "output" in given and "journal" not in given:
         options["journal"] = given.scratch = given["output"] + ".journal"
     with progress("searching") as bar:
-        return occulta.search(
-            given["files"],
-            lambda recording: shared.setup(given, recording, exact_star=False),
-            array=array(given),
-            injected_shape=shared.shape(given),
-            progress=bar,
-            **options,
-        )
+        return occulta.search(given["files"], progress=bar, **options)
 
 
 @command(

@@ -119,7 +119,7 @@ GROUPS = {
     "The event": """radius=RADIUS distance=DISTANCE speed=SPEED impact=LENGTH angle=ANGLE at=TIME within=LENGTH
         target=NAME detection=N no_event""",
     "The search": """minimal_match=SHARE shapes longest=TIME threshold=SNR slides=N injections=N separate
-        scheduler=ADDRESS journal=FILE""",
+        scheduler=ADDRESS journal=FILE follow idle=TIME""",
     "The fit": "model=MODEL free=PARAMETER posterior samples=N",
     "The forecast": """known_star fix=PARAMETER false_alarm=CHANCE nihei scale=RANGE steps=N preset=NAME axis=AXIS
         field=ANGLE stars_per_deg2=DENSITY diameter=LENGTH count=N simple quick""",

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, lru_cache
 
 import astropy.units as u
+import erfa
 import numpy as np
 
 from ..common.results import Row
@@ -109,6 +110,20 @@ def is_echo(recording: Recording, weak: tuple[int, float], strong: tuple[int, fl
         return False
     leak = recording.camera["leaks"].get(recording.stars[weak[0]], {}).get(recording.stars[strong[0]], 0.0)
     return weak[1] < _ECHO_NOISE + max(_ECHO_MARGIN * leak, _STRAY) * strong[1]
+
+
+def companions(recording: Recording, star: int) -> list[int]:
+    """A few other rows to show beside a star's event: the stars that share most of its light or are near, and sky."""
+    own, targets = entry_of(recording, star), len(recording.stars) - recording.comparisons
+    leaks = recording.camera["leaks"].get(recording.stars[star], {}) if recording.camera else {}
+
+    def remoteness(row: int) -> tuple[float, float]:
+        other = entry_of(recording, row)
+        ends = [math.radians(one[key]) for one in (own, other) if one for key in ("ra_deg", "dec_deg")]
+        return -leaks.get(recording.stars[row], 0.0), float(erfa.seps(*ends)) if own and other else math.inf
+
+    stars = sorted((row for row in range(targets) if row != star), key=remoteness)
+    return stars[:3] + [row for row in range(targets, len(recording.stars)) if row != star][:2]
 
 
 def sky_of(recording: Recording) -> tuple[str, str] | None:

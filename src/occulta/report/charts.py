@@ -48,25 +48,6 @@ def forecast_map(result: ForecastMap) -> Figure:
     return figure
 
 
-def spectra(search: Search) -> Figure:
-    figure, axes = panels(size=(7, 3.8))
-    recording = search.recordings[0]
-    for telescope in recording["telescopes"][:: -(-len(recording["telescopes"]) // 8)]:
-        axes.plot(
-            recording["frequency_hz"],
-            np.sqrt(np.array(telescope["noise_per_hz"], dtype=float)),
-            lw=1.1,
-            label=literal(telescope["name"]),
-        )
-    logarithmic(axes.xaxis)
-    low, high = axes.dataLim.intervaly
-    axes.set(
-        xlabel="frequency (Hz)", ylabel="noise, over the star's flux (1/√Hz)", yscale="log", ylim=(low / 4, high * 4)
-    )
-    axes.legend(frameon=False, fontsize=9, ncols=2)
-    return figure
-
-
 def background(search: Search) -> Figure:
     """Events above each SNR, against those that the background leads one to expect."""
     figure, axes = panels(size=(7, 3.8))

@@ -18,7 +18,7 @@ from ..planning.layout import Extension
 from ..recording.recording import Recording
 from ..searching.limits.densities import Limits
 from ..searching.survey.result import Search
-from . import charts, corners, shadows
+from . import cameras, charts, corners, shadows
 
 
 def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
@@ -47,7 +47,8 @@ def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
                 yield "corner", "The posterior", corners.posterior(result)
         case Search():
             yield "background", "Candidates against the background", charts.background(result)
-            yield "noise", f"Noise spectra of {result.recordings[0]['recording']}", charts.spectra(result)
+            first = result.recordings[0]
+            yield "noise", f"Noise spectra of {first['recording']}", cameras.noise_spectra(first)
             if result.efficiency():
                 yield (
                     "efficiency",

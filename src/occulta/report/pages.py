@@ -1,134 +1,78 @@
 """Self-contained HTML pages, and figures as files."""
 
-import json
-import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jinja2
-import numpy as np
 
 from .. import __version__
 from ..common.errors import OccultaError
 from ..common.files import PathLike, protect, write_text
 from ..common.results import Result, Row, show
+from ..fitting.result import Fit
 from ..searching.survey.result import Search
+from . import nights, words, zoomable
+from .commands import typed
 from .contents import figures
+from .events import Review
 from .style import embedded, save
+from .verdicts import described, verdict
 
 MOST_ROWS = 2000
 
 
-def page(path: PathLike, title: str, sections: Sequence[Row], provenance: Row | None = None) -> Path:
-    """Each section has a `title`, and any of `text`, `facts`, `notes`, `image`, `rows` and `events`."""
+def page(
+    path: PathLike, title: str, sections: Sequence[Row], provenance: Row | None = None, notes: Sequence[str] = ()
+) -> Path:
+    """`title` and `notes` open the page.
+
+    Each section has a `title`, and any of `lead`, `text`, `notes`, `plot`, `image`, `rows`, `facts` and `command`. Its
+    rows may have `links` to other sections' `anchor`s, or `details` that open.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("occulta.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {
-        "show": show,
-        "sortable": _sortable,
-        "columns": lambda rows: list(dict.fromkeys(k for row in rows for k in row)),
-    }
-    made = json.dumps(provenance or {"version": __version__}, indent=1, ensure_ascii=False)
-    return write_text(
-        path, environment.get_template("page.html").render(title=title, sections=sections, made=made, most=MOST_ROWS)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # Bokeh needs its keys in their order
+    environment.filters |= {"show": show, "columns": words.columns, "facts": words.facts}
+    zoomed = any(one.get("plot") for section in sections for one in (section, *section.get("details", ())))
+    made = provenance or {}
+    text = environment.get_template("page.html").render(
+        title=title,
+        notes=notes,
+        sections=sections,
+        most=MOST_ROWS,
+        library=zoomed and zoomable.library(),
+        version=made.get("version", __version__),
+        command="command" in made and typed(made["command"], made["options"]),
+        options="command" not in made and {key: value for key, value in made.get("options", {}).items() if value},
+        inputs=made.get("input_sha256", {}),
     )
+    return write_text(path, text)
 
 
-def _sortable(value: Any) -> str:
-    return repr(float(value)) if isinstance(value, int | float) and math.isfinite(value) else ""
+def write_report(result: Result, path: PathLike, provenance: Row | None = None, about: Row | None = None) -> Path:
+    """One page that opens offline, with the result's answer first.
 
-
-def _lines(curves: Row, middle: float) -> list[Row]:
-    """Each telescope's light curve as the points of a line in a box of 300 by 80."""
-    time, lines = curves["time_s"], []
-    for name, flux in curves["flux"].items():
-        good = np.isfinite(flux)
-        if good.sum() > 1:
-            x = 300 * (time[good] - time[0]) / np.ptp(time)
-            y = 77 - 74 * (flux[good] - flux[good].min()) / (np.ptp(flux[good]) or 1)
-            scale = (
-                f"{flux[good].min():.5g} to {flux[good].max():.5g}; {time[0] - middle:+.3g} to "
-                f"{time[-1] - middle:+.3g} s"
-            )
-            lines.append(
-                {
-                    "name": name,
-                    "scale": scale,
-                    "points": " ".join(f"{a:.0f},{b:.1f}" for a, b in zip(x, y, strict=True)),
-                }
-            )
-    return lines
-
-
-def _events(search: Search, rows: Sequence[Row]) -> list[Row]:
-    shown = []
-    for row in rows[:MOST_ROWS]:
-        cells = {
-            key: row[key]
-            for key in (
-                "recording",
-                "star",
-                "time_s",
-                "time_utc",
-                "duration_s",
-                "snr",
-                "false_alarms_per_hour",
-                "reason",
-            )
-            if key in row
-        }
-        facts = (
-            {"vetoes": row.get("reason") or "passed all"}
-            | row["checks"]
-            | {f"template's {key}": value for key, value in row["template"].items()}
-        )
-        curves = search.curves.get(row["id"])
-        shown.append(
-            {
-                "cells": cells,
-                "bound": row["false_alarms_is_bound"],
-                "facts": facts,
-                "lines": _lines(curves, row["time_s"]) if curves else [],
-            }
-        )
-    return shown
-
-
-def write_report(result: Result, path: PathLike, provenance: Row | None = None) -> Path:
-    """One page that opens offline."""
+    For a fit, `about` may hold its `recording` and `star`, and the `search` and `candidate` that it comes from.
+    """
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise OccultaError(f"a report is a page: end the name {path} in .html")
     provenance = provenance or getattr(result, "provenance", None)
     protect((provenance or {}).get("input_sha256", ()), path)
-    sections: list[Row] = [{"title": "Summary", "facts": result.summary(), "notes": result.remarks()}]
+    title, notes = verdict(result), result.remarks()
     if isinstance(result, Search):
-        hint = "Click a heading to sort, and a row to open it. Rates are per hour of one star; < marks a bound."
-        sections += [
-            {
-                "title": "Candidates",
-                "text": hint if result.candidates else "None.",
-                "events": _events(result, result.candidates),
-            }
-        ]
-        sections += [
-            {"title": "Vetoed", "text": "" if result.vetoed else "None.", "events": _events(result, result.vetoed)}
-        ]
-        cuts = [
-            {"recording": one["recording"], "telescope": t["name"], "live_s": t["live_s"]}
-            | {f"{why} (s)": s for why, s in t["lost_s"].items()}
-            for one in result.recordings
-            for t in one["telescopes"]
-        ]
-        sections.append({"title": "Live time, and what was cut", "rows": cuts})
+        sections = nights.sections(result, provenance or {})
+    elif isinstance(result, Fit):
+        review = Review(result, **(about or {}))
+        sections = review.sections()
+        if review.search and (event := review.candidate):
+            found = "A detection" if event in review.search.detections else "A candidate, and no detection"
+            title, notes = f"{found}, {described(event)}. {title}", notes + review.search.remarks()
     else:
-        sections[0]["rows"] = result.rows()
-    sections += [{"title": caption, "image": embedded(figure)} for _, caption, figure in figures(result)]
-    sections += [
-        {"title": title, "rows": rows} for title, rows in result.further().items() if rows and title != "Vetoed"
-    ]
-    return page(path, f"occulta: {type(result).__name__.lower()}", sections, provenance)
+        sections = [{"title": caption, "image": embedded(figure)} for _, caption, figure in figures(result)]
+        sections.insert(1, {"title": "The figures", "rows": result.rows(), "facts": result.summary()})
+        sections += [{"title": title, "rows": rows} for title, rows in result.further().items() if rows]
+    return page(path, title, sections, provenance, notes)
 
 
 def write_plots(result: Result, path: PathLike) -> list[Path]:

@@ -22,6 +22,7 @@ from ..vetoes.verdict import BRIGHTENING, ECHO
 from .backgrounds import ranked_background
 from .division import Division, Key
 from .notes import clock_faults, instrument_notes, long_dips
+from .review import forecast_noise, keep_excerpts
 
 _PICTURED = 60  # events of each recording whose light curves are kept
 _NOTED = 5  # long dips of each recording that get a note
@@ -55,6 +56,7 @@ class Tally:
         events = [row for row in events if row["star"] < division.targets]
         self._note(division, results, events)
         self._list(division, events)
+        keep_excerpts(division, events, self.curves)
         self.slid += slid[slid >= own[0]["bank"][2]].tolist()
         self.slid_s += slid_s
         if len(recording.channels) == 1:
@@ -67,7 +69,11 @@ class Tally:
             self.injections.append(
                 row | {"swept_deg2": swept_deg2(division.view, p, seconds.sum()) / division.settings.injections}
             )
-        self.recordings.append(_described(division, own))
+        self.recordings.append(described := _described(division, own))
+        stars = [star for star, _ in sorted(results) if star < division.targets][:200]
+        forecasts = forecast_noise(division, stars, described["frequency_hz"])
+        for telescope, forecast in zip(described["telescopes"], forecasts, strict=True):
+            telescope["forecast_per_hz"] = forecast
 
     def _note(self, division: Division, results: dict[Key, Row], events: list[Row]) -> None:
         steps = [

@@ -1,0 +1,93 @@
+"""The command that most likely follows each one."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..common.results import Row
+from ..report.commands import typed
+from .given import Given
+from .options import EVENT, SETUP, SKY, STAR_FRACTION
+from .reading import READING
+
+_INJECTIONS = 1000
+
+
+def next_step(command: str, given: Given, result: Any) -> str | None:
+    step = _STEPS.get(command, lambda *_: None)(given, result)
+    return step and typed(*step)
+
+
+def _again(given: Given, **changes: Any) -> Row:
+    """The same options, without the outputs."""
+    kept = {key: value for key, value in given.items() if key not in ("output", "report", "plot", "setup", "follow")}
+    return {key: value for key, value in kept.items() if (key, value) != ("seed", 0) and key != "idle"} | changes
+
+
+def _search(files: Any, **options: Any) -> tuple[str, Row]:
+    return "search", {"files": files} | options | {"output": "found.json", "report": "found.html"}
+
+
+def _after_search(given: Given, found: Any) -> tuple[str, Row]:
+    stored = given.get("output", "").lower().endswith(".json")
+    best = found.detections[0] if found.detections else None
+    if best and stored:
+        return "fit", {"files": given["output"], "posterior": True, "report": "detection.html"}
+    if best:
+        same = given.of([*SETUP, *READING, *SKY, STAR_FRACTION]) | given.some("catalogue", "faintest")
+        same |= {key: value for key, value in given.some("distance", "speed").items() if ".." not in value}
+        event = {"at": f"{best.time_s:.3f}s"} | ({} if best.star == "target" else {"target": best.star})
+        return "fit", {"files": best.recording.split(" + ")} | same | event | {"report": "detection.html"}
+    if found.injections and stored:
+        return "limits", {"searches": given["output"], "report": "limits.html"}
+    return "search", _again(given, injections=given.get("injections", _INJECTIONS), output="found.json")
+
+
+def _after_fit(given: Given, fit: Any) -> tuple[str, Row]:
+    if fit.model == "none":
+        return _search(given["files"], **given.of([*SETUP, *READING]), **given.some("catalogue"))
+    if "report" not in given:
+        return "fit", _again(given, report="fit.html")
+    if fit.samples is None and fit.scene is not None:
+        return "fit", _again(given, posterior=True, report=given["report"])
+    return "fit", _again(given, output="fit.json")
+
+
+def _after_plan(given: Given, plan: Any) -> tuple[str, Row] | None:
+    if "ra" in given:
+        return "forecast", given.of(SETUP) | {"speed": f"{plan.conditions['shadow_speed_km_s']:.1f}km/s"}
+    if not (rows := plan.rows()):
+        return None
+    same = given.of(SETUP) | given.some("date", "until", "population", "faintest")
+    return "plan", same | {"ra": f"{rows[0]['ra_deg']:.2f}deg", "dec": f"{rows[0]['dec_deg']:.2f}deg"}
+
+
+def _forecast(given: Given, _: Any) -> tuple[str, Row]:
+    return "forecast", given.of(SETUP)
+
+
+_STEPS: dict[str, Callable[[Given, Any], tuple[str, Row] | None]] = {
+    "demo": lambda given, demo: _search(demo.folder / "camera.h5", catalogue=demo.folder / "stars.csv", injections=300),
+    "star": lambda given, _: ("forecast", given.some("vmag", "dust", star="type")),
+    "forecast": lambda given, _: ("simulate", given.of(SETUP + EVENT) | {"output": "run.h5"}),
+    "rates": lambda given, _: ("plan", given.of(SETUP) | {"ra": "90deg", "dec": "23deg", "date": "2027-01-05"}),
+    "plan": _after_plan,
+    "simulate": lambda given, _: _search(given["output"], **given.some("catalogue")),
+    "inspect": lambda given, _: _search(given["files"], **given.of([*READING, STAR_FRACTION])),
+    "convert": lambda given, _: _search(given["output"]),
+    "extract": lambda given, _: _search(given["output"]),
+    "search": _after_search,
+    "fit": _after_fit,
+    "limits": lambda given, _: (
+        "limits",
+        _again(given, **{"output" if "plot" in given else "plot": _limit_file(given)}),
+    ),
+    "map": _forecast,
+    "grid": _forecast,
+    "extend": _forecast,
+    "shapes": lambda *_: ("forecast", {"shape": "binary"}),
+    "reproduce": lambda *_: ("forecast", {"noise": "realistic"}),
+}
+
+
+def _limit_file(given: Given) -> str:
+    return "limits.ecsv" if "plot" in given else "limits.pdf"

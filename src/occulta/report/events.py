@@ -1,0 +1,141 @@
+"""The page of one event, with all that a collaboration needs to review it."""
+
+import warnings
+from dataclasses import dataclass, field
+
+from ..common.errors import OccultaError, OccultaWarning
+from ..common.results import Row
+from ..fitting.measure import fit as measured
+from ..fitting.result import Fit
+from ..model.field import entry_of
+from ..recording.recording import Recording
+from ..searching.records import Candidate
+from ..searching.survey.result import Search
+from . import cameras, charts, curves
+from .commands import typed
+from .contents import figures
+from .style import embedded
+from .verdicts import verdict
+
+_SAMPLES = 600  # of the posterior: enough for a picture
+ZOOM = "Drag a box to zoom; the boxes switch the curves off and on."
+
+
+@dataclass(frozen=True)
+class Review:
+    """What is known of an event. A page shows the parts that there are."""
+
+    fit: Fit | None = None
+    recording: Recording | None = None
+    star: str | None = None
+    search: Search | None = None
+    candidate: Candidate | None = None
+    notes: tuple[str, ...] = ()
+    drawn: list[Row] = field(default_factory=list)  # the fit's figures, which are slow to draw
+
+    @classmethod
+    def of(cls, search: Search, candidate: Candidate) -> "Review":
+        """With a fit to the samples that the search kept. It is kept beside them, for the next page of the night."""
+        kept = search.curves.get(candidate.id, {})
+        if "excerpt" in kept and "fit" not in kept:
+            kept["fit"] = _fitted(search, candidate, kept["excerpt"])
+        fit, notes = kept.get(
+            "fit", (None, ("The search's result holds no samples of this event; fit it to see them.",))
+        )
+        return cls(fit, kept.get("excerpt"), candidate.star, search, candidate, notes, kept.setdefault("drawn", []))
+
+    def light_curves(self) -> list[Row]:
+        if self.fit:
+            return [
+                {"title": "All dishes, with the fit and its residuals", "text": ZOOM, "plot": curves.fitted(self.fit)}
+            ]
+        if self.search and self.candidate and (kept := self.search.curves.get(self.candidate.id)):
+            return [{"title": "The light curves", "text": ZOOM, "plot": curves.candidate(self.candidate, kept)}]
+        return []
+
+    def sections(self) -> list[Row]:
+        sections = self.light_curves()
+        if fit := self.fit:
+            sections.append({"title": "What was measured", "rows": fit.rows(), "facts": fit.summary()})
+        sections += self._tests() + self._field()
+        if fit:
+            if not self.drawn:
+                others = (own for own in figures(fit) if own[0] != "curves")
+                self.drawn.extend({"title": caption, "image": embedded(figure)} for _, caption, figure in others)
+            sections += self.drawn
+            sections += [{"title": title, "rows": rows} for title, rows in fit.further().items() if rows]
+        return sections
+
+    def remarks(self) -> list[str]:
+        return [*self.notes, *(self.fit.remarks() if self.fit else ())]
+
+    def words(self) -> str:
+        return verdict(self.fit) if self.fit else ""
+
+    def _tests(self) -> list[Row]:
+        if not (event := self.candidate) or not self.search:
+            return []
+        sections: list[Row] = []
+        if shadow := event.shadow:
+            rows = [
+                {"test": test.name, "value": test.value, "limit": test.limit, "margin": test.margin}
+                | {"result": "passed" if test.margin >= 0 else "failed"}
+                for test in shadow.tests
+            ]
+            facts = {
+                "verdict": shadow.verdict,
+                "class": shadow.kind,
+                "χ² gained over a dip without fringes": shadow.evidence,
+            }
+            text = "A test passes while its value is below its limit."
+            sections.append({"title": "Is it a shadow?", "text": text, "facts": facts, "rows": rows})
+        keys = "snr", "p_value", "significance_sigma", "p_value_basis"
+        against = {"title": "The foreground against the background", "facts": {key: event[key] for key in keys}}
+        return [*sections, against | {"image": embedded(charts.background(self.search))}]
+
+    def _field(self) -> list[Row]:
+        if not (recording := self.recording) or not (self.fit or self.candidate):
+            return []
+        star, sections = recording.star_index(self.star), list[Row]()
+        time, duration = self._span()
+        if around := curves.surroundings(recording, star, time, duration):
+            text = "A shadow falls on one star. A neighbour that shares its pixels may show a weaker copy."
+            sections.append({"title": "Other stars and the sky at that moment", "text": text, "plot": around})
+        if entry := entry_of(recording, star):
+            facts = {"star": recording.stars[star]} | {key: entry[key] for key in entry if key != "share_error"}
+            place = cameras.star_in_camera(recording, star, time)
+            title = "The star, and its place in the camera" if place else "The star"
+            sections.append({"title": title, "facts": facts, "image": place and embedded(place)})
+        return sections
+
+    def _span(self) -> tuple[float, float]:
+        if self.candidate:
+            return self.candidate.time_s, self.candidate.duration_s
+        assert self.fit
+        window = self.fit.window
+        return curves.middle_of(self.fit), float(window.time.max() - window.time.min()) / 3
+
+
+def _fitted(search: Search, event: Candidate, excerpt: Recording) -> tuple[Fit | None, tuple[str, ...]]:
+    """A distance or a speed that the search took as known is kept."""
+    own = next(one for one in search.recordings if one["recording"] == event.recording)
+    ranges = {"distance": (own["distance_au"], "au"), "speed": (own["speed_km_s"], "km/s")}
+    known: Row = {name: f"{low}{unit}" for name, ((low, high), unit) in ranges.items() if low == high}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", OccultaWarning)  # the search has given those of the data
+            return measured(
+                excerpt, f"{event.time_s}s", target=event.star, posterior=True, samples=_SAMPLES, **known
+            ), ()
+    except OccultaError as error:
+        return None, (f"It could not be fitted: {error}.",)
+
+
+def fit_command(made: Row, event: Candidate, number: int) -> str:
+    """The command that fits a search's detection, and writes its page."""
+    options, page = made.get("options", {}), {"posterior": True, "report": f"detection-{number}.html"}
+    stored = str(options.get("output", "")).lower().endswith(".json")
+    if stored or made.get("command") != "search":
+        return typed("fit", {"files": options["output"] if stored else "found.json", "detection": number} | page)
+    again = {key: value for key, value in options.items() if key not in ("report", "plot")} | {"output": "found.json"}
+    return typed("search", again) + "\n" + typed("fit", {"files": "found.json", "detection": number} | page)

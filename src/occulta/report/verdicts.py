@@ -1,0 +1,203 @@
+"""Each result's answer, in a sentence or two.
+
+Results are known by their classes' names, so that the terminal imports no more than the command did.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..common.results import Result, Row, show
+from .words import counted, figure, label, rounded
+
+
+def verdict(result: Result) -> str:
+    own = getattr(result, "verdict", None) or (lambda: _VERDICTS.get(type(result).__name__, lambda _: "")(result))
+    words = show(own())
+    return words[:1].upper() + words[1:]
+
+
+def moment(event: Row) -> str:
+    if utc := event.get("time_utc"):
+        return f"{utc[:10]} {utc[11:23]} UTC"
+    return f"{event['time_s']:.3f} s"
+
+
+def described(event: Row) -> str:
+    """Where and when an event is, and how sure."""
+    star = "" if event["star"] == "target" else f" on star {event['star']}"
+    sure = "" if event.get("significance_sigma") is None else f" at {significance(event)},"
+    return f"{sure}{star} at {moment(event)}, with SNR {event['snr']:.{int(event['snr'] < 30)}f}".strip()
+
+
+def significance(event: Row) -> str:
+    from ..searching.significance.p_values import HIGHEST_SIGMA
+
+    sigma = event["significance_sigma"]
+    return f"over {HIGHEST_SIGMA:g}σ" if sigma > HIGHEST_SIGMA - 0.05 else f"{sigma:.1f}σ"
+
+
+def star_time(seconds: float) -> str:
+    return f"{figure(seconds / 3600)} star-hours" if seconds >= 360 else f"{figure(seconds)} star-seconds"
+
+
+def _search(search: Any) -> str:
+    found, searched = search.detections, star_time(search.time["live_s"])
+    if len(found) == 1:
+        return f"One detection, {described(found[0])}, in {searched}."
+    if found:
+        return f"{len(found)} detections in {searched}. The surest is {described(found[0])}."
+    if not search.candidates:
+        return f"No detection in {searched}, and no candidate."
+    best = min(search.candidates, key=lambda one: (one.p_value or 0, -one.snr))
+    where = described(best | {"significance_sigma": None})
+    if best.p_value is None:
+        return f"{counted(len(search.candidates), 'candidate')} in {searched}. The strongest is {where}."
+    if not best.explained:
+        why = "only dims the star, as a ring or a cloud may" if best.kind == "ring" else "is not shaped like a shadow"
+        return f"No detection in {searched}. The best candidate, {where}, {why}."
+    chance = f"with a chance of {figure(best.p_value, 2)}" if best.p_value < 0.5 else "more often than not"
+    return f"No detection in {searched}. The best candidate is {where}; noise gives one as good {chance}."
+
+
+def _limits(limits: Any) -> str:
+    own = limits.conditions
+    head = f"{counted(own['events'], 'event')} in {star_time(3600 * own['star_hours'])}"
+    rows = [row for row in limits.radii if row["power_law_high_per_deg2"]]
+    if not rows:
+        return f"{head}, but too few injections were found to set a limit."
+    row = min(rows, key=lambda row: abs(np.log(row["radius_m"] / 250)))  # where most densities are published
+    low, high = row["power_law_low_per_deg2"], figure(row["power_law_high_per_deg2"], 2)
+    density = f"{figure(low, 2)} to {high}" if low else f"fewer than {high}"
+    return (
+        f"{head}: {density} bodies per deg² above a radius of {figure(row['radius_m'])} m "
+        f"({100 * own['confidence']:g} % confidence, for a slope of {own['slope']:g})."
+    )
+
+
+def _forecast(forecast: Any) -> str:
+    snr = f"SNR {figure(forecast.snr)}, against a threshold of {figure(forecast.threshold)}"
+    if not forecast.detectable:
+        return f"This event is not detectable: {snr}."
+    errors = [
+        f"its {name} to ± {figure(sigma, 2)} {unit}"
+        for name, unit in (("radius", "m"), ("distance", "au"))
+        if (sigma := forecast.sigma[f"{name}_{unit}"])
+    ]
+    return f"This event is detectable: {snr}." + f" A fit would give {' and '.join(errors)}." * bool(errors)
+
+
+def _star(star: Any) -> str:
+    own = star.to_dict()
+    return (
+        f"A star of type {own['type']} and V = {own['vmag']:g} lies at {figure(own['distance_pc'])} pc, "
+        f"and has a radius of {figure(own['radius_uas'])} µas."
+    )
+
+
+def _best_rate(rows: list[Row]) -> str:
+    if not (rows := [row for row in rows if row["hours_per_event"]]):
+        return "No detectable event is expected"
+    row = min(rows, key=lambda row: row["hours_per_event"])
+    other = row.get("hours_per_event_realistic")
+    realistic = f" ({figure(other)} in realistic noise)" if other and other != row["hours_per_event"] else ""
+    most = ", which gives the most" * (len(rows) > 1)
+    return (
+        f"One event in {figure(row['hours_per_event'])} hours{realistic} from the population {row['population']}{most}"
+    )
+
+
+def _plan(plan: Any) -> str:
+    own = plan.conditions
+    hours = f"for {figure(own['observable_hours'])} hours" if own["observable_hours"] else "at no time on these dates"
+    return f"{_best_rate(plan.rows())}. The field has {own['stars_in_field']:,.0f} stars, and can be observed {hours}."
+
+
+def _fields(fields: Any) -> str:
+    if not (rows := fields.rows()):
+        return "No field yields an event on these dates."
+    best = rows[0]
+    name = f"{best['name']}, " if best.get("name") else ""
+    return (
+        f"The best field is {name}at right ascension {best['ra_deg']:.1f}° and declination {best['dec_deg']:.1f}°, "
+        f"with {figure(best['expected_events'], 2)} events expected in {figure(best['observable_hours'])} hours."
+    )
+
+
+def _map(found: Any) -> str:
+    return (
+        f"{int(np.sum(found.snr >= found.threshold)):,} of {found.snr.size:,} events are detectable; "
+        f"their SNRs run from {figure(found.snr.min())} to {figure(found.snr.max())}."
+    )
+
+
+def _grid(grid: Any) -> str:
+    unbounded = [label(row["parameter"]) for row in grid.rows() if None in (row["low_3sigma"], row["high_3sigma"])]
+    if not unbounded:
+        return "The likelihood bounds every parameter at 3σ within the grid."
+    return f"Within the grid, the likelihood leaves these open at 3σ: {', '.join(unbounded)}."
+
+
+def _extension(extension: Any) -> str:
+    before, after = extension.error_before, extension.added[-1]["distance_error"]
+    return (
+        f"With {counted(len(extension.added), 'more telescope')}, "
+        f"the distance's error falls from {figure(100 * before, 2)} % to {figure(100 * after, 2)} %."
+    )
+
+
+def _recording(recording: Any) -> str:
+    start, end = recording.span
+    stars, cadence = len(recording.stars) - recording.comparisons, recording.channels[0].cadence
+    when = f", from {recording.utc(start)[:19].replace('T', ' ')} UTC" if recording.date else ""
+    return (
+        f"{counted(stars, 'star')} in {counted(len(recording.channels), 'telescope')}, "
+        f"for {figure(end - start, 4)} s at {figure(1 / cadence, 4)} Hz{when}."
+    )
+
+
+def _extracted(extracted: Any) -> str:
+    return f"{_recording(extracted.recording)} The light curves are in {extracted.path}."
+
+
+def _written(written: Any) -> str:
+    facts = written.facts
+    events = sum(row["kind"] == "event" for row in facts.get("truth", ()))
+    return f"Wrote {facts['path']}" + f", with {counted(events, 'event')}" * ("truth" in facts) + "."
+
+
+def _reproduction(reproduction: Any) -> str:
+    close, values = (sum(row[key] for row in reproduction.rows()) for key in ("within_10_percent", "values"))
+    return (
+        f"{close} of the paper's {values} printed values are reproduced within 10 %; {reproduction.page} has them all."
+    )
+
+
+def _demo(demo: Any) -> str:
+    radius = demo.fit.parameters["radius_m"]
+    return (
+        f"One detection, {described(demo.candidate)}. Its radius is measured as "
+        f"{rounded(radius['value'], radius['sigma'])} ± {rounded(radius['sigma'], radius['sigma'])} m; "
+        f"{demo.truth['radius_m']:g} m was put in."
+    )
+
+
+_VERDICTS: dict[str, Callable[[Any], str]] = {
+    "Demo": _demo,
+    "Extension": _extension,
+    "Extracted": _extracted,
+    "Fields": _fields,
+    "Forecast": _forecast,
+    "ForecastMap": _map,
+    "LikelihoodGrid": _grid,
+    "Limits": _limits,
+    "Plan": _plan,
+    "Rates": lambda rates: f"{_best_rate(rates.rows())}.",
+    "Recording": _recording,
+    "Reproduction": _reproduction,
+    "Search": _search,
+    "ShapeStudy": lambda study: f"{study.page} shows which shapes each array can tell from a round body.",
+    "Star": _star,
+    "Written": _written,
+}

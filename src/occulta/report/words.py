@@ -1,0 +1,160 @@
+"""Keys as words with units, and numbers with the digits that their errors allow. The terminal and pages share them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..common.results import Row, show
+
+# By a key's ending, the longer ones first.
+_UNITS = {
+    "per_deg2": "per deg²", "per_hour": "per hour", "per_hz": "per Hz", "km_s": "km/s", "deg_s": "°/s", "deg2": "deg²",
+    "deg": "°", "uas": "µas", "mas": "mas", "mag": "mag", "ppm": "ppm", "utc": "UTC", "au": "au", "km": "km",
+    "pc": "pc", "hz": "Hz", "ms": "ms", "m": "m", "s": "s", "k": "K",
+}  # fmt: skip
+# Whole keys, without their units.
+_NAMES = {
+    "array_scale": "factor on the spacings",
+    "bp_rp": "BP − RP",
+    "chi2": "χ²",
+    "dec": "declination",
+    "delta_chi2_no_event": "χ² gained over no event",
+    "delta_chi2_plain_dip": "χ² gained over a plain dip",
+    "detectable_nihei": "detectable by Nihei's rule",
+    "dust": "dust ξ",
+    "high": "68 % to",
+    "high_95": "95 % to",
+    "low": "68 % from",
+    "low_95": "95 % from",
+    "offset_lat": "pointing error, altitude",
+    "offset_lon": "pointing error, azimuth",
+    "p_value": "p-value",
+    "p_value_basis": "p-value is",
+    "path": "file",
+    "ra": "right ascension",
+    "rho": "radius in Fresnel scales",
+    "rho_star": "star's radius in Fresnel scales",
+    "sigma": "error",
+    "significance_sigma": "significance (σ)",
+    "spot": "spot's width",
+    "star_diameter": "star's diameter",
+    "star_fraction": "star's share",
+    "star_radius": "star's radius",
+    "vmag": "V magnitude",
+}
+_WORDS = {
+    "chi2": "χ²", "fisher": "Fisher", "fresnel": "Fresnel", "nihei": "Nihei", "sigmas": "σ", "snr": "SNR", "vmag": "V",
+    "percent": "%", "1sigma": "1σ", "2sigma": "2σ", "3sigma": "3σ", "rho": "ρ",
+}  # fmt: skip
+_NOISES = {"white": "paper's noise", "realistic": "realistic noise"}
+_WITH_ERROR = ("value", "fitted", "truth", "low", "high", "low_95", "high_95")
+
+
+def named(key: str) -> tuple[str, str]:
+    """A key's words and its unit. What is not a key, such as a user's name, is left as it is."""
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", key):
+        return show(key), ""
+    if key in _NAMES:
+        return _NAMES[key], ""
+    stem, _, last = key.rpartition("_")
+    if stem and last in _NOISES:
+        words, unit = named(stem)
+        return f"{words}, {_NOISES[last]}", unit
+    if key.startswith("sigma_"):
+        words, unit = named(key.removeprefix("sigma_"))
+        return f"error of {words}", unit
+    ending = next((ending for ending in _UNITS if key.endswith(f"_{ending}")), "")
+    stem = key.removesuffix(f"_{ending}")
+    words = " ".join(_WORDS.get(word, word) for word in stem.split("_")).replace("star hours", "star-hours")
+    return _NAMES.get(stem, words), _UNITS.get(ending, "")
+
+
+def label(key: str) -> str:
+    words, unit = named(key)
+    return f"{words} ({unit})" if unit else words
+
+
+def rounded(value: float, sigma: float) -> str:
+    """To the place of the error's second digit."""
+    digits = 1 - math.floor(math.log10(sigma))
+    return f"{round(value, digits) + 0.0:.{max(digits, 0)}f}" if -6 < digits < 10 else show(float(value))
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """For a sentence: a few digits, and a power of ten only where it is needed."""
+    value = float(f"{value:.{digits}g}")
+    if not value or 1e-3 <= abs(value) < 1e6:
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
+    mantissa, power = f"{value:.{digits - 1}e}".split("e")
+    return f"{float(mantissa):g} × 10{str(int(power)).translate(str.maketrans('-0123456789', '⁻⁰¹²³⁴⁵⁶⁷⁸⁹'))}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{ {0: 'no', 1: 'one'}.get(count, f'{count:,}') } {noun}{'s' * (count > 1)}"
+
+
+def text(value: Any, key: str = "") -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{label(str(name))} {text(item, str(name))}" for name, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(text(item, key) for item in value)
+    return show(value, key)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _error_of(row: Row, key: str) -> float | None:
+    stem, _, unit = key.rpartition("_")
+    own = [f"{stem}_error_{unit}", f"{stem}_sigma_{unit}", f"{key}_error"]
+    own += ["sigma"] * (key in _WITH_ERROR) + [key] * (key == "sigma" or "_error_" in key)
+    return next((row[name] for name in own if _is_number(row.get(name)) and row[name] > 0), None)
+
+
+def cell(row: Row, key: str) -> str:
+    value = row.get(key)
+    if key == "parameter":
+        return label(str(value))
+    if _is_number(value) and (sigma := _error_of(row, key)):
+        return rounded(row[key], sigma)
+    if key == "significance_sigma" and _is_number(value):
+        return f"{value:.1f}"
+    if key == "p_value" and _is_number(value):
+        return f"{value:.2g}"
+    bound = key == "false_alarms_per_hour" and row.get("false_alarms_is_bound")
+    return "< " * bool(bound) + text(value, str(row.get("parameter", key)) if key in _WITH_ERROR else key)
+
+
+class Column(NamedTuple):
+    words: str
+    unit: str
+    cells: list[str]
+    values: list[float | None]  # to sort by; None for text
+
+    @property
+    def numeric(self) -> bool:
+        return any(value is not None for value in self.values)
+
+
+def columns(rows: Sequence[Row]) -> list[Column]:
+    """Those that say something."""
+    keys = dict.fromkeys(key for row in rows for key in row if row[key] != "" and key != "false_alarms_is_bound")
+    return [
+        Column(
+            *named(key), [cell(row, key) for row in rows], [r[key] if _is_number(r.get(key)) else None for r in rows]
+        )
+        for key in keys
+    ]
+
+
+def facts(summary: Row) -> list[tuple[str, str]]:
+    """Single values, each with its words and with its unit after it. An unbounded reach is shown, and not left out."""
+    shown = []
+    for key, value in summary.items():
+        if value is not None or key.endswith(("_m", "_au", "vmag")):
+            words, unit = named(key)
+            after = "" if value is None or not unit else unit if unit == "°" else f" {unit}"
+            shown.append((words, cell(summary, key) + after))
+    return shown
