@@ -52,8 +52,8 @@ def test_from_a_camera_file_to_a_fit_with_nothing_typed_again(occulta_run, field
     extracted = occulta_run("extract c.h5 --catalogue stars.csv -o stars.h5 --json").json
     assert extracted["stars"] == 4 and extracted["catalogue"][3]["blended_with"] == "s0"
     again = occulta_run(f"fit stars.h5 --at 20406s {KUIPER} --json")
-    assert "fitting s3" in again.err and again.json["parameters"]["radius_m"] == pytest.approx(
-        fitted["radius_m"], rel=0.02
+    assert "fitting s3" in again.err and again.json["parameters"]["radius_m"]["value"] == pytest.approx(
+        fitted["radius_m"]["value"], rel=0.02
     )
 
 
