@@ -47,6 +47,7 @@ nav:
       - The model and forecasts: methods.md
       - instruments.md
       - planning.md
+      - camera.md
       - searching.md
       - fitting.md
       - shapes.md
@@ -59,6 +60,7 @@ nav:
       - reference/commands.md
       - reference/python.md
       - recordings.md
+      - reports.md
       - formats.md
       - data.md
       - architecture.md

@@ -1,15 +1,21 @@
 """Does a camera's file give the light curves, the detections and the densities that it should?"""
 
 import tempfile
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 import occulta
+from occulta.forecasting.detection import threshold
+from occulta.studies.demo import FIELD
 
 from .other_camera import Dish, Night, scattered
 
 KUIPER = {"distance": "30au..60au", "speed": "20km/s..30km/s"}
+M35 = {"ra": "92.3deg", "dec": "24.3deg"}
+REAL = occulta.Setup(noise="realistic")
+THRESHOLD = threshold()  # a plan's
 
 
 def half_hour(width, seed, stars=60):
@@ -77,4 +83,57 @@ def crossings():
         )
 
 
-CHECKS = {"extraction": extraction, "crossings": crossings}
+def _run(folder, start, seed, **options):
+    """Four minutes of VERITAS on the Hipparcos stars around M35."""
+    path = Path(folder) / f"run{seed}.h5"
+    run = M35 | {"date": start, "duration": "240s", "rate": "250Hz", "pointing_error": "0.02deg", "seed": seed}
+    return path, occulta.simulate_camera(path, FIELD, REAL, **run, **options)
+
+
+def campaign():
+    """The belt is made 20,000 times denser, so that half an hour holds some hundred events."""
+    belt, radii = occulta.Population("dense", 1e11, "250m", 3.5, "42au..45au"), "80m..2km"
+    night = {"date": "2026-12-22", "min_altitude": "55deg"}
+    plan = occulta.plan(REAL, **M35, **night, population=belt, catalogue=FIELD, radii=radii)
+    first, hours = (plan.nights[0][key] for key in ("from_utc", "hours"))
+    searches, drawn = [], []
+    for n in range(8):
+        start = datetime.fromisoformat(first) + timedelta(hours=hours * (n + 0.5) / 8, minutes=-2)
+        with tempfile.TemporaryDirectory() as folder:
+            path, truth = _run(folder, start.isoformat(), n, population=belt, radii=radii)
+            options = {"distance": "41au..44au", "radius": radii, "injections": 400, "seed": n}
+            searches.append(occulta.search(path, catalogue=FIELD, **options))
+        drawn += truth
+    found = occulta.combine(searches)
+    strong = [one for one in found.detections if one.snr >= THRESHOLD]
+    expected = found.time.total_s / found.recordings[0]["stars"] / 3600 / plan.rows()[0]["hours_per_event"]
+    yield (
+        f"detections above SNR {THRESHOLD:.2f} in {found.time.live_s / 3600:.0f} star-hours, against the plan",
+        f"{len(strong)} against {expected:.0f} ± {expected**0.5:.0f}",
+        abs(len(strong) - expected) < 2 * expected**0.5,
+    )
+    false = [
+        one
+        for one in found.detections
+        if not any(row["star"] == one.star and abs(row["time_s"] - one.time_s) < 0.3 for row in drawn)
+    ]
+    yield "detections that were not put in on that star", f"{len(false)} of {len(found.detections)}", not false
+    row = min(occulta.limits(searches).radii, key=lambda row: abs(row["radius_m"] - 250))
+    truth = belt.larger_than(row["radius_m"])
+    best, low, high = (row[f"power_law{end}_per_deg2"] / truth for end in ("", "_low", "_high"))
+    yield "the density from limits, over the one put in", f"{best:.2f} ({low:.2f} to {high:.2f})", low < 1 < high
+
+
+def disturbances():
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [_run(folder, f"2026-12-23T0{4 + n}:00", n, mimics="all", mimic_interval="30s") for n in range(3)]
+        found = occulta.search([path for path, _ in runs], catalogue=FIELD, distance="30au..60au")
+    yield (
+        f"{sum(len(truth) for _, truth in runs)} meteors, satellites, flashes and clouds",
+        f"{len(found.detections)} detections; {len(found.vetoed)} events were vetoed, "
+        f"and {found.time.live_s / found.time.total_s:.1%} of the time is live",
+        not found.detections,
+    )
+
+
+CHECKS = {"extraction": extraction, "crossings": crossings, "campaign": campaign, "camera-mimics": disturbances}
