@@ -9,7 +9,9 @@ from loggers import flashing, logged, steady
 import occulta
 from occulta import OccultaError
 from occulta.instrument.readout import Readout
+from occulta.recording.files import recordings
 from occulta.recording.levels import with_baseline
+from occulta.recording.options import ReadOptions
 
 
 def array(seconds=6, rate=1000, seed=0, light=steady, **readout):
@@ -148,3 +150,13 @@ def test_a_dark_run_is_shown_beside_the_stars(occulta_run, tmp_path):
     assert (band["telescope"], band["low_hz"]) == ("T2", 100) and band["dark_share"] == pytest.approx(0.25, rel=0.1)
     assert band["noise_per_hz"] == pytest.approx(2 * 0.02**2 / 400, rel=0.1)
     assert "dark" in occulta_run("inspect star.csv --dark dark.csv").out and list(tmp_path.glob("noise*.png"))
+
+
+def test_runs_that_all_start_at_zero_stay_apart_and_each_dish_has_its_dark_run(tmp_path, told):
+    for name, scale in ("a_T1", 1), ("b_T1", 1), ("b_T2", 1), ("a_T2", 1), ("dark_T2", 0.5), ("dark_T1", 0.1):
+        (tmp_path / f"{name}.csv").write_text(export(scale * STAR))
+    files = [tmp_path / f"{name}.csv" for name in ("a_T1", "b_T1", "b_T2", "a_T2")]
+    runs = list(recordings(files, ReadOptions(rate="300Hz", dark=sorted(tmp_path.glob("dark*")))))
+    assert [run.telescopes for run in runs] == [["a_T1", "a_T2"], ["b_T1", "b_T2"]]
+    shares = {band["telescope"]: band["dark_share"] for band in runs[1].to_dict()["dark"]}
+    assert shares == pytest.approx({"b_T1": 0.01, "b_T2": 0.25}, rel=0.05)

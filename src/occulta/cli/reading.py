@@ -29,7 +29,7 @@ READING = [
         "baseline", "The steady level that an AC coupling took away, in the file's units: 0.02, or T1=0.02,T2=0.03."
     ),
     Option("saturation", "The size at which values saturate, in the file's units, or none [found from the data]."),
-    Option("dark", "A run without the star, whose noise is shown beside the star's."),
+    Option("dark", "A run without the star, whose noise is shown beside the star's; may be repeated.", list[str]),
 ]
 
 

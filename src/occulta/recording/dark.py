@@ -1,6 +1,8 @@
 """A run without the star, whose noise shows what the sky and the electronics add."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -29,13 +31,17 @@ class DarkBand(Record):
     dark_share: float  # of the noise power
 
 
-def with_dark(recording: AnyCurves, dark: Curves) -> AnyCurves:
+def with_dark(recording: AnyCurves, parts: Sequence[Curves]) -> AnyCurves:
     """With the dark run's channels, under the names of the recording's own."""
+    dark = parts[0]
+    if len(parts) > 1:  # a telescope with a file to itself goes by the file's name
+        own = (replace(c, name=Path(p.name).stem) if len(p.channels) == 1 else c for p in parts for c in p.channels)
+        dark = Curves(tuple(replace(c, flux=c.flux[:1], error=None) for c in own), sources=tuple(p.name for p in parts))
     alone = len(recording.channels) == len(dark.channels) == 1
     channels = []
     for name in recording.telescopes:
         found = [c for c in dark.channels if c.name == name] or [
-            c for c in dark.channels if alone or means(c.name, name)
+            c for c in dark.channels if alone or means(c.name, name) or _dish(c.name) == _dish(name)
         ]
         channels += [replace(found[0], name=name)] if len(found) == 1 else []
     if not channels:
@@ -46,6 +52,11 @@ def with_dark(recording: AnyCurves, dark: Curves) -> AnyCurves:
     if lacking := [name for name in recording.telescopes if name not in [c.name for c in channels]]:
         warn(f"the dark run {dark.name} lacks {', '.join(lacking[:12])}")
     return replace(recording, dark=replace(dark, channels=tuple(channels)))
+
+
+def _dish(name: str) -> str:
+    """The last word of a name, as T1 is of both `star_T1` and `dark_T1`."""
+    return name.rpartition("_")[2].casefold()
 
 
 def _density(channel: Channel, frequency: Array) -> Array:

@@ -72,8 +72,8 @@ def _finished(recording: Recording, options: ReadOptions) -> Recording:
     """The steps that need all telescopes. Flashes are timed before their saturated tops are masked."""
     if options.measure_clocks:
         recording = synchronised(recording)
-    if options.dark is not None:
-        recording = with_dark(recording, read_one(options.dark, replace(options, clock_offset=None)))
+    if options.dark:
+        recording = with_dark(recording, [read_one(path, replace(options, clock_offset=None)) for path in options.dark])
     return unsaturated(recording, options.saturation)
 
 

@@ -1,5 +1,6 @@
 """Files of one telescope each, made into one recording."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from ..common.errors import OccultaError, warn
 from .curves import AnyCurves, Curves
 from .leaps import DAY, day_number, seconds_between
 
+_DISH = re.compile(r"(?i)(?<![^\W_])(c?t|m|magic-?|[lms]st[ns]?-?)\d+(?![^\W_])")  # as a word of a file's name
 _TIMES_OF_DAY = {"time in dates or clock times", "time in parts of a day"}  # as the notes have it
 
 
@@ -59,8 +61,18 @@ def merge(parts: Sequence[AnyCurves]) -> AnyCurves:
     )
 
 
+def _dish_and_run(part: Curves) -> tuple[str | None, str]:
+    """`run7_T1.csv` is T1's part of `run7_.csv`."""
+    path = Path(part.sources[0] if part.sources else "")
+    found = list(_DISH.finditer(path.stem))
+    return (found[0][0].lower() if len(found) == 1 else None), str(path.parent / _DISH.sub("", path.stem))
+
+
 def group(parts: Sequence[AnyCurves], separate: bool = False) -> list[AnyCurves]:
-    """The recordings of a survey: files of one telescope each that overlap in time are joined."""
+    """The recordings of a survey: files of one telescope each that overlap in time are joined.
+
+    Runs whose clocks all start at zero overlap too, so their files' names tell them apart.
+    """
     groups: list[list[AnyCurves]] = []
     for part in parts:
         single = len(part.channels) == 1 and not separate
@@ -69,8 +81,11 @@ def group(parts: Sequence[AnyCurves], separate: bool = False) -> list[AnyCurves]
             stored = part.setup is not None and any(part.telescopes == other.telescopes for other in others)
             return len(others[0].channels) == 1 and not stored and any(overlap(part, other) for other in others)
 
-        if home := next((others for others in groups if single and joins(others)), None):
-            home.append(part)
+        dish, run = _dish_and_run(part)
+        homes = [others for others in groups if single and joins(others)]
+        homes = [others for others in homes if dish is None or dish not in [_dish_and_run(one)[0] for one in others]]
+        if homes:
+            min(homes, key=lambda others: _dish_and_run(others[0])[1] != run).append(part)
         else:
             groups.append([part])
     return [merge(members) for members in groups]

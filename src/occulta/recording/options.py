@@ -5,7 +5,6 @@ from typing import Any
 
 from ..common.dates import ORDERS
 from ..common.errors import OccultaError
-from ..common.files import PathLike
 from ..common.units import Value, number, quantity, settle
 from ..instrument.array import match_names
 from ..instrument.by_telescope import ByTelescope
@@ -39,7 +38,7 @@ class ReadOptions:
     baseline: Any = None  # the steady level that an AC coupling or a subtraction took away, in the file's units
     saturation: float | None = None  # the size at which values saturate, in the file's units; infinite for never
     sky_column: str | int | None = None  # a pixel on empty sky, for each flux column
-    dark: PathLike | None = None  # a run without the star
+    dark: Any = None  # a run without the star: a file, or one for each telescope
     time_scale: str | None = None
     date_order: str | None = None  # dmy, mdy or ymd
 
@@ -65,6 +64,7 @@ class ReadOptions:
             raise OccultaError("--rate is for a file without usable times; leave out --time-column and --time-format")
         if not self.measure_clocks:
             settle(self, clock_offset=ByTelescope.of(self.clock_offset, "s", "--clock-offset", signed=True))
+        settle(self, dark=tuple(self.dark) if isinstance(self.dark, list | tuple) else (self.dark,) * bool(self.dark))
         if self.saturation is not None:
             never = str(self.saturation).lower() in ("none", "inf")
             settle(self, saturation=float("inf") if never else abs(number(self.saturation, "--saturation")))

@@ -47,7 +47,8 @@ def read(path: Path, options: ReadOptions) -> Curves:
         warn(f"{path}: {count - sound.sum()} records have a damaged time, and take theirs from their neighbours")
         stamps = np.interp(np.arange(count), np.flatnonzero(sound), stamps[sound])
     clock = Clock("unix-us" if _UNIX_US[0] < middle < _UNIX_US[1] else "us")
-    time, period, breaks = regular(clock.seconds(pl.Series(stamps)), PERIOD)
+    base = stamps.min()
+    time, period, breaks = regular(clock.seconds(pl.Series([base]))[0] + 1e-6 * (stamps - base), PERIOD)
     if not period > 0:
         raise OccultaError(f"{path}: the records' times do not rise")
     if breaks:

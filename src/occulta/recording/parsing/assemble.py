@@ -159,7 +159,7 @@ def _own_ticks(channel: Channel) -> Channel:
 
 def _sane(values: Array) -> Array:
     """With NaN for infinities, and for the huge numbers by which programs mark a missing value."""
-    if np.fmax.reduce(values) <= LARGEST and np.fmin.reduce(values) >= -LARGEST:
+    if values.max() <= LARGEST and values.min() >= -LARGEST:
         return values
     return np.where(np.abs(values) <= LARGEST, values, np.nan)
 

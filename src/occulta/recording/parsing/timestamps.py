@@ -150,15 +150,16 @@ class Clock:
                 return values if self.kind == "s" else values * _SECONDS[self.kind]
             unit, zero = _DATED[self.kind]
             per_day = round(DAY / unit)
-            days = np.floor((values + (self.origin - zero) + fraction) / per_day)
-            return self.dated(days, (values + (self.origin - zero) - days * per_day + fraction) * unit)
+            values = values + (self.origin - zero)
+            days = np.floor((values + fraction) / per_day)
+            return self.dated(days, (values - days * per_day + fraction) * unit)
 
     def dated(self, days: Array, seconds: Array) -> Array:
         """From whole days after 1970-01-01, and the seconds that this scale's clock read on them."""
         if self._day is None:
             if not (known := days[np.isfinite(days + seconds)]).size:
                 return np.full(days.size, np.nan)
-            middle = float(np.quantile(known, 0.5, method="lower"))
+            middle = float(np.quantile(known[:: known.size // 10_000 + 1], 0.5, method="lower"))
             if not _DAYS[0] < middle < _DAYS[1]:
                 raise OccultaError(f"as {self.kind}, the times lie outside the years 1900 to 2200; check --time-format")
             time = self._since(int(middle), days, seconds)
@@ -176,7 +177,8 @@ class Clock:
         time = (days - day) * DAY + seconds
         if self.scale != "utc":
             return to_tai(self.scale, day, time) - tai_minus_utc(day)
-        return time + (tai_minus_utc(days) - tai_minus_utc(day))
+        ends = tai_minus_utc([np.fmin.reduce(days, initial=day), np.fmax.reduce(days, initial=day)])
+        return time if ends[0] == ends[1] else time + (tai_minus_utc(days) - tai_minus_utc(day))
 
     def _from_text(self, column: pl.Series) -> Array:
         column = column.str.strip_chars()
