@@ -120,6 +120,10 @@ def samples():
     return {name: (_curve, data) for name, data in curves.items()} | {
         "array": (occulta.TelescopeArray.load, _lines(array, "T{n},{a},{b},12,0.15", 4)),
         "response": (occulta.Band.load, _lines("wavelength (nm),efficiency", "4{n:02},0.{n}1")),
+        "catalogue": (
+            occulta.Catalogue.load,
+            _lines("RAJ2000;DEJ2000;Vmag;B-V;Plx;SpType", "9{t};2{t};11;0.{n};{t};K0", 4),
+        ),
         "outline": (occulta.Polygon.load, b"x,y\n0,0\n1,0\n1,1\n0,2\n"),
         "values": (_values, b"30km/s..35km/s\n14+-2km/s\nT1=3ms,T2=1.5ms\n"),
     }

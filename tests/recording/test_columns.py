@@ -133,7 +133,7 @@ def test_vizier(read, separator):
     }
     header, rows = table(columns, separator).split("\n", 1)
     under = [separator.join(cells) for cells in ([" ", "d", "mag", "mag", " "], ["-----"] * 5)]
-    (channel,) = read("\n".join(["#RESOURCE=yCat_1", "#Column\trecno\t(I8)", "", header, *under, rows])).channels
+    (channel,) = read("\n".join(["#RESOURCE=yCat_1", "#Column\trecno\t(I8)", "", header, "", *under, rows])).channels
     assert channel.time[:] == pytest.approx(21600 + COUNT, abs=1e-4)
     assert channel.flux[0] == pytest.approx(10 ** (-0.004 * FLUX))
 

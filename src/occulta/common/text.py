@@ -298,7 +298,7 @@ def layout(
     if single and 2 * len(data) < sum(_is_data(rows[n], 1) for n in body):
         data = [n for n in body if _is_data(rows[n], 1) and len(rows[n]) == 1]
     if not data:
-        raise OccultaError(f"{path}: found no rows of numbers in two or more columns (line {body[-1] + 1} is not one)")
+        raise OccultaError(f"{path}: found no rows of numbers in two or more columns (line {max(rows) + 1} is not one)")
 
     def filled(n: int) -> int:
         return max((i + 1 for i, cell in enumerate(rows[n]) if cell), default=0)
@@ -326,8 +326,10 @@ def layout(
         first = words.pop()
     units: list[str] = []
     rule = next((n for n in body if n < first and _is_rule(rows[n]) and len(rows[n]) >= width), 0)
-    if begin is None and rule > 1 and rule - 2 in words and len(under := split(lines[rule - 1], delimiter)) >= width:
-        units, words = under, [rule - 2]  # VizieR's names, units and dashes
+    above = [n for n in range(rule) if lines[n].strip(" ") and not _is_comment(lines[n])][-2:]
+    under = split(lines[above[1]], delimiter) if len(above) == 2 and above[0] in words else []
+    if begin is None and len(under) >= width and (_is_units(under) or not _KNOWN_NAME.match(key(under[0]))):
+        units, words = under, above[:1]  # VizieR's names, units and dashes
     elif begin is None and len(words) > 1 and _is_units(rows[words[-1]]):
         units = rows[words.pop()]
     at = begin if begin is not None else words[-1] if words else None
