@@ -24,7 +24,7 @@ _SEARCH = [
     Option("shapes", "Add 2:1 ellipses and contact binaries to the bank.", bool),
     Option("longest", "The longest dip [30s]."),
     Option("threshold", "The lowest SNR that is listed [about 5].", float),
-    Option("slides", "Time slides for the background [3 to 400, more for less data].", int),
+    Option("slides", "Time slides for the background [enough for half an hour, or a quarter of the data].", int),
     Option("injections", "Events to inject into the data, for efficiencies and limits [0].", int),
     Option("scheduler", "The address of a Dask scheduler [the local cores]."),
     Option(
@@ -75,9 +75,15 @@ def search(given: Given) -> Any:
     Option("searches", "Results of occulta search --injections N -o FILE.json.", list[str], True),
     Option("confidence", "Of each bound [0.95].", float),
     Option("slope", "q in dN/dR ∝ R^-q [3.5].", float),
-    Option("false_alarms_per_hour", "Count candidates within this rate [those above all the background].", float),
+    Option("false_alarms_per_hour", "Count candidates within this rate [the rate that gives 0.05 in all the searches].", float),
     SHOWN,
 )
 def limits(given: Given) -> Any:
     """The surface density of bodies against radius, or its upper limit."""
     return occulta.limits(given["searches"], **given.some("confidence", "slope", "false_alarms_per_hour"))
+
+
+@command(Option("searches", "Results of occulta search -o FILE.json.", list[str], True), SHOWN)
+def combine(given: Given) -> Any:
+    """Searches of several nights as one list of detections."""
+    return occulta.combine(given["searches"])

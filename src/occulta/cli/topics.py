@@ -83,6 +83,11 @@ STAGES = {
             "confidence slope plot",
             (f"search {_RUN} {_KUIPER} --injections 100 -o found.json\nfound.json", "found.json --plot limits.png"),
         ),
+        "combine": Topic(
+            "Several nights' searches as one.",
+            "output report",
+            (f"search {_RUN} {_KUIPER} -o found.json\nfound.json", "found.json -o all.json"),
+        ),
     },
     "Study": {
         "map": Topic(

@@ -1,6 +1,7 @@
 """Figures of maps, searches, limits and plans."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
@@ -9,6 +10,7 @@ from ..planning.field import Plan
 from ..planning.fields import Fields
 from ..planning.layout import Extension
 from ..searching.limits.densities import Limits
+from ..searching.significance.p_values import Odds
 from ..searching.survey.result import Search
 from ..sky.populations import presets
 from .style import COLOURS, label, literal, logarithmic, panels
@@ -49,14 +51,52 @@ def forecast_map(result: ForecastMap) -> Figure:
 
 
 def background(search: Search) -> Figure:
+    """The foreground against what the search would give without occultations: by rank, and by SNR."""
+    if search.odds is None:
+        figure, axes = panels(size=(7, 3.8))
+        _by_snr(axes, search)
+        return figure
+    figure, (left, right) = panels(1, 2, (11, 4.2))
+    _by_rank(left, search, search.odds)
+    _by_snr(right, search)
+    return figure
+
+
+def _by_rank(axes: Axes, search: Search, odds: Odds) -> None:
+    ranks, floor = np.array(odds.ranks), 1e-8
+    shown = (odds.expected > floor / 10) & (odds.expected < 0.98 * odds.expected[0])
+    low, high = ranks[shown][[0, -1]] if shown.any() else ranks[[0, -1]]
+    counted = ranks <= odds.counted_to
+    if (counted & shown).any():
+        axes.plot(ranks[counted], odds.expected[counted], color="#444444", label="background, counted")
+    beyond = ranks >= odds.counted_to
+    axes.plot(ranks[beyond], odds.expected[beyond], "--", color="#444444", label="convolved or extrapolated")
+    for sigma, chance in (3, 1.35e-3), (5, 2.87e-7):
+        axes.axhline(chance, color="#aaaaaa", lw=0.8, ls=":")
+        axes.annotate(f"{sigma}σ", (0.01, chance), xycoords=("axes fraction", "data"), va="bottom", fontsize=9)
+    ordered, found = sorted(search.candidates, key=lambda one: -(one.rank or 0)), {one.id for one in search.detections}
+    for name, colour, chosen in (
+        ("candidates", COLOURS[0], lambda one: one.explained and one.id not in found),
+        ("no shadow explains them", "#999999", lambda one: not one.explained),
+        ("detections", COLOURS[1], lambda one: one.id in found),
+    ):
+        if points := [(one.rank, n + 1) for n, one in enumerate(ordered) if chosen(one)]:
+            x, y = np.array(points, dtype=float).T
+            axes.plot(x[x <= high], y[x <= high], "o", ms=5, color=colour, label=name)
+            axes.plot(np.minimum(x, high)[x > high], y[x > high], ">", ms=7, color=colour)  # off the scale
+    axes.set(
+        xlabel="rank: ln(rate of such shadows / rate of such noise)", ylabel="events at least as high", yscale="log"
+    )
+    axes.set(xlim=(low - 1, high + 1), ylim=(floor, 10 * max(len(ordered), odds.expected[0], 1)))
+    axes.legend(frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0.04, 0.17))
+
+
+def _by_snr(axes: Axes, search: Search) -> None:
     """Events above each SNR, against those that the background leads one to expect."""
-    figure, axes = panels(size=(7, 3.8))
     share = search.time["live_s"] / 3600 / (search.background["hours"] or np.inf)
     if search.background["snr"] and share:
         expected = np.array(search.background["count"]) * share
-        axes.plot(
-            search.background["snr"], expected, color="#444444", label=f"expected from {search.background['method']}"
-        )
+        axes.plot(search.background["snr"], expected, color="#444444", label="background")
         axes.fill_between(
             search.background["snr"], expected - np.sqrt(expected), expected + np.sqrt(expected), color="#dddddd"
         )
@@ -74,7 +114,6 @@ def background(search: Search) -> Figure:
         2 * max(len(search.candidates), len(search.vetoed), share * max(search.background["count"], default=0), 2),
     )
     axes.legend(frameon=False, fontsize=9)
-    return figure
 
 
 def efficiency(search: Search) -> Figure:
@@ -91,8 +130,8 @@ def efficiency(search: Search) -> Figure:
 
 
 def limits(result: Limits) -> Figure:
-    """Beside the paper's populations that lie at the distances searched."""
-    figure, axes = panels(size=(7.6, 4.8))
+    """Beside the published densities, and the paper's populations that lie at the distances searched."""
+    figure, axes = panels(size=(10, 4.8))
     radius, free, low, high = (
         np.array([row[key] for row in result.radii], dtype=float)
         for key in ("radius_m", "upper_limit_per_deg2", "power_law_low_per_deg2", "power_law_high_per_deg2")
@@ -111,6 +150,14 @@ def limits(result: Limits) -> Figure:
     ]
     for population in [p for p in near if not p.swarm and not p.name.endswith("q4")] or [presets()["kbo"]]:
         axes.plot(radius, population.larger_than(radius), lw=1.2, label=population.name)
+    for row, marker in zip(result.published, "osD^v", strict=False):
+        hours, density = row["star_hours_needed"], row["per_deg2"]
+        needed = "" if hours is None else f": {hours:.2g} more star-hours" if hours else ": tested"
+        errors = [[density - row["low_per_deg2"]], [row["high_per_deg2"] - density]] if row["low_per_deg2"] else None
+        name = row["source"] + " (limit)" * row["is_limit"] + needed
+        axes.errorbar(
+            [row["radius_m"]], [density], errors, marker=marker, ls="", mfc="white", color="#444444", label=name
+        )
     logarithmic(axes.xaxis)
     axes.set(
         xlabel="radius (m)",

@@ -13,8 +13,9 @@ from ..vetoes.findings import Finding, remnant, without
 from ..vetoes.rounds import Searcher
 from ..vetoes.shadow.examine import TESTED_SNR
 from ..vetoes.sharing import confirmed
-from ..vetoes.verdict import LOUD
+from ..vetoes.verdict import BRIGHTENING, LOUD
 
+TOLD_APART: Final = 25.0  # the SNR from which the shadow test rejects disturbances; weaker flashes are flipped too
 FLIPPED_ABOVE: Final = 0.5  # the threshold, in SNR; flipped data are searched for what is rare, at a tenth of the cost
 
 
@@ -48,10 +49,19 @@ def slid_triggers(searcher: Searcher, data: Whitened) -> tuple[list[Trigger], in
     return found, slides
 
 
+def _weak_flash(finding: Finding) -> bool:
+    verdict = finding.verdict
+    return verdict.reason == BRIGHTENING and not verdict.slow and finding.trigger.snr < TOLD_APART
+
+
 def flipped_findings(
     searcher: Searcher, findings: list[Finding], streams: list[Stream], data: Whitened
 ) -> tuple[list[Finding], float]:
     """Brightenings that would pass for shadows if they were dips; and the threshold for them."""
+    masked = [f for f in findings if f.trigger.snr >= LOUD]
+    if len(others := [f for f in masked if not _weak_flash(f)]) < len(masked):
+        streams = without(searcher.streams, others)
+        data = whiten(streams, searcher.noise)
     chunk, flipped = searcher.chunk, data.flipped()
     threshold = null_threshold(searcher) + (0 if alone(searcher) else FLIPPED_ABOVE)
     fired = triggers(flipped, threshold, chunk.longest, None if alone(searcher) else LOWERED_ALERT * threshold)
@@ -59,5 +69,5 @@ def flipped_findings(
     if any(t.snr >= TESTED_SNR for t in fired):
         streams = [replace(stream, change=-stream.change) for stream in streams]
     found = [searcher.judged(flipped, t, streams) for t in fired]
-    found = [f for f in found if not any(remnant(f, other) for other in findings)]
+    found = [f for f in found if not any(remnant(f, other) for other in others)]
     return [f for f in found if not f.verdict.reason and (not f.verdict.shadow or f.verdict.shadow.explains)], threshold

@@ -49,7 +49,7 @@ class Division:
         """`siblings` is about the number of recordings in the search. A dark run stands for `searched_s` of stars."""
         self.settings, self.siblings, self.searched_s = settings, siblings, searched_s
         self.region, self.view = _aimed(recording, settings)
-        self.targets = len(recording.stars) - recording.comparisons
+        self.targets = 0 if searched_s else len(recording.stars) - recording.comparisons
         expected = self.view.level * self.view.star_fraction**2
         self.recording = recording = with_baseline(recording, self.view.readouts, expected)
         self.groups: dict[Setup, list[int]] = defaultdict(list)  # stars that share a bank
@@ -87,7 +87,7 @@ class Division:
             flux = changed(unlit.flux, partial(linear, 1.0, lit.median() - unlit.median()))
             shares = lit.star_fraction and lit.star_fraction[:1] * len(run.stars)
             channels.append(replace(unlit, flux=flux, star_fraction=shares, baseline=None, saturated=0))
-        lifted = replace(Recording.of(run), channels=tuple(channels), comparisons=len(run.stars))
+        lifted = replace(Recording.of(run), channels=tuple(channels), comparisons=0)
         settings = replace(self.settings, setup=self.view.setup, region=self.region, sky=(None, None, None), slides=0)
         return Division(lifted, settings, searched_s=self.grid.count * self.grid.step * self.targets)
 

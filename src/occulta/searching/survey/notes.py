@@ -43,9 +43,7 @@ def long_dips(division: Division, star: int, steps: list[Step], events: list[Row
         division.longest * division.grid.step,
         division.grid.step * max(1, division.longest // STEP_CELLS[0]),
     )
-    whole = [
-        row for row in events if row["star"] == star and not row["reason"] and row["duration_s"] < longest - 2 * cell
-    ]
+    whole = [row for row in events if row["star"] == star and row["shadow"] and row["shadow"]["verdict"] != NO_SHADOW]
     start, end = division.recording.span
     whole = [
         row for row in whole if start + cell < row["time_s"] - row["duration_s"] / 2 < end - cell - row["duration_s"]

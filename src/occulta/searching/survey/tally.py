@@ -81,7 +81,10 @@ class Tally:
             for star in range(division.targets)
         ]
         long = [note for star, own in enumerate(steps) if own for note in long_dips(division, star, own, events)]
-        for note in [*instrument_notes(division), *clock_faults(division, events), *long[:_NOTED]]:
+        for note in [
+            *instrument_notes(division),
+            *(long[:_NOTED] or clock_faults(division, events)),
+        ]:  # shared edges clear the clocks
             self.notes.append(f"{division.recording.name}: {note}")
             warn(self.notes[-1])
 

@@ -13,6 +13,7 @@ from ..bank.templates import RATE, RHO, SCALE, STAR
 from ..conditioning.clouds import without_slow_change
 from ..conditioning.stream import CANDIDATE, LIVE, VETOED, Stream
 from ..filter.trigger import Trigger
+from ..records import NO_SHADOW
 from .sharing import confirmed
 from .verdict import LOUD, Verdict
 
@@ -72,6 +73,8 @@ def remnant(weak: Finding, strong: Finding) -> bool:
     """Whether an event is only what was left at the rim of a far stronger one, or of a slow one that was subtracted."""
     (first, last), trigger = strong.span, weak.trigger
     rim = trigger.half * (3 if trigger.octave is None and strong.trigger.snr > 100 * trigger.snr else 1) + 1
+    if strong.verdict.shadow and strong.verdict.shadow.verdict == NO_SHADOW and strong.trigger.octave:
+        rim += last - first  # it was masked as far as its template reaches, but may ring on
     touches = first - rim < trigger.middle < last + rim
     lasting = not strong.verdict.slow or trigger.half > (last - first) / REMNANT_OF_SLOW
     own = strong.verdict.telescope in (None, weak.verdict.telescope) or not confirmed(trigger)

@@ -18,7 +18,7 @@ from ...records import LARGE_BODY, NO_SHADOW, RING, SHADOW, SMALL_BODY, UNTOLD, 
 from .models import ANGLE, DEPTH, FITTED_RHO, OFFSET, SCALE, SHARE_ERROR, SIZE, SPEED, STAR, Edges, Model, Round
 from .outlines import OUTLINE_RHO, OUTLINES, Outlined
 from .patch import Patch
-from .plain import plain_square
+from .plain import Plain, plain_squares
 from .refine import FIT_STEPS, Fitted, best_trials, fitted
 from .residuals import excesses
 
@@ -78,21 +78,24 @@ def _mismatch(fit: Fitted) -> float:
     return MISMATCH + most * min(rho / full, 1) ** 4
 
 
-def _tested(fit: Fitted, plain: float) -> ShadowTest:
+def _tested(fit: Fitted, rivals: Plain) -> ShadowTest:
     square, mismatch, patch = max(fit.square, 1.0), _mismatch(fit), fit.model.patch
-    left = excesses(fit, mismatch)
+    left, plain = excesses(fit, mismatch), max(rivals)
     values = {
         name: (one.sigma, PART_SIGMA if name in ("time", "frequency") else TILE_SIGMA) for name, one in left.items()
     }
     lead = PLAIN_LEAD[0] + PLAIN_LEAD[1] * square
     if square - plain < TOLD + lead:  # no fringes were seen, though this shadow may have some
-        promised = max(float(np.sum(fit.curve**2)) - plain_square(patch, fit.curve, fit.model.half, fit.clocks), 0)
+        promised = max(
+            float(np.sum(fit.curve**2)) - max(plain_squares(patch, fit.curve, fit.model.half, fit.clocks)), 0
+        )
         lead = (
             max(min(lead, 2 * FRINGE_SIGMA * math.sqrt(promised) - promised + mismatch * square), -TOLD)
             if promised > TOLD
             else lead
         )
     values["plain dip"] = plain - square, lead
+    values["brightening"] = rivals.bump - square, -TOLD  # flashes are common, so a tie goes to them
     tests = [Check(name, value, limit, limit - value) for name, (value, limit) in values.items()]
     verdict = NO_SHADOW if any(test.margin < 0 for test in tests) else SHADOW if square - plain > TOLD else UNTOLD
     unexplained = max(left["free waveform"].chi2, plain - square, 0) / square
@@ -119,7 +122,7 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
     half, region = trigger.half * recipe.step, recipe.region
     known = patch, target, region, _shares(trigger, target), half
     clocks = np.zeros(len(patch.white)) if trigger.offsets is None else trigger.offsets * recipe.step
-    plain = cache(lambda own: plain_square(patch, patch.white, half, np.array(own)))
+    plain = cache(lambda own: plain_squares(patch, patch.white, half, np.array(own)))
     done: list[ShadowTest] = []
 
     def test(fit: Fitted) -> ShadowTest:

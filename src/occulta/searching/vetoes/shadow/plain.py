@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -30,15 +30,21 @@ def _spectra(size: int, rung: int) -> np.ndarray:
     return fft.rfft(np.vstack([*shapes, np.arange(size) < boxes]).astype(np.float32))
 
 
-def plain_square(patch: Patch, white: Array, half: float, clocks: Array) -> float:
-    """The highest squared SNR of a plain dip in `white`, about `half` seconds wide to either side."""
+class Plain(NamedTuple):
+    """The highest squared SNRs."""
+
+    dip: float
+    bump: float
+
+
+def plain_squares(patch: Patch, white: Array, half: float, clocks: Array) -> Plain:
+    """Of plain dips and brightenings in `white`, about `half` seconds wide to either side."""
     size = patch.size
     gain = patch.gain * np.exp(-2j * np.pi * clocks[:, None] * fft.rfftfreq(size, patch.step))
     shapes = _spectra(size, round(math.log(max(half / patch.step, 1), PLAIN_WIDTHS[2])))
     common = (fft.rfft(white * patch.weight, size) * gain.conj()).sum(axis=0).astype(np.complex64)
     power = (np.abs(gain) ** 2 * (patch.weight**2).max(axis=1, keepdims=True)).sum(axis=0) * 2 / size
     power[[0, -1]] /= 2
-    snr = -fft.irfft(shapes.conj() * common, size).min(axis=1) / np.sqrt(
-        (shapes.real**2 + shapes.imag**2) @ power + 1e-30
-    )
-    return float(max(snr.max(), 0) ** 2)
+    norms = np.sqrt((shapes.real**2 + shapes.imag**2) @ power + 1e-30)
+    products = fft.irfft(shapes.conj() * common, size)
+    return Plain(float(np.min(products.min(axis=1) / norms) ** 2), float(np.max(products.max(axis=1) / norms) ** 2))
