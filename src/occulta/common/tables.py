@@ -43,7 +43,8 @@ def read_astropy(path: Path, kind: str) -> Any:
                 return Table.read(text.decode(b"".join(text.blocks(path, 1 << 24))).splitlines(), format=kind)
             return Table.read(path, format=kind, **({"use_names_over_ids": True} if kind == "votable" else {}))
     except Exception as error:  # astropy's readers raise many kinds
-        raise OccultaError(f"{path}: cannot be read as {kind}: {str(error).splitlines()[0]}") from None
+        cause = str(error).partition("\n")[0][:300]
+        raise OccultaError(f"{path}: cannot be read as {kind}: {cause}") from None
 
 
 @dataclass(frozen=True)

@@ -248,7 +248,7 @@ def _delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> float:
         rows = [split(line, delimiter) for line in lines]
         widths = Counter(len(row) for row in rows if _is_data(row))
-        clean = sum(is_value(c) or c.lower() in MISSING for row in rows for c in row) / sum(map(len, rows))
+        clean = sum(is_value(c) or c.lower() in MISSING for row in rows for c in row) / (sum(map(len, rows)) or 1)
         return max(widths.values(), default=0) + 0.1 * len(lines) * clean
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|, "}
