@@ -143,7 +143,7 @@ def test_a_further_telescope_improves_the_distance_as_promised():
 
 
 def test_the_realistic_figure_stands_beside_the_papers(tmp_path):
-    (path := tmp_path / "pointings.csv").write_text("name,ra,dec,hours\nGemini,90,23,3\n")
+    (path := tmp_path / "pointings.csv").write_text("name,ra [h],dec,hours [h]\nGemini,6,23,3\n")
     for key, figures in {
         "hours_per_event": lambda setup: occulta.rates(setup, "kbo").populations[0],
         "expected_events": lambda setup: occulta.plan(setup, **FIELD, population="kbo").populations[0],
@@ -156,4 +156,5 @@ def test_the_realistic_figure_stands_beside_the_papers(tmp_path):
         occulta.pointing_yields(path, s, date="2027-01-05") for s in (Setup(), Setup(noise="realistic"))
     )
     assert white.conditions.expected_events_realistic == pytest.approx(realistic.fields[0].expected_events)
+    assert (white.fields[0].ra_deg, white.conditions.hours) == pytest.approx((90, 3))
     assert "realistic" in white.remarks()[0] and not realistic.remarks()

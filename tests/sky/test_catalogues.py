@@ -151,3 +151,9 @@ def test_a_saved_answer_that_is_not_whole(tmp_path):
         load(tmp_path, CLEAN + b"#INFO\tQUERY_STATUS=OVERFLOW\ttruncated result (maxtup=5)\n")
     with pytest.raises(OccultaError, match="marked this answer ERROR"):
         load(tmp_path, b'<VOTABLE><RESOURCE><INFO value="ERROR" name="QUERY_STATUS"/></RESOURCE></VOTABLE>')
+
+
+def test_simbads_and_tychos_magnitudes_give_the_same_star(tmp_path):
+    simbad = load(tmp_path, b"main_id,ra,dec,V,B,b\nTYC 1-2-1,90,23,9.91,10.76,-0.3\n")
+    assert same(simbad, load(tmp_path, b"TYC1,TYC2,TYC3,RA(ICRS),DE(ICRS),BTmag,VTmag\n1,2,1,90,23,11,10\n"))
+    assert same(simbad, load(tmp_path, b"name,ra,dec,Vmag,B-V\nTYC 1-2-1,90,23,9.91,0.85\n"))

@@ -72,7 +72,8 @@ def _clues(table: StarTable) -> Clues:
     ra, dec = np.radians(table.positions())
     tycho = column("BTmag") - column("VTmag")  # to Johnson's system as in the Hipparcos and Tycho catalogues (ESA 1997)
     v = first(column("Vmag", "V", "flux_v", "mag"), column("VTmag") - 0.09 * tycho, column("VTmag"))
-    b_v = first(column("B-V"), column("Bmag", "flux_b") - v, 0.85 * tycho)
+    b = column("Bmag", "flux_b", *["B"] * ("B" in table.table.names))  # a small b is the Galactic latitude
+    b_v = first(column("B-V"), b - v, 0.85 * tycho)
     bp_rp = first(column("bp_rp"), column("phot_bp_mean_mag", "BPmag") - column("phot_rp_mean_mag", "RPmag"))
     b_v, bp_rp = (np.where(np.abs(colour) < _REDDEST, colour, np.nan) for colour in (b_v, bp_rp))
     parallax, parallax_error = table.parallaxes()

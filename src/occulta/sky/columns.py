@@ -18,7 +18,7 @@ _SEXAGESIMAL = re.compile(r"\s*([-+−]?)(\d+)[ :hd°]+(\d+(?:[.,]\d*)?)(?:[ :m'
 _SAME_PLACE = 0.1  # degrees: two columns of one coordinate differ by less, even if one is rounded or of another epoch
 _SPELLINGS = {
     "deg": ("deg", "degree", "degrees", "°", "icrs", "j2000"),
-    "hourangle": ("h", "hour", "hours"),
+    "h": ("hour", "hours", "hr", "hourangle"),
     "arcsec": ("as", "arcsecond", "arcseconds", '"', "''", "″"),
     "mas": ("milliarcsec", "marcsec"),
 }
@@ -91,6 +91,8 @@ class StarTable:
 
     def star_names(self) -> list[str]:
         names = self._words("name", "source_id", "source", "designation", "main_id", "id", "hip", "tyc")
+        if names is None and all(parts := [self._words(f"TYC{n}") or [] for n in (1, 2, 3)]):
+            names = ["TYC " + "-".join(numbers) for numbers in zip(*parts, strict=True)]
         return [name or f"row {n + 1}" for n, name in enumerate(names or [""] * len(self.lines))]
 
     def types(self) -> np.ndarray:
@@ -150,7 +152,9 @@ class StarTable:
         cells = self.table.cells[index]
         found = [_SEXAGESIMAL.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
         if not any(found):
-            return self.table.numbers(index, "deg")
+            return (
+                15 * self.table.numbers(index) if self.table.units[index] == "h" else self.table.numbers(index, "deg")
+            )
 
         def angle(match: re.Match[str]) -> float:
             whole, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0")[1:])
