@@ -1,5 +1,8 @@
 """The speed and the memory of a search."""
 
+import os
+import time
+
 import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
@@ -13,7 +16,9 @@ from occulta.searching.survey.division import Division
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
-from . import command, seconds
+from . import command, seconds, usage
+
+SKY = {"ra": "90deg", "dec": "23deg", "date": "2027-01-05T03:00"}
 
 
 def filtering(_):
@@ -56,6 +61,75 @@ def survey(folder):
     yield "occulta search, 120 s of 499 stars", f"{total:.0f} s and {memory:.0f} MB"
 
 
+def _cpu(function, repeats=2):
+    """The least CPU time of several runs, on one core."""
+    threads, times = os.environ.get("OCCULTA_THREADS", ""), []
+    os.environ["OCCULTA_THREADS"] = "1"
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            start = time.process_time()
+            function()
+            times.append(time.process_time() - start)
+    os.environ["OCCULTA_THREADS"] = threads
+    return min(times)
+
+
+def _one_template(recording):
+    """The CPU time of SciPy's `oaconvolve` of one template of 0.6 s with each telescope's light curve."""
+    curves = [np.asarray(channel.flux[0, :], float) for channel in recording.channels]
+    template = np.hanning(round(0.6 / recording.channels[0].cadence))
+    return _cpu(lambda: [signal.oaconvolve(curve, template, "same") for curve in curves], 3)
+
+
+def readout(_):
+    for noise in "white", "realistic":
+        setups = Setup(noise=noise), Setup(noise=noise, time_constant="3ms", high_pass="1Hz")
+        runs = [occulta.simulate(setup, occulta.Event(time="99s"), duration="1200s", seed=1) for setup in setups]
+        plain, slow = (_cpu(lambda: occulta.search(run), 3) for run in runs)
+        yield (
+            f"a search in {noise} noise behind 3 ms and 1 Hz, against one without",
+            f"{slow:.2f} s against {plain:.2f} s: {slow / plain:.2f} times",
+        )
+
+
+def hour(folder):
+    recording = occulta.simulate(Setup(noise="realistic"), duration="1h", seed=1)
+    path, template = recording.write(folder / "run.h5"), _one_template(recording)
+    own = _cpu(lambda: occulta.search(path))
+    yield (
+        "one hour of four dishes, from file to detections",
+        f"{own:.2f} s of CPU: {own / template:.1f} templates of {template:.2f} s",
+    )
+    wall, cpu, memory = usage("search", path)
+    yield (
+        "the same as a command, with start-up",
+        f"{wall:.1f} s, {cpu:.1f} s of CPU: {cpu / template:.1f} templates; {memory:.0f} MB",
+    )
+
+
+def large_array(folder):
+    paths, os.environ["OCCULTA_CACHE"] = {}, str(folder / "cache")
+    for stars in 1, 4, 8:
+        recording = occulta.simulate(
+            Setup("ctao-south", noise="realistic"), duration="300s", rate="500Hz", stars=stars, seed=1
+        )
+        paths[stars] = recording.write(folder / f"{stars}.h5")
+    template, sky = _one_template(recording), [f"--{key}={value}" for key, value in SKY.items()]
+    for name, stars, options in (
+        ("blind and uncached", 1, []),
+        ("with the sky position, uncached", 1, sky),
+        ("cached", 8, sky),
+    ):
+        wall, cpu, memory = usage("search", paths[stars], *options)
+        yield f"CTAO South, {stars} × 300 s, {name}", f"{wall:.0f} s, {cpu:.0f} s of CPU, {memory:.0f} MB"
+    occulta.search(paths[1], **SKY)
+    few, many = (_cpu(lambda: occulta.search(paths[stars], **SKY), 1) for stars in (4, 8))
+    yield (
+        "each further star",
+        f"{(many - few) / 4:.2f} s of CPU: {(many - few) / 4 / template:.1f} templates of {template:.2f} s",
+    )
+
+
 def magic(folder):
     records = np.zeros(1_750_000, [("marker", "<u8"), ("values", "<f4", (4, 4)), ("time", "<u8")])
     records["marker"], records["time"] = 1, 1704844800_000_000 + 520 * np.arange(records.size)
@@ -67,4 +141,11 @@ def magic(folder):
     yield "occulta search, a MAGIC file of 140 MB", f"{total:.1f} s and {memory:.0f} MB"
 
 
-BENCHMARKS = {"filter": filtering, "survey": survey, "magic": magic}
+BENCHMARKS = {
+    "filter": filtering,
+    "survey": survey,
+    "magic": magic,
+    "search-readout": readout,
+    "hour": hour,
+    "large-array": large_array,
+}

@@ -100,11 +100,8 @@ def _by_snr(axes: Axes, search: Search) -> None:
         axes.fill_between(
             search.background["snr"], expected - np.sqrt(expected), expected + np.sqrt(expected), color="#dddddd"
         )
-    for rows, name, style in (
-        (search.candidates, "candidates", {"marker": "o"}),
-        (search.vetoed, "vetoed", {"marker": "x"}),
-    ):
-        axes.plot([row["snr"] for row in rows], np.arange(len(rows)) + 1, ls="", ms=5, label=name, **style)
+    for rows, name, marker in (search.candidates, "candidates", "o"), (search.vetoed, "vetoed", "x"):
+        axes.plot([row["snr"] for row in rows], np.arange(len(rows)) + 1, marker, ms=5, label=name)
     snrs = [5, 8, *search.background["snr"], *(row["snr"] for row in search.candidates + search.vetoed)]
     axes.update_datalim([(min(snrs), 1), (max(snrs), 1)])
     logarithmic(axes.xaxis)
