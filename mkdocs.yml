@@ -47,6 +47,7 @@ nav:
       - The model and forecasts: methods.md
       - instruments.md
       - planning.md
+      - recordings.md
       - camera.md
       - searching.md
       - fitting.md
@@ -59,7 +60,6 @@ nav:
   - Reference:
       - reference/commands.md
       - reference/python.md
-      - recordings.md
       - reports.md
       - formats.md
       - data.md

@@ -69,7 +69,7 @@ STAGES = {
         "search": Topic(
             "Search recordings for occultations.",
             "array catalogue star vmag distance speed output report",
-            (f"{_RUN} --report search.html", f"{_RUN} {_KUIPER} --injections 100 -o found.json"),
+            (f"{_RUN} --injections 100 -o found.json", f"{_CAMERA} --distance 35au..50au --report night.html"),
             "distance=RANGE speed=RANGE radius=RANGE",
         ),
         "fit": Topic(
