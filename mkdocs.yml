@@ -50,6 +50,7 @@ nav:
       - recordings.md
       - camera.md
       - searching.md
+      - significance.md
       - fitting.md
       - shapes.md
       - paper.md

@@ -63,7 +63,7 @@ def known_disturbances():
 
 
 def _real(sky, shape, count):
-    rng = np.random.default_rng([len(sky), *shape.encode()])
+    rng = np.random.default_rng([2, len(sky), *shape.encode()])
     times, events = (np.arange(count) + 0.5) * APART, []
     for time in times:
         radius = np.exp(

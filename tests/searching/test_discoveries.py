@@ -61,6 +61,12 @@ def test_weak_flashes_are_not_taken_for_shadows_that_pass_beside_the_array():
     assert not [one for one in found.candidates if one.snr > 7 and one.explained] and len(found.vetoed) > 9
 
 
+def test_an_ellipse_that_misses_the_array_is_no_brightening():
+    event = Event("585m", "40au", "27km/s", "-1690m", "114deg", "5s", Ellipse(2, "240deg"))
+    (found,) = occulta.search(simulated(event, duration="10s"), **NARROW).detections
+    assert found.shadow.model == "2:1 ellipse" and found.shadow.parameters["radius_m"] == pytest.approx(585, rel=0.2)
+
+
 def test_a_ring_stays_a_candidate_of_its_own_class():
     recording = simulated(Event("20km", time="15s"), setup=Setup(star=Star(vmag=10)))
     quiet = simulated(seed=2, setup=Setup(star=Star(vmag=10)))

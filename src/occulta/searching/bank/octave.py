@@ -103,8 +103,14 @@ class Octave:
     @cached_property
     def scout_filters(self) -> tuple[np.ndarray, np.ndarray]:
         """Their conjugate spectra, shaped (frequency, scout, telescope), and their autocorrelations."""
-        curves = self.render(self.table[: self.scouts])
-        return np.ascontiguousarray(fft.rfft(curves, self.block).conj().transpose(2, 0, 1)), autocorrelations(curves)
+        dishes = len(self.recipe.weights)
+        spectra = np.empty((self.block // 2 + 1, self.scouts, dishes), np.complex64)
+        correlations = np.empty((self.scouts, dishes * self.length), np.float32)
+        for some in np.array_split(np.arange(self.scouts), self.scouts * dishes // 2000 + 1):  # in little memory
+            curves = self.render(self.table[some])
+            spectra[:, some] = fft.rfft(curves, self.block).conj().transpose(2, 0, 1)
+            correlations[some] = autocorrelations(curves)
+        return spectra, correlations
 
     def near(self, scout: int) -> np.ndarray:
         """The curves of a scout's neighbours, kept while there is room."""

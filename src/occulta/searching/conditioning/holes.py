@@ -19,9 +19,9 @@ def inpainted(stream: Stream) -> np.ndarray:
     live = stream.state == LIVE
     if live.all() or stream.noise is None or stream.noise.white:
         return stream.change * live
-    values, near = filled(stream.change, live), _near_holes(live)
+    values, near = stream.change.copy(), _near_holes(live)
     inverse = stream.inverse if near.size == live.size else 1 / stream.noise.at(fft.rfftfreq(near.size))
-    values[near] = _solved(values[near], np.flatnonzero(~live[near]), inverse.astype(np.float32))
+    values[near] = _solved(filled(values[near], live[near]), np.flatnonzero(~live[near]), inverse.astype(np.float32))
     return values
 
 

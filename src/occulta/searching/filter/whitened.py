@@ -15,6 +15,8 @@ from ..conditioning.holes import inpainted
 from ..conditioning.stream import LIVE, NOISY, Stream
 from ..conditioning.unsteady import NOISIEST, trust
 
+_AT_ONCE = 8  # telescopes in one FFT, which fill its vector registers
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:
@@ -95,9 +97,10 @@ class Whitened:
         shifts = ((rng.permutation(count) + rng.uniform(0, 0.6, count)) / count * (last - first)).astype(int)
 
         def turned(rows: np.ndarray, up: int) -> np.ndarray:
-            return np.array(
-                [np.roll(row[first << up : last << up], shift << up) for row, shift in zip(rows, shifts, strict=True)]
-            )
+            out = np.empty((count, last - first << up), rows.dtype)
+            for own, row, shift in zip(out, rows, shifts, strict=True):
+                own[:] = np.roll(row[first << up : last << up], shift << up)
+            return out
 
         return Whitened(
             self.noise, {k: turned(rows, top - k) for k, rows in self.levels.items()}, turned(self.presence, 0)
@@ -123,7 +126,11 @@ def _levels(spectra: np.ndarray, levels: Sequence[int]) -> dict[int, np.ndarray]
 
 def whiten(streams: list[Stream], noise: Noise) -> Whitened:
     """Stretches that turn out to be far noisier than the rest are marked so in `streams`."""
-    spectra = fft.rfft(np.array([inpainted(stream) for stream in streams]))
+    spectra = np.empty(noise.inverse.shape, np.complex64)
+    for first in range(0, len(streams), _AT_ONCE):
+        spectra[first : first + _AT_ONCE] = fft.rfft(
+            np.array([inpainted(one) for one in streams[first : first + _AT_ONCE]])
+        )
     for row, stream in zip(spectra, streams, strict=True):
         # With the readout's conjugate gain on the data, templates of the light itself are matched to what was recorded.
         row *= stream.inverse if stream.response is None else stream.inverse * stream.response.conj()

@@ -46,6 +46,7 @@ def slid_triggers(searcher: Searcher, data: Whitened) -> tuple[list[Trigger], in
         other = data.imitated(chunk.core, rng) if alone(searcher) else data.slid(chunk.core, rng)
         fired = triggers(other, null_threshold(searcher), chunk.longest)
         found += [t for t in fired if searcher.judged(other, t).verdict.reason is None]
+        del other  # before the next is made
     return found, slides
 
 

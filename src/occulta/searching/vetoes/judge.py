@@ -24,7 +24,7 @@ DEEPEST: Final = 1.5, 4.0  # times the star's light, plus standard deviations; a
 UNEXPLAINED: Final = 3.0  # times the squared SNR; even a body far outside the bank leaves less
 NO_FRINGES: Final = 0.05  # of the squared SNR, by which a plain dip must beat the best shadow to veto it
 FAR_FROM_SHADOW: Final = 0.5  # of the squared SNR left unexplained; a body somewhat outside the ranges leaves less
-GRAZING: Final = 1.15  # times a template's SNR, which a bright fringe alone may reach; a flash reaches more
+GRAZING: Final = 1.15  # times the best template's SNR, which a near miss's bright fringe alone may reach
 SAME_BUMP: Final = 0.9  # of the trigger's SNR, from which a smooth bump's width is the one to mask
 
 

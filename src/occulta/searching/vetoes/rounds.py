@@ -20,6 +20,7 @@ from .findings import Finding, remnant, span_of, without
 from .judge import judge, may_be_shadow, with_shadow_test
 from .shadow.examine import TESTED_SNR, examine
 from .shadow.patch import patch_of
+from .shadow.plain import plain_bump
 from .verdict import LOUD
 
 ROUNDS: Final = 12  # each takes out the loudest event of every few seconds, so few chunks need three
@@ -67,8 +68,11 @@ class Searcher:
         target = self.chunk.target
         span = span_of(self.bank, target.view, trigger, verdict)  # a near miss is masked as widely as a shadow
         if streams is not None and trigger.snr >= TESTED_SNR and may_be_shadow(verdict, trigger):
-            test = examine(patch_of(streams, data, trigger, target), trigger, target, self.chunk.recipe, self.hasty)
-            verdict = with_shadow_test(verdict, trigger, test)
+            patch = patch_of(streams, data, trigger, target)
+            if not (verdict.reason and plain_bump(patch, trigger.half * self.chunk.grid.step)):
+                verdict = with_shadow_test(
+                    verdict, trigger, examine(patch, trigger, target, self.chunk.recipe, self.hasty)
+                )
             span = span if verdict.reason else span_of(self.bank, target.view, trigger, verdict)
         return Finding(trigger, verdict, span)
 

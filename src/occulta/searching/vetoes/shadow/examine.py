@@ -16,7 +16,7 @@ from ...filter.chunk import Target
 from ...filter.trigger import Trigger
 from ...records import LARGE_BODY, NO_SHADOW, RING, SHADOW, SMALL_BODY, UNTOLD, Check, ShadowTest
 from .models import ANGLE, DEPTH, FITTED_RHO, OFFSET, SCALE, SHARE_ERROR, SIZE, SPEED, STAR, Edges, Model, Round
-from .outlines import OUTLINE_RHO, OUTLINES, Outlined
+from .outlines import OUTLINES, Outlined
 from .patch import Patch
 from .plain import Plain, plain_squares
 from .refine import FIT_STEPS, Fitted, best_trials, fitted
@@ -32,6 +32,9 @@ OUTLINE_MISMATCH: Final = (
 )  # more, for an outline between those that are tried; in full from this ρ, and as ρ⁴ below
 OUTLINE_LEAVES: Final = 0.3, 0.1, 0.05  # of the squared SNR; while a fit leaves less, outlines get one more try
 OUTLINE_PLAINNESS: Final = 0.05  # of the squared SNR, by which a plain dip may beat the round fit to a contact binary
+OUTLINE_FROM: Final = (
+    0.1  # ρ of the round fit, which is up to three times too small for an outline that misses the array
+)
 OUTLINE_TRIALS: Final = 400, 4  # for each outline; it has one more parameter, and more wrong minima
 FRINGE_SIGMA: Final = 3.0  # by which the evidence may fall short of what the fitted shadow promises
 PLAIN_LEAD: Final = (
@@ -141,7 +144,8 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
         return
     yield test(_from_trials(disc, clocks))
     best = max((one for one in done if one.model == disc.name), key=lambda one: one.snr)
-    if -best.evidence > TOLD + OUTLINE_PLAINNESS * best.snr**2 or (rho := best.parameters["rho"]) < OUTLINE_RHO[0]:
+    rho, rivals = best.parameters["rho"], plain(tuple(clocks))
+    if rivals.dip > TOLD + (1 + OUTLINE_PLAINNESS) * best.snr**2 or rho < OUTLINE_FROM:
         return
     for seed, most in enumerate(OUTLINE_LEAVES):
         for name in OUTLINES:

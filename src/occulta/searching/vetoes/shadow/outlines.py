@@ -88,10 +88,10 @@ class Outlined(Round):
         return [(math.log(OUTLINE_RHO[0]), math.log(OUTLINE_RHO[1])), *[(-math.inf, math.inf)] * 2]
 
     def draw(self, x: Array, rng: np.random.Generator) -> None:
-        rho = np.clip(self.rho, *OUTLINE_RHO[:2]) * np.exp(rng.uniform(-0.8, 1.2, len(x)))
+        rho = np.clip(self.rho, 1.5 * OUTLINE_RHO[0], OUTLINE_RHO[1]) * np.exp(rng.uniform(-0.8, 1.2, len(x)))
         x[:, SIZE], x[:, TURN] = np.log(rho), rng.uniform(0, math.pi, len(x))
         x[:, OFFSET] = rng.uniform(-1, 1, len(x)) * (
-            _LONGEST * rho + 1 + np.abs(self.centred).mean() / np.exp(x[:, SCALE])
+            _LONGEST * rho + 1.3 + np.abs(self.centred).mean() / np.exp(x[:, SCALE])
         )
 
     def pattern(self, x: Array, across: Array, along: Array, time: Array, rough: bool) -> np.ndarray:

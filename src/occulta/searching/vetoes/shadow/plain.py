@@ -12,6 +12,8 @@ from .patch import Patch
 
 PLAIN_WIDTHS: Final = 0.2, 3.0, 1.16  # least and most of the trigger's width, and the step: the worst loses 0.3 %
 PLAIN_SKEWS: Final = 1 / 12, 1 / 3, 1, 3, 12  # the fall's time over the rise's
+BUMP_SHARE: Final = 0.97  # of the change's χ²; it explains less of any shadow
+BUMP_SIGMA: Final = 1.0  # of the noise in that χ², by which five in six flashes are spared
 _FLANKS = (lambda x: np.exp(-x), lambda x: np.exp(-x * x), lambda x: 1 / (1 + x * x), lambda x: 1 / (1 + (x * x) ** 3))
 
 
@@ -48,3 +50,10 @@ def plain_squares(patch: Patch, white: Array, half: float, clocks: Array) -> Pla
     norms = np.sqrt((shapes.real**2 + shapes.imag**2) @ power + 1e-30)
     products = fft.irfft(shapes.conj() * common, size)
     return Plain(float(np.min(products.min(axis=1) / norms) ** 2), float(np.max(products.max(axis=1) / norms) ** 2))
+
+
+def plain_bump(patch: Patch, half: float) -> bool:
+    """Whether a plain brightening leaves nothing for a shadow to explain, which spares the fits."""
+    noise = float(np.sum(patch.weight**2))
+    change = float(np.sum(patch.white**2)) - noise - BUMP_SIGMA * math.sqrt(2 * noise)
+    return plain_squares(patch, patch.white, half, np.zeros(len(patch.white))).bump > BUMP_SHARE * change
