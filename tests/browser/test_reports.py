@@ -112,7 +112,7 @@ def test_light_curves_zoom_and_dishes_switch_off(visit, pages):
     page.mouse.move(box["x"] + 0.7 * box["width"], box["y"] + 220, steps=8)
     page.mouse.up()
     assert all(0.1 * old < new < 0.5 * old for old, new in zip(before, spans(), strict=True))
-    figure.locator(".bk-tool-icon-reset").click()
+    figure.get_by_role("button", name="Zoom out").click()
     page.wait_for_function(f"() => document.querySelector('figure').model.children[0].x_range.end > {0.4 * before[0]}")
     assert shown() == 12  # data, model and residuals of four dishes
     figure.get_by_label("T2").uncheck()

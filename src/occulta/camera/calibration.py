@@ -53,7 +53,9 @@ class Calibration:
         )
 
     def spots(self, directions: Array, time: float) -> sparse.csr_array:
-        return self.camera.pixels.spots(*self.optics.imaged(self.frame.places(directions, time), time))
+        return self.camera.pixels.spots(
+            *self.optics.imaged(self.frame.places(directions, time), time), self.optics.fill
+        )
 
     @property
     def crossing(self) -> float:
@@ -77,6 +79,7 @@ class Calibration:
             "roll_deg": optics.roll_deg,
             "scale": optics.scale,
             "spot_deg": optics.width,
+            "pixel_fill": optics.fill,
             "sky": self.sky,
         }
 

@@ -1,6 +1,7 @@
 """The pointing, the spot and each star's flux, fitted to snapshots of a camera."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -16,6 +17,7 @@ _OUTLIER = 3.0  # standard deviations, at which a pixel or a magnitude has half 
 _CLEAR = 5.0  # times the scatter of empty pixels, for a star that must be seen
 _SEEN = 0.35  # of its predicted light
 _BRIGHTEST = 40  # stars set the gain, and test the match
+_FITTED = 600  # stars; fainter ones are too crowded to measure, and keep the catalogue's flux
 _TURNS = 25
 _SETTLED = 3e-3  # of the spot's width
 
@@ -50,29 +52,30 @@ class ImageFit:
         for turn in range(_TURNS):
             spots, slopes = self._linearised(optics, flux)
             gain = max(self._gain(spots, sky), gain / 2)
-            starlight, off = spots @ flux, gain * self.photons - flux
+            expected = gain * self.photons
+            flux[_FITTED:] = expected[_FITTED:]
+            starlight, off = spots @ flux, (expected - flux)[:_FITTED]
             residual = self.data - self.skies @ sky - starlight
             # Errors start wide, and the snapshots count as one, since they share their pixels' errors.
             error = np.hypot(self._floor(residual, starlight), max(_MODEL_ERROR, 0.5 / 2**turn) * starlight)
             weight = self.good / (error**2 + (residual / _OUTLIER) ** 2) / sky.size
-            latitude = np.hypot(_CATALOGUE_ERROR * gain * self.photons, off / _OUTLIER)
+            latitude = np.hypot(_CATALOGUE_ERROR * expected[:_FITTED], off / _OUTLIER)
             prior = np.r_[optics.latitude, np.full(sky.size, np.inf), latitude] ** -2.0
-            design = sparse.hstack([slopes, self.skies, spots], "csr")
+            design = sparse.hstack([slopes, self.skies, spots[:, :_FITTED]], "csr")
             normal = (design.T @ (design * weight[:, None])).toarray() + np.diag(prior)
-            norm = np.sqrt(np.diag(normal))
-            factor = linalg.cho_factor(normal / norm / norm[:, None])
             pull = design.T @ (weight * residual) + prior * np.r_[start.values - optics.values, 0 * sky, off]
-            step = linalg.cho_solve(factor, pull / norm) / norm
+            step, factor, norm = _step(normal, pull, optics, self.pixels.pitch)
             length = optics.reach(step[: parts[0]])
             in_optics, in_sky, in_flux = np.split(step / max(1, 2.5 * length), parts)
             optics, sky = optics.moved(in_optics).bounded(self.pixels.pitch), sky + in_sky
-            flux = np.maximum(flux + in_flux, 0.1 * gain * self.photons)
+            flux[:_FITTED] = np.maximum(flux[:_FITTED] + in_flux, 0.1 * expected[:_FITTED])
             if turn > 3 and length < _SETTLED:
                 break
         sigma = np.sqrt(np.diag(linalg.lapack.dpotri(factor[0], factor[1])[0])) / norm
+        errors = np.r_[sigma[parts[1] :], _CATALOGUE_ERROR * flux[_FITTED:]]
         spots = self._linearised(optics, flux)[0]
         images = (image.reshape(sky.size, -1) for image in (spots @ flux, spots.power(2) @ flux**2))
-        return Solution(optics, flux, sigma[parts[1] :], sky, next(images), next(images), *self._test(spots, sky, gain))
+        return Solution(optics, flux, errors, sky, next(images), next(images), *self._test(spots, sky, gain))
 
     def _imaged(self, optics: Optics) -> list[Array]:
         each = [optics.imaged(*own) for own in zip(self.places, self.shots.time, strict=True)]
@@ -84,16 +87,17 @@ class ImageFit:
         centres, widths = self._imaged(optics)
         pixel, spot = self.pixels.pairs(centres, float(widths.max()))
         rows, star, offset = spot // count * size + pixel, spot % count, self.pixels.places[pixel] - centres[spot]
-        share, small = self.pixels.share(offset, widths[spot]), 1e-6
-        along, above, wider = (
-            (self.pixels.share(offset - shift, widths[spot] + grown) - share) * flux[star] / small
-            for shift, grown in ((small, 0), (1j * small, 0), (0, small))
+        share, small = self.pixels.share(offset, widths[spot], optics.fill), 1e-6
+        along, above, wider, fuller = (
+            (self.pixels.share(offset - shift, widths[spot] + grown, optics.fill + filled) - share) * flux[star] / small
+            for shift, grown, filled in ((small, 0, 0), (1j * small, 0, 0), (0, small, 0), (0, 0, small))
         )
         columns = []
         for step in small * np.eye(optics.values.size):
-            new = self._imaged(optics.moved(step))
+            new, filled = self._imaged(optics.moved(step)), (optics.moved(step).fill - optics.fill) / small
             moved, grown = (new[0] - centres)[spot] / small, (new[1] - widths)[spot] / small
-            columns.append(np.bincount(rows, along * moved.real + above * moved.imag + wider * grown, self.data.size))
+            change = along * moved.real + above * moved.imag + wider * grown + fuller * filled
+            columns.append(np.bincount(rows, change, self.data.size))
         return sparse.csr_array((share, (rows, star)), (self.data.size, count)), np.transpose(columns)
 
     def _floor(self, residual: Array, starlight: Array) -> float:
@@ -123,3 +127,16 @@ class ImageFit:
         expected = gain * (spots @ self.photons)
         clear = gain * height > _CLEAR * self._floor(self.data - self.skies @ sky - expected, expected)
         return int(clear.sum()), int(np.sum(ratios[clear] > _SEEN * gain))
+
+
+def _step(normal: Array, pull: Array, optics: Optics, pitch: float) -> tuple[Array, Any, Array]:
+    """With the optics' values held that press on their bounds. Also the scaled matrix's factor, and that scale."""
+    for _ in range(2):
+        norm = np.sqrt(np.diag(normal))
+        factor = linalg.cho_factor(normal / norm / norm[:, None])
+        step = linalg.cho_solve(factor, pull / norm) / norm
+        nudged = optics.moved(1e-6 * step[: optics.values.size])
+        if not (held := np.flatnonzero(nudged.bounded(pitch).values != nudged.values)).size:
+            break
+        normal[held, held] *= 1e12
+    return step, factor, norm

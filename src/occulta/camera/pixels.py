@@ -68,12 +68,15 @@ class Pixels:
         """From the nearest pixel's centre."""
         return self.tree.query(_xy(places))[0]
 
-    def share(self, offset: np.ndarray, width: Array | float) -> Array:
-        """Of a Gaussian spot of this standard deviation, in a pixel that is `offset` from it."""
-        rows, height = self._bricks
+    def share(self, offset: np.ndarray, width: Array | float, fill: float = 1.0) -> Array:
+        """Of a Gaussian spot of this standard deviation, in a pixel that is `offset` from it.
+
+        A pixel that is less sensitive towards its rim acts as one with `fill` of its area, and as much more gain.
+        """
+        (rows, height), side = self._bricks, math.sqrt(fill)
 
         def between(x: Array, size: float) -> Array:
-            return ndtr((size / 2 - np.abs(x)) / width) - ndtr((-size / 2 - np.abs(x)) / width)
+            return (ndtr((side * size / 2 - np.abs(x)) / width) - ndtr((-side * size / 2 - np.abs(x)) / width)) / side
 
         turned = (offset / row for row in rows)
         return np.mean([between(z.real, self.pitch) * between(z.imag, height) for z in turned], axis=0)
@@ -85,9 +88,9 @@ class Pixels:
         )
         return near["i"], near["j"]
 
-    def spots(self, places: np.ndarray, width: Array | float) -> sparse.csr_array:
+    def spots(self, places: np.ndarray, width: Array | float, fill: float = 1.0) -> sparse.csr_array:
         """The share of each spot in each pixel, shaped (pixel, spot)."""
         widths = np.broadcast_to(width, places.shape)
         pixel, spot = self.pairs(places, float(widths.max()))
-        shares = self.share(self.places[pixel] - places[spot], widths[spot])
+        shares = self.share(self.places[pixel] - places[spot], widths[spot], fill)
         return sparse.csr_array((shares, (pixel, spot)), (len(self), places.size))

@@ -33,7 +33,7 @@ class Extracted(Result):
         keys = "pixels", "offset_lon_deg", "offset_lat_deg", "roll_deg", "spot_deg"
         return [
             {"telescope": name}
-            | {key: own[key] for key in keys}
+            | {key: round(own[key], 4) + 0 for key in keys}
             | {"dead_pixels": len(own["dead"]), "saturated_pixels": len(own["saturated"])}
             for name, own in (self.recording.camera or {})["telescopes"].items()
         ]

@@ -75,7 +75,11 @@ def search(given: Given) -> Any:
     Option("searches", "Results of occulta search --injections N -o FILE.json.", list[str], True),
     Option("confidence", "Of each bound [0.95].", float),
     Option("slope", "q in dN/dR ∝ R^-q [3.5].", float),
-    Option("false_alarms_per_hour", "Count candidates within this rate [the rate that gives 0.05 in all the searches].", float),
+    Option(
+        "false_alarms_per_hour",
+        "Count candidates within this rate [the rate that gives 0.05 in all the searches].",
+        float,
+    ),
     SHOWN,
 )
 def limits(given: Given) -> Any:

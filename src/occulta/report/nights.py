@@ -101,6 +101,7 @@ def _noise(search: Search) -> list[Row]:
         f"Noise is compared from {_BAND_HZ[0]:g} to {_BAND_HZ[1]:g} Hz, for the middling star, with the search's setup."
     )
     first = search.recordings[0]
+    text += " A forecast has the star on a pixel's centre, which is its best place." * bool(first.get("camera"))
     spectra = {"title": f"Noise spectra of {first['recording']}", "image": embedded(cameras.noise_spectra(first))}
     return [{"title": "Each dish: its noise against the forecast, and its losses", "text": text, "rows": rows}, spectra]
 

@@ -8,9 +8,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from PIL import Image
 
 from ..common.errors import OccultaError
 from ..common.files import PathLike, atomic
+from . import words
 
 COLOURS = (
     "#0072b2",
@@ -22,24 +24,11 @@ COLOURS = (
     "#444444",
     "#8c6d31",
 )  # Okabe and Ito's, mostly
-LABELS = {
-    "impact_m": "impact (m)",
-    "speed_km_s": "speed (km/s)",
-    "angle_deg": "angle (°)",
-    "time_s": "time (s)",
-    "radius_m": "radius (m)",
-    "distance_au": "distance (au)",
-    "star_radius_uas": "star's radius (µas)",
-    "fresnel_scale_m": "Fresnel scale (m)",
-    "crossing_rate_hz": "crossing rate (Hz)",
-    "rho": "ρ",
-    "rho_star": "ρ★",
-    "array_scale": "factor on the spacings",
-}
+LABELS = {"rho": "ρ", "rho_star": "ρ★"}  # where an axis has no room for the words
 
 
 def label(key: str) -> str:
-    return LABELS.get(key, key.replace("_deg", " (°)").replace("_", " "))
+    return LABELS.get(key) or words.label(key)
 
 
 def literal(name: str) -> str:
@@ -94,10 +83,10 @@ def save(figure: Figure, path: PathLike) -> Path:
 
 
 def embedded(figure: Figure | Path) -> str:
-    """As the address of an image that a page holds within itself."""
-    if isinstance(figure, Path):
-        data = figure.read_bytes()
-    else:
-        figure.savefig(buffer := io.BytesIO(), format="png", dpi=110)
-        data = buffer.getvalue()
-    return "data:image/png;base64," + base64.b64encode(data).decode()
+    """As the address of an image that a page holds within itself. A palette makes it a third of the size."""
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    if not isinstance(figure, Path):
+        figure.savefig(drawn, format="png", dpi=110, pil_kwargs={"compress_level": 0})
+    with Image.open(figure if isinstance(figure, Path) else drawn) as image:
+        image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(packed, "png")
+    return "data:image/png;base64," + base64.b64encode(packed.getvalue()).decode()

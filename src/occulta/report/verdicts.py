@@ -150,7 +150,7 @@ def _extension(extension: Any) -> str:
 def _recording(recording: Any) -> str:
     start, end = recording.span
     stars, cadence = len(recording.stars) - recording.comparisons, recording.channels[0].cadence
-    when = f", from {recording.utc(start)[:19].replace('T', ' ')} UTC" if recording.date else ""
+    when = f", from {recording.utc(start + cadence)[:19].replace('T', ' ')} UTC" if recording.date else ""
     return (
         f"{counted(stars, 'star')} in {counted(len(recording.channels), 'telescope')}, "
         f"for {figure(end - start, 4)} s at {figure(1 / cadence, 4)} Hz{when}."

@@ -32,6 +32,7 @@ _NAMES = {
     "p_value": "p-value",
     "p_value_basis": "p-value is",
     "path": "file",
+    "per_deg2": "bodies per deg²",
     "ra": "right ascension",
     "rho": "radius in Fresnel scales",
     "rho_star": "star's radius in Fresnel scales",

@@ -9,7 +9,7 @@ from ..common.results import Row
 from ..common.tables import Array
 from .style import COLOURS
 
-_MOST_POINTS = 20_000  # in one plot; more are binned
+_MOST_POINTS = 8000  # in one plot; more are binned
 _SHOWN = 8  # curves are switched on at first
 
 
@@ -48,7 +48,7 @@ def plot(curves: Sequence[Curve], across: str, up: str, height: int = 320) -> Ro
     from bokeh.layouts import column
     from bokeh.models import ColumnDataSource, DataRange1d
 
-    tools = "box_zoom,xpan,xwheel_zoom,reset"
+    tools = "box_zoom,xpan,xwheel_zoom"
     ranges = {"x_range": DataRange1d(range_padding=0.0), "y_range": DataRange1d(only_visible=True)}
     top = _panel(height, tools=tools, active_drag="box_zoom", toolbar_location="above", y_axis_label=up, **ranges)
     panels = [top]

@@ -8,6 +8,7 @@ async function draw(figure) {
     box.addEventListener("change", apply);
     apply();
   }
+  figure.querySelector("button").addEventListener("click", () => root.model.children.forEach(plot => plot.reset.emit()));
   figure.dataset.drawn = "";
 }
 
