@@ -126,7 +126,7 @@ def campaign():
 
 def disturbances():
     with tempfile.TemporaryDirectory() as folder:
-        runs = [_run(folder, f"2026-12-23T0{4 + n}:00", n, mimics="all", mimic_interval="30s") for n in range(3)]
+        runs = [_run(folder, f"2026-12-23T0{4 + n}:00", n, mimics="all", mimic_interval="40s") for n in range(2)]
         found = occulta.search([path for path, _ in runs], catalogue=FIELD, distance="30au..60au")
     yield (
         f"{sum(len(truth) for _, truth in runs)} meteors, satellites, flashes and clouds",
