@@ -11,7 +11,7 @@ from validation.other_camera import scattered
 
 from . import usage
 
-FIELD = {"ra": "92.3deg", "dec": "24.3deg", "date": "2026-12-23T05:30"}
+FIELD = {"ra": "92.3deg", "dec": "24.3deg", "date": "2027-01-06T05:30"}
 KINDS = ["B5V", "A0V", "A5V", "F2V", "F5V", "G0V", "G5III", "K0III", "K3III"]
 
 

@@ -93,7 +93,7 @@ def _run(folder, start, seed, **options):
 def campaign():
     """The belt is made 20,000 times denser, so that half an hour holds some hundred events."""
     belt, radii = occulta.Population("dense", 1e11, "250m", 3.5, "42au..45au"), "80m..2km"
-    night = {"date": "2026-12-22", "min_altitude": "55deg"}
+    night = {"date": "2027-01-05", "min_altitude": "55deg"}
     plan = occulta.plan(REAL, **M35, **night, population=belt, catalogue=FIELD, radii=radii)
     first, hours = (plan.nights[0][key] for key in ("from_utc", "hours"))
     searches, drawn = [], []
@@ -126,7 +126,7 @@ def campaign():
 
 def disturbances():
     with tempfile.TemporaryDirectory() as folder:
-        runs = [_run(folder, f"2026-12-23T0{4 + n}:00", n, mimics="all", mimic_interval="40s") for n in range(2)]
+        runs = [_run(folder, f"2027-01-06T0{4 + n}:00", n, mimics="all", mimic_interval="40s") for n in range(2)]
         found = occulta.search([path for path, _ in runs], catalogue=FIELD, distance="30au..60au")
     yield (
         f"{sum(len(truth) for _, truth in runs)} meteors, satellites, flashes and clouds",

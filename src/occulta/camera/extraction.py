@@ -57,32 +57,20 @@ def extract(
         targets = _targets(calibrations, catalogue.vmag[stars.rows], faintest, largest)
         blanks = _blanks(calibrations)
         names = [stars.names[n] for n in targets] + [f"sky {n + 1}" for n in range(len(blanks))]
-        done, total = [0] * len(calibrations), sum(own.camera.times.count for own in calibrations)
-
-        def count(index: int, samples: int) -> None:
-            done[index] = samples
-            progress(sum(done), total)
-
-        def measure(index: int) -> tuple[Channel, Row, Array]:
-            own = Photometry(calibrations[index], targets, blanks)
-            camera = own.calibration.camera
-            flux = storage((len(names), camera.times.count), len(calibrations))
-            own.write(flux, partial(count, index))
-            channel = Channel(camera.name, camera.times, flux, star_fraction=tuple(own.shares.tolist()), saturated=0)
-            faults = {"dead": sorted(own.dead - own.saturated), "saturated": sorted(own.saturated)}
-            return channel, own.calibration.to_dict() | faults, own.leaks
-
-        channels, cameras, leaks = [], {}, np.zeros((len(names), len(names)))
-        for channel, own, own_leaks in each(measure, range(len(calibrations))):
-            channels.append(channel)
-            cameras[channel.name], leaks = own, np.maximum(leaks, own_leaks)
+        channels, cameras, leaks = _measured(calibrations, targets, blanks, progress)
     for fault in "dead", "saturated":
         if counts := [f"{len(own[fault])} in {name}" for name, own in cameras.items() if own[fault]]:
             warn(f"{run.path}: pixels were left out while they were {fault}: {', '.join(counts)}")
     errors = np.min([own.flux_error / own.flux for own in calibrations], axis=0).round(4).tolist()
-    described: Row = {"ra_deg": run.ra_deg, "dec_deg": run.dec_deg, "telescopes": cameras}
-    places = calibrations[0].camera.pixels.places
-    described["pixel_places_deg"] = np.round([places.real, places.imag], 3)  # of the first camera, to draw it
+    drawn = calibrations[0].camera.pixels.places
+    described = {
+        "ra_deg": run.ra_deg,
+        "dec_deg": run.dec_deg,
+        "telescopes": cameras,
+        "pixel_places_deg": np.round([drawn.real, drawn.imag], 3),  # of the first camera
+        "blanks": _positions(names[len(targets) :], blanks),
+        "leaks": _leaks(names, leaks),
+    }
     return Recording(
         tuple(channels),
         tuple(names),
@@ -93,8 +81,33 @@ def extract(
         (str(run.path),),
         ("a camera's pixels",),
         catalogue={stars.names[n]: entry(catalogue, stars.rows[n]) | {"share_error": errors[n]} for n in targets},
-        camera=plain(described | {"blanks": _positions(names[len(targets) :], blanks), "leaks": _leaks(names, leaks)}),
+        camera=plain(described),
     )
+
+
+def _measured(
+    calibrations: list[Calibration], targets: np.ndarray, blanks: Array, progress: Progress
+) -> tuple[list[Channel], Row, Array]:
+    """Each camera's light curves and what was found of it; and the largest leaks between the curves in any."""
+    rows, done = len(targets) + len(blanks), dict[str, int]()
+    total = sum(own.camera.times.count for own in calibrations)
+
+    def count(name: str, samples: int) -> None:
+        done[name] = samples
+        progress(sum(list(done.values())), total)
+
+    def measure(calibration: Calibration) -> tuple[Channel, Photometry]:
+        own, camera = Photometry(calibration, targets, blanks), calibration.camera
+        flux = storage((rows, camera.times.count), len(calibrations))
+        own.write(flux, partial(count, camera.name))
+        return Channel(camera.name, camera.times, flux, star_fraction=tuple(own.shares.tolist()), saturated=0), own
+
+    channels, cameras, leaks = [], {}, np.zeros((rows, rows))
+    for channel, own in each(measure, calibrations):
+        faults = {"dead": sorted(own.dead - own.saturated), "saturated": sorted(own.saturated)}
+        cameras[channel.name], leaks = own.calibration.to_dict() | faults, np.maximum(leaks, own.leaks)
+        channels.append(channel)
+    return channels, cameras, leaks
 
 
 def _aimed(run: Run, array: TelescopeArray | PathLike | None) -> tuple[Setup, Frame]:

@@ -5,12 +5,15 @@ import numpy as np
 from ..common.tables import Array
 
 _SILENT = 0.1  # of the camera's usual variance: a pixel below this has no high voltage
+_STEPS = 300  # between samples, which measure that variance to 12 %
 _PILE = 4  # samples at a pixel's highest value, below which they are chance
 
 
 def scatter(samples: np.ndarray) -> Array:
     """Each pixel's variance from one sample to the next. It is from the mean absolute step, so spikes weigh little."""
-    steps = np.abs(np.diff(samples[:, :513], axis=1))
+    stride = samples.shape[1] // _STEPS + 1
+    with np.errstate(invalid="ignore"):  # an infinite sample is a dead one
+        steps = np.abs(samples[:, 1::stride] - samples[:, :-1:stride])
     known = np.isfinite(steps)
     return np.pi / 4 * (np.sum(steps, axis=1, where=known) / np.maximum(known.sum(axis=1), 1)) ** 2
 

@@ -43,7 +43,7 @@ def star_in_camera(recording: Recording, star: int, time: float) -> Figure | Non
         spot = spots[list(entries).index(recording.stars[row])]
         ring = {"ms": 12 if n else 19, "mew": 1.5 if n else 2.5, "label": literal(recording.stars[row])}
         axes.plot(spot.real, spot.imag, "o", mfc="none", color=COLOURS[n], **ring)
-    reach = 1.03 * own["radius_deg"]
+    reach = 1.03 * max(own["radius_deg"], 1.1 * abs(spots[list(entries).index(recording.stars[star])]))
     axes.set(xlabel="towards greater azimuth (°)", ylabel="towards greater altitude (°)", aspect="equal")
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     faults = "; brown pixels failed" * bool(own["dead"] + own["saturated"])

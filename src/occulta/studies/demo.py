@@ -25,7 +25,7 @@ from ..sky import ephemeris
 from ..sky.star import Star
 
 FIELD = Path(__file__).parent / "data" / "m35.csv"
-RUN = {"ra": "92.3deg", "dec": "24.3deg", "date": "2026-12-23T06:30:00"}  # M35, at opposition and high over VERITAS
+RUN = {"ra": "92.3deg", "dec": "24.3deg", "date": "2027-01-06T06:30:00"}  # M35, high over VERITAS at new Moon
 BELT = "30au..60au"
 STAR = "HIP 29148"
 

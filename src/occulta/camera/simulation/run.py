@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 
 from ...common.errors import OccultaError, warn
 from ...common.files import PathLike, atomic, protect
+from ...common.provenance import provenance
 from ...common.results import Progress, Row, plain, quiet
 from ...common.units import Knowledge, Value, known, quantity
 from ...instrument.array import presets
@@ -100,7 +101,7 @@ def simulate_camera(
     width = spot_width and float(quantity(spot_width, "deg", "the spot's width", positive=True).value)
     error = float(quantity(pointing_error, "deg", "the pointing error", signed=False).value)
     with atomic(path) as scratch, scratch.open("w+b") as raw, h5py.File(raw, "w", rdcc_nbytes=0) as file:
-        _describe(file, aimed, frame, truth)
+        _describe(file, aimed, frame, truth, seed if isinstance(seed, int) else None)
         for n, (name, pixels) in enumerate(zip(setup.array.names, cameras, strict=True)):
             offset = complex(*rng.normal(0, error, 2))
             own = width or _spot(pixels, setup.noise.hardware_of(setup.array.telescopes[n]).spot_share)
@@ -179,12 +180,14 @@ def _shadows(
     return dips, truth
 
 
-def _describe(file: h5py.File, setup: Setup, frame: Frame, truth: list[Row]) -> None:
+def _describe(file: h5py.File, setup: Setup, frame: Frame, truth: list[Row], seed: int | None) -> None:
     x, y, z = frame.toward
     preset = next((name for name, own in presets().items() if own["title"] == setup.array.name), setup.array.name)
     file.attrs.update(occulta="camera", format_version=FORMAT_VERSION, array=preset)
     file.attrs.update(ra_deg=math.degrees(math.atan2(y, x)) % 360, dec_deg=math.degrees(math.asin(z)))
-    file["simulation"] = json.dumps(plain({"setup": setup.to_dict(), "truth": truth}))
+    file["simulation"] = json.dumps(
+        plain({"setup": setup.to_dict(), "truth": truth, "provenance": provenance({"seed": seed})})
+    )
 
 
 def _telescope(file: h5py.File, name: str, pixels: Pixels, day: datetime, times: Ticks) -> h5py.Dataset:

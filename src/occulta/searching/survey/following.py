@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from ... import __version__
+from ...camera.stars import loaded
 from ...common.errors import OccultaError, warn
 from ...common.files import PathLike, write_text
 from ...common.provenance import checksums
 from ...common.results import Row, plain
-from ...common.units import Value, quantity
+from ...common.units import Value, known, quantity
+from ...instrument.array import TelescopeArray
 from ...model.setup import Setup
 from ...recording.files import read
 from ...recording.options import ReadOptions
+from ...sky.catalogue import Catalogue
 from .arrivals import Arrivals, Stamp
 from .combination import combine
 from .result import Search
@@ -97,8 +100,8 @@ def follow(
     """
     patience = float("inf") if idle is None else float(quantity(idle, "s", "--idle", signed=False).value)
     reading = ReadOptions(**{part.name: options[part.name] for part in fields(ReadOptions) if part.name in options})
-    asked = {key: value for key, value in options.items() if key not in _NOT_OF_THE_RESULT and not callable(value)}
-    asked = {key: value.to_dict() if isinstance(value, Setup) else value for key, value in asked.items()}
+    _check(options)
+    asked = {key: _comparable(value) for key, value in options.items() if key not in _NOT_OF_THE_RESULT}
     inputs = checksums([*asked.values(), *(identity or {}).values()])
     night = _Night(Path(state), _hashed([__version__, asked, identity, inputs]))
     settled = float(quantity(settle, "s", "the time to settle", signed=False).value)
@@ -128,6 +131,21 @@ def follow(
         raise OccultaError(
             f"no file in {folder} could be searched" + "".join(f"; {e}" for e in list(failed.values())[:1])
         )
+
+
+def _check(options: Row) -> None:
+    """A mistake in these should show at dusk, and not with the first file."""
+    for name, unit in ("distance", "au"), ("speed", "km/s"), ("radius", "m"):
+        if options.get(name) is not None:
+            known(options[name], unit, name, positive=True)
+    if options.get("catalogue") is not None:
+        loaded(options["catalogue"], options.get("decimal"))
+
+
+def _comparable(value: Any) -> Any:
+    if isinstance(value, Setup):
+        return value.to_dict()
+    return vars(value) if isinstance(value, Catalogue | TelescopeArray) else None if callable(value) else value
 
 
 def _searched(night: _Night, files: dict[Path, Stamp], options: Row) -> Search:
