@@ -99,3 +99,24 @@ def test_like_dips_at_different_times_give_the_offsets(tmp_path):
     found = like_dips(occulta.read(*dishes(tmp_path, dip)), 0, 15.0, 5.0)
     assert list(found.offsets.values()) == pytest.approx(list(OFFSETS.values()), abs=0.007)
     assert like_dips(occulta.read(*dishes(tmp_path, dip, offset=dict.fromkeys(OFFSETS, 0))), 0, 15.0, 5.0) is None
+
+
+def test_a_night_of_current_monitor_exports_from_files_to_a_candidate(occulta_run, tmp_path):
+    """Each dish with its own rate and clock, and a cloud that its sky pixel sees too."""
+    rng, shadow, cloud = np.random.default_rng(0), flashing([15.0], -0.15, 0.03), flashing([22.0], -0.2, 0.03)
+    for (name, offset), rate in zip(OFFSETS.items(), (300, 300, 600, 300), strict=True):
+        star, sky = (
+            level * logged(rng, light, 30, rate, offset=offset, tau=3e-3)[1]
+            for level, light in (
+                (0.03, lambda t: FLASHES(t) * cloud(t) * shadow(t)),
+                (0.02, lambda t: FLASHES(t) * cloud(t)),
+            )
+        )
+        values = np.round(-np.c_[0 * star, star, sky] / 1.22e-5) * 1.22e-5
+        np.savetxt(tmp_path / f"run_{name}.csv", values, "%.6f", ",", header="Logger\nChannels,2\nUnits,V", comments="")
+    found = occulta_run(
+        "search run_T1.csv run_T2.csv run_T3.csv run_T4.csv --array veritas --rate 300Hz,T3=600Hz --time-constant 3ms "
+        "--clock-offset auto --distance 40au --speed 25km/s --radius 100m..400m --slides 3 --json"
+    ).json
+    assert [row["time_s"] for row in found["candidates"] if row["snr"] > 8] == pytest.approx([15], abs=0.02)
+    assert any(abs(row["time_s"] - 22) < 0.1 for row in found["vetoed"])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, ndimage, optimize
+from scipy import fft, ndimage
 
 from ..common.tables import Array
 from ..instrument.readout import Readout
@@ -46,6 +46,8 @@ class _Bands:
 
     def misfit(self, shapes: Array) -> float:
         """χ² of the best sum of these spectra, with no negative part."""
+        from scipy import optimize  # slow to load, and not needed to read a file
+
         model = self.power
         for _ in range(2):  # errors follow the model, not the data, which would favour low values
             design = shapes.T * (self.weight / model)[:, None]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from ...common.tables import Array
 from ..channel import Channel, Ticks
@@ -87,7 +87,7 @@ def like_dips(recording: Curves, star: int, at: float, reach: float, apart: floa
         if snr[first] > max(_SEEN, snr[place] / 2):  # this dish has the dip on time, whatever else it has
             place = first
         around = np.pad(boxes.change, 2 * length + 2)[place + length + 2 - margin :][: pattern.size + 2 * length]
-        place += int(signal.correlate(around, pattern, "valid").argmax()) - length
+        place += int(np.correlate(around, pattern, "valid").argmax()) - length
         times[name] = start + (place + length / 2) * step
     origin = next(iter(times.values()))
     found = LikeDips({name: time - origin for name, time in times.items()}, origin, length * step)

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from ...common.tables import Array
 from ..channel import Channel
@@ -53,6 +53,8 @@ def find(channel: Channel) -> list[Flash]:
 
 def _peaks(light: Array, live: Array, longest: float) -> list[tuple[int, int, float]]:
     """The place, width and SNR of each box that stands above its flanks, and is not the wing of a stronger one."""
+    from scipy import signal  # half a second, which only --clock-offset auto should pay
+
     found: list[tuple[int, int, float]] = []
     for width in (1 << n for n in range(int(math.log2(min(longest, light.size / (16 * _FLANK)))) + 1)):
         excess = ndimage.uniform_filter1d(light, width) - ndimage.uniform_filter1d(light, (2 * _FLANK + 1) * width)
@@ -108,7 +110,7 @@ def timed(channel: Channel, flash: Flash, width: float) -> tuple[float, float] |
         return None
     bend = (slopes[top] - slopes[top + 1]) / (delays[1] - delays[0])
     delay = delays[top] + slopes[top] / bend
-    noise = _scatter(signal.correlate(filled(light, np.isfinite(light)), slope(0), "valid"))
+    noise = _scatter(np.correlate(filled(light, np.isfinite(light)), slope(0), "valid"))
     # Of a flash that rises within one sample, only the sample is known.
     abrupt = min(np.abs(np.diff(own)).max() / np.ptp(own), 1.0) ** 2
     return float(time.mean() + delay), math.hypot(noise / bend, abrupt * step / math.sqrt(12))
