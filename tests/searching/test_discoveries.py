@@ -67,6 +67,15 @@ def test_an_ellipse_that_misses_the_array_is_no_brightening():
     assert found.shadow.model == "2:1 ellipse" and found.shadow.parameters["radius_m"] == pytest.approx(585, rel=0.2)
 
 
+def test_a_disturbance_in_many_stars_costs_no_shadow_test_but_a_shadow_among_them_gets_it():
+    recording = simulated(Event(time="3s"), duration="10s", stars=5)
+    for star in range(5):
+        added(recording, lambda t: -0.3 * (np.abs(t - 7) < 0.05), star)
+    found = occulta.search(recording, **NARROW)
+    assert [(one.reason, one.shadow) for one in found.vetoed if one.snr > 8] == [("seen in other stars", None)] * 5
+    assert [one.shadow.verdict for one in found.detections] == ["a shadow"]
+
+
 def test_a_ring_stays_a_candidate_of_its_own_class():
     recording = simulated(Event("20km", time="15s"), setup=Setup(star=Star(vmag=10)))
     quiet = simulated(seed=2, setup=Setup(star=Star(vmag=10)))

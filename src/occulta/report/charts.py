@@ -100,7 +100,7 @@ def _by_snr(axes: Axes, search: Search) -> None:
         axes.fill_between(
             search.background["snr"], expected - np.sqrt(expected), expected + np.sqrt(expected), color="#dddddd"
         )
-    for rows, name, marker in (search.candidates, "candidates", "o"), (search.vetoed, "vetoed", "x"):
+    for rows, name, marker in (search.vetoed, "vetoed", "x"), (search.candidates, "candidates", "o"):
         axes.plot([row["snr"] for row in rows], np.arange(len(rows)) + 1, marker, ms=5, label=name)
     snrs = [5, 8, *search.background["snr"], *(row["snr"] for row in search.candidates + search.vetoed)]
     axes.update_datalim([(min(snrs), 1), (max(snrs), 1)])

@@ -48,3 +48,4 @@ class Chunk:
     slides: int
     seed: tuple[int, ...]
     injections: tuple[Scene, ...] = ()
+    thorough: bool = True  # if not, loud events go without the shadow test, since other stars may veto them first

@@ -39,6 +39,7 @@ BACKGROUND_S: Final = 900.0, 1800.0  # of time slides, whatever they cost and if
 BACKGROUND_WORK: Final = 5e7  # passes over a sample that count as cheap: a third of a second
 SLIDES: Final = 0.25, 400  # the fewest and the most; they need only count the trials of the deep background
 STAR_ERROR: Final = 0.3  # of a star's radius, unless a range is given: one from its type or colour is good to 20 %
+FEW_STARS: Final = 3  # with more, a cloud would cost each star a shadow test, so that waits for the other stars' veto
 AIM_STEP_DEG: Final = 2.0  # to which a bank's altitude and azimuth are rounded, so that like runs share it
 
 Key = tuple[int, int]  # star and part
@@ -184,8 +185,9 @@ class Division:
             )
         return found
 
-    def chunks(self, done: set[Key]) -> Iterator[tuple[Key, Chunk]]:
+    def chunks(self, done: set[Key], thorough: bool = False) -> Iterator[tuple[Key, Chunk]]:
         """Bank by bank."""
+        thorough = thorough or len(self.recording.stars) <= FEW_STARS
         injections = self._injections()
         for setup, stars in self.groups.items():
             for n, (star, part) in enumerate(itertools.product(stars, range(self.parts))):
@@ -194,7 +196,7 @@ class Division:
                 slides = math.ceil((n + 1) * self.slides) - math.ceil(n * self.slides) if star < self.targets else 0
                 yield (star, part), Chunk(
                     self.recipes[setup], self.target(star), *self._data(star, part), self.longest,
-                    self.settings.threshold, slides, (*self._seed, star, part), tuple(injections[star, part]),
+                    self.settings.threshold, slides, (*self._seed, star, part), tuple(injections[star, part]), thorough,
                 )  # fmt: skip
 
 

@@ -51,7 +51,7 @@ def described(searcher: Searcher, finding: Finding) -> Row:
         "shadow": verdict.shadow,
         "hit": Hit.of(trigger, classes_of(searcher.bank, searcher.chunk.longest)),
     }
-    return row | {"reason": verdict.reason, "checks": verdict.checks}
+    return row | {"reason": verdict.reason, "checks": verdict.checks, "untested": verdict.untested}
 
 
 def search_chunk(chunk: Chunk) -> Row:

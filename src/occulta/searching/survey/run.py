@@ -24,11 +24,11 @@ from ...recording.options import ReadOptions
 from ...recording.recording import Recording
 from ...sky.catalogue import Catalogue
 from ..region import Region
-from .division import Division
+from .division import Division, Key
 from .journal import open_journal
 from .result import Search
 from .settings import Settings, cuts
-from .tally import Tally
+from .tally import Tally, untested
 from .workers import runner
 
 
@@ -125,12 +125,14 @@ def search(
         def add(division: Division) -> None:
             digest = _digest(division, options) if kept else ""
             results = kept.recall(digest) if kept else {}
-            for key, result in run(division.chunks(set(results))):
-                results[key] = result
-                if kept:
-                    kept.keep(digest, key, result)
-                if division.targets:
-                    progress(round(1000 * (finished + count * len(results) / len(division)) / len(sources)), 1000)
+            again: set[Key] = set()
+            while len(results) < len(division) or (again := untested(division, results)):
+                for key, result in run(division.chunks(set(results) - again, bool(again))):
+                    results[key] = result
+                    if kept:
+                        kept.keep(digest, key, result)
+                    if division.targets:
+                        progress(round(1000 * (finished + count * len(results) / len(division)) / len(sources)), 1000)
             tally.add(division, results)
 
         for recording in recordings(sources, options, fail, catalogue, faintest, array):

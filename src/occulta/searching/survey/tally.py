@@ -45,8 +45,7 @@ class Tally:
 
     def add(self, division: Division, results: dict[Key, Row]) -> None:
         recording, own = division.recording, [results[key] for key in sorted(results) if key[0] < division.targets]
-        slid = np.sort([hit[0] for result in own for hit in result["census"]["slid"]])
-        slid_s = sum(result["census"]["slides"] * result["census"]["live_s"] for result in own)
+        slid, slid_s = _slid(results)
         events, flipped = _events(division, results, slid, slid_s)
         expected, samples = ranked_background(division, results, events, flipped, COMPARISON_NAME if own else DARK_NAME)
         self.expected += expected
@@ -123,6 +122,25 @@ class Tally:
 
     def time(self) -> StarTime:
         return StarTime(float(self.seconds.sum()), float(self.seconds[LIVE]), lost(self.seconds))
+
+
+def _slid(results: dict[Key, Row]) -> tuple[Array, float]:
+    """The SNRs in all time slides, and their seconds."""
+    counts = [results[key]["census"] for key in sorted(results)]
+    return np.sort([hit[0] for one in counts for hit in one["slid"]]), sum(
+        one["slides"] * one["live_s"] for one in counts
+    )
+
+
+def untested(division: Division, results: dict[Key, Row]) -> set[Key]:
+    """The chunks with events that are owed the shadow test, and that no other star vetoes."""
+    if not any(row["untested"] for result in results.values() for row in result["events"] + result["flipped"]):
+        return set()
+    slid = _slid(results)
+    events, flipped = _events(division, results, *slid)
+    grazing = [row | {"reason": None} for row in events if row["reason"] == BRIGHTENING]
+    veto_coincident(grazing, *slid, len(division.recording.stars))
+    return {row["chunk"] for row in events + flipped + grazing if row["untested"] and not row["reason"]}
 
 
 def _events(division: Division, results: dict[Key, Row], slid: Array, slid_s: float) -> tuple[list[Row], list[Row]]:

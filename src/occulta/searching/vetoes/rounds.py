@@ -68,6 +68,8 @@ class Searcher:
         target = self.chunk.target
         span = span_of(self.bank, target.view, trigger, verdict)  # a near miss is masked as widely as a shadow
         if streams is not None and trigger.snr >= TESTED_SNR and may_be_shadow(verdict, trigger):
+            if trigger.snr >= LOUD and not (self.chunk.thorough or self.hasty):
+                return Finding(trigger, replace(verdict, untested=True), span)
             patch = patch_of(streams, data, trigger, target)
             if not (verdict.reason and plain_bump(patch, trigger.half * self.chunk.grid.step)):
                 verdict = with_shadow_test(

@@ -29,3 +29,4 @@ class Verdict:
     slow: bool = False  # it can be subtracted, and need not be masked
     checks: dict[str, float] | None = None
     shadow: ShadowTest | None = None
+    untested: bool = False  # it is still owed the shadow test

@@ -26,10 +26,8 @@ TESTED_SNR: Final = 6.0  # below it no fringe shows, and noise would give a fit 
 TILE_SIGMA: Final = 3.6  # in the worst of some fifty tiles; noise passes it in one shadow of 1,000
 PART_SIGMA: Final = 2.6  # the same, in the worst of six parts, of whose noise the fit has taken a half
 MISMATCH: Final = 0.006  # of the squared SNR that a model may miss: a passband or limb darkening a little off
-OUTLINE_MISMATCH: Final = (
-    0.03,
-    0.8,
-)  # more, for an outline between those that are tried; in full from this ρ, and as ρ⁴ below
+# The share more that it may miss of an outline between those that are tried; in full from this ρ, and as ρ⁴ below.
+OUTLINE_MISMATCH: Final = 0.014, 0.8
 OUTLINE_LEAVES: Final = 0.3, 0.1, 0.05  # of the squared SNR; while a fit leaves less, outlines get one more try
 OUTLINE_PLAINNESS: Final = 0.05  # of the squared SNR, by which a plain dip may beat the round fit to a contact binary
 OUTLINE_FROM: Final = (
@@ -37,10 +35,8 @@ OUTLINE_FROM: Final = (
 )
 OUTLINE_TRIALS: Final = 400, 4  # for each outline; it has one more parameter, and more wrong minima
 FRINGE_SIGMA: Final = 3.0  # by which the evidence may fall short of what the fitted shadow promises
-PLAIN_LEAD: Final = (
-    8.0,
-    0.005,
-)  # χ², and share of the squared SNR, by which a plain dip may win; at worst 1 in 400 is lost
+# Χ², and share of the squared SNR, by which a plain dip may win; at worst 1 in 400 is lost.
+PLAIN_LEAD: Final = 8.0, 0.005
 TOLD: Final = 9.0  # χ² by which a shadow must beat every plain dip, for its fringes to count as seen: 3σ
 TRIALS: Final = 160, 3  # random starts, and the best of them that are refined
 RING_SIGMA: Final = 3.0  # by which a long dip must be too shallow, to be no opaque body's

@@ -22,11 +22,8 @@ from ....sky.star import REFERENCE_WAVELENGTH
 from ...region import Range
 from .models import OFFSET, SCALE, SIZE, TURN, Round, rate
 
-OUTLINE_RHO: Final = (
-    0.2,
-    3.0,
-    0.05,
-)  # least, most, and between tables; a smaller body looks round, a larger like two edges
+# Least, most, and between tables; a smaller body looks round, a larger like two edges.
+OUTLINE_RHO: Final = 0.2, 3.0, 0.05
 OUTLINE_REACH: Final = 6.5  # Fresnel scales of fringes
 OUTLINE_STAR_STEP: Final = 0.15  # between tables, in Fresnel scales
 _POINTS, _CELLS, _COLOURS = 160, 48, 20  # along a table's side, along the body's, and over the band

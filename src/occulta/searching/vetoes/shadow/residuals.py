@@ -17,14 +17,8 @@ from .refine import Fitted
 NOISE_LEVEL: Final = 1.1  # times the spectrum's variance, which the noise under an event may have
 DISH_MISMATCH: Final = 0.08  # of the squared SNR may differ between dishes: clocks 2 ms apart, or an uneven outline
 PART_ERROR: Final = 0.15  # by which the strength of a shadow's part may be off, as with a passband that is
-PART_SHARES: Final = (
-    0.5,
-    0.3,
-    0.18,
-    0.1,
-    0.05,
-    0.025,
-)  # of the squared SNR in the parts: outer times, and high frequencies
+# Of the squared SNR in the parts: outer times, and high frequencies.
+PART_SHARES: Final = 0.5, 0.3, 0.18, 0.1, 0.05, 0.025
 FEWEST_MODES: Final = 4  # in a tile; with fewer, the many tiles would raise the limit for all
 
 
