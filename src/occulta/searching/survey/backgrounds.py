@@ -91,6 +91,7 @@ class _Group:
             row
             for row in events
             if row["snr"] >= LOUD
+            and not row.get("coincident")
             and (
                 (row["reason"] or "").startswith(WRONG_SHAPE)
                 or not row["reason"]

@@ -136,11 +136,12 @@ def untested(division: Division, results: dict[Key, Row]) -> set[Key]:
     """The chunks with events that are owed the shadow test, and that no other star vetoes."""
     if not any(row["untested"] for result in results.values() for row in result["events"] + result["flipped"]):
         return set()
-    slid = _slid(results)
-    events, flipped = _events(division, results, *slid)
-    grazing = [row | {"reason": None} for row in events if row["reason"] == BRIGHTENING]
-    veto_coincident(grazing, *slid, len(division.recording.stars))
-    return {row["chunk"] for row in events + flipped + grazing if row["untested"] and not row["reason"]}
+    events, flipped = _events(division, results, *_slid(results))
+    return {
+        row["chunk"]
+        for row in events + flipped
+        if row["untested"] and not row.get("coincident") and row["reason"] != ECHO
+    }
 
 
 def _events(division: Division, results: dict[Key, Row], slid: Array, slid_s: float) -> tuple[list[Row], list[Row]]:

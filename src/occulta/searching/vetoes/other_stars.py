@@ -15,6 +15,7 @@ LIKE_DURATION: Final = 6  # the factor within which one disturbance's best templ
 
 
 def veto_coincident(events: list[Row], background: np.ndarray, seconds: float, stars: int) -> None:
+    """Events that another veto has caught keep its reason, and are only marked as `coincident`."""
     time, length, snr, star = (
         np.array([row[key] for row in events]) for key in ("time_s", "duration_s", "snr", "star")
     )
@@ -23,7 +24,7 @@ def veto_coincident(events: list[Row], background: np.ndarray, seconds: float, s
         near = (
             alike & (np.abs(time - row["time_s"]) < np.maximum(length, row["duration_s"]) / 2) & (star != row["star"])
         )
-        if row["reason"] is None and near.any():
+        if near.any():
             others = np.sort(snr[near])[::-1]
             expected = (
                 (background.size - np.searchsorted(background, others))
@@ -33,7 +34,7 @@ def veto_coincident(events: list[Row], background: np.ndarray, seconds: float, s
                 * row["duration_s"]
             )
             if pdtrc(np.arange(others.size), expected).min() < COINCIDENCE_CHANCE:
-                row["reason"] = OTHER_STARS
+                row |= {"reason": row["reason"] or OTHER_STARS, "coincident": True}
 
 
 def veto_echoes(recording: Recording, events: list[Row], sources: list[Row]) -> None:
