@@ -26,7 +26,8 @@ def moment(event: Row) -> str:
 
 def described(event: Row) -> str:
     """Where and when an event is, and how sure."""
-    star = "" if event["star"] == "target" else f" on star {event['star']}"
+    name = event["star"]
+    star = "" if name == "target" else f" on {name}" if name.lower().startswith("star") else f" on star {name}"
     sure = "" if event.get("significance_sigma") is None else f" at {significance(event)},"
     return f"{sure}{star} at {moment(event)}, with SNR {event['snr']:.{int(event['snr'] < 30)}f}".strip()
 
