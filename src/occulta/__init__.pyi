@@ -3,8 +3,12 @@ from .camera.extraction import extract as extract
 from .camera.simulation.run import simulate_camera as simulate_camera
 from .common.errors import OccultaError as OccultaError
 from .common.errors import OccultaWarning as OccultaWarning
+from .fitting.diameter import Diameter as Diameter
+from .fitting.diameter import diameter as diameter
+from .fitting.estimate import Estimate as Estimate
 from .fitting.grids.grid import likelihood_grid as likelihood_grid
 from .fitting.measure import fit as fit
+from .fitting.result import Fit as Fit
 from .forecasting.detection import faintest_star as faintest_star
 from .forecasting.detection import farthest_distance as farthest_distance
 from .forecasting.detection import smallest_radius as smallest_radius

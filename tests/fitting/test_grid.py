@@ -10,9 +10,11 @@ from occulta.common.results import quiet
 from occulta.common.units import AU, Known
 from occulta.fitting.data.window import Window
 from occulta.fitting.grids.tables import Tables, direct_chi2
-from occulta.fitting.small_body import modes, posterior
+from occulta.fitting.inference import posterior
+from occulta.fitting.small_body import modes
 from occulta.fitting.small_body.intervals import reported
 from occulta.fitting.small_body.likelihood import Likelihood
+from occulta.fitting.small_body.measure import target
 from occulta.fitting.small_body.space import Space
 from occulta.model.event import OBSERVER, UNITS, Parameters
 from occulta.model.scene import Scene
@@ -62,7 +64,7 @@ def test_the_posterior_matches_the_grids_marginals():
     likelihood = Likelihood(window, Space(known, (-0.1, 0.1), scene), np.ones(4))
     best = likelihood.best(likelihood.space.coordinates(scene.p))
     samples = posterior.sample(
-        likelihood, [best, *modes.ridge(likelihood, best)], 4000, np.random.default_rng(0), quiet
+        target(likelihood), [best, *modes.ridge(likelihood, best)], 4000, np.random.default_rng(0), quiet
     )
 
     def cells(low, high, count):

@@ -24,13 +24,13 @@ from .reading import READING
     Option("star_radius", "The star's angular radius: a value, a range or VALUE+-SIGMA [free]."),
     Option(
         "star_fraction",
-        "The star's share of the baseline: a value, a range, VALUE+-SIGMA or free [the file's own, or 1].",
+        "The star's share of the baseline: a value, a range, VALUE+-SIGMA or free [the file's own, or free].",
     ),
     SKY,
     READING,
     FROM_SEARCH,
     Option("target", "The star, where the file has several [the first]."),
-    Option("model", "auto, small, chord or ring [auto]."),
+    Option("model", "auto (all families), small, chord, edge, ring, gradual or partial [auto]."),
     SHAPE,
     Option("shape", "round, ellipse, binary, compare (all three), or an outline's file."),
     Option("free", "A further parameter of the star to fit, such as limb_darkening; may be repeated.", list[str]),
@@ -63,3 +63,28 @@ def fit(given: Given) -> Any:
     if "save_samples" in given:
         result.write_samples(given["save_samples"])
     return result
+
+
+@command(
+    FILES,
+    Option("distance", "The body's distance, which sets the scale: a value or VALUE+-SIGMA."),
+    Option("speed", "The shadow's speed, which bounds that of the limbs [free]."),
+    Option("at", "Rough times of the edges, separated by commas [each telescope's strongest dip]."),
+    Option("within", "How rough those times are [1s]."),
+    Option("target", "The star, where the files have several [the first]."),
+    SETUP,
+    READING,
+    SHOWN,
+)
+def diameter(given: Given) -> Any:
+    """Fit one stellar diameter to the edges in several telescopes or files, and test whether they agree."""
+    from ..recording.files import recordings
+    from ..recording.options import ReadOptions
+    from .output import progress
+
+    found = list(recordings(given["files"], ReadOptions(**given.of(READING))))
+    options = given.some("speed", "within", "target") | {"distance": given.need("distance", "2.5au")}
+    setups = [shared.setup(given, recording, exact_star=False) for recording in found]
+    with progress("fitting") as bar:
+        at = given["at"].split(",") if "at" in given else None
+        return occulta.diameter(found, setups, at=at, progress=bar, **options)

@@ -78,6 +78,16 @@ STAGES = {
             (f"{_RUN} --at 37s", f"{_RUN} --at 37s --distance 30au..60au --posterior --samples 500 --report fit.html"),
             "within=TIME",
         ),
+        "diameter": Topic(
+            "One stellar diameter from several edges.",
+            "distance speed band time_constant limb_darkening plot",
+            (
+                "simulate --vmag 10 --radius 30km --distance 2.5au --speed 15km/s --duration 20s -o rock.h5"
+                "\nrock.h5 --distance 2.5au",
+                "rock.h5 --distance 2.5au --speed 15km/s --limb-darkening 0.6 --plot diameter.png",
+            ),
+            "at=TIMES within=TIME",
+        ),
         "limits": Topic(
             "The density of bodies, or its upper limit.",
             "confidence slope plot",

@@ -34,7 +34,7 @@ def quantity(value: Value, unit: str, name: str, *, positive: bool = False, sign
         result = result.to(target)
     except (ValueError, TypeError):
         raise OccultaError(f"{name} needs {wanted}; got '{value}'") from None
-    if not result.isscalar or not math.isfinite(result.value):
+    if not result.isscalar or not abs(result.value) < 1e100:
         raise OccultaError(f"{name} must be one finite value; got '{value}'")
     if (positive and result.value <= 0) or (not signed and result.value < 0):
         raise OccultaError(f"{name} must {'be positive' if positive else 'not be negative'}; got '{value}'")

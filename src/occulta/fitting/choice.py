@@ -1,51 +1,211 @@
-"""Whether an event is a small body's shadow or a large one's chord."""
+"""Fit every family of models that could apply, in one window, and choose between them by one score."""
 
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..common.errors import OccultaError
 from ..model.event import fresnel_scale
+from ..model.limbs import IN, OUT, RATE_IN
+from .data import noise
 from .data.observation import Observation
-from .inference.descent import Point
-from .large_body import crossing
-from .result import Fit
-from .small_body import round as finding
-from .small_body.likelihood import Likelihood
+from .data.window import Focus, Window
+from .inference.solution import score
+from .large_body import families, sharp
+from .large_body.crossing import Crossing
+from .large_body.knowledge import Knowledge
+from .small_body import round as small
+from .small_body.round import Shadow
 
-LARGE = 12.0  # Fresnel scales in half a chord, from which the edges are fitted apart
+Solution: TypeAlias = Shadow | Crossing
+
+SIMPLEST_FIRST = "edge", "chord", "round", "partial", "ring", "gradual", "double"
+MODELS = {"auto": SIMPLEST_FIRST, "small": ("round",), "chord": ("edge", "chord", "double")} | {
+    name: (name,) for name in ("edge", "partial", "ring", "gradual")
+}
+TIE = 4.0  # scores that differ by less, odds of 7 to 1, do not choose between their families
+LARGE = 12.0  # Fresnel scales in half a chord, beyond which a body is not small
+_BEHIND = 40.0  # the χ² by which a family may lag in coarse bins and still win in fine ones
+_LOST = 0.1  # and the share of the squared SNR, which coarse bins may lose of a sharp pattern
+_LOST_BY_EDGES = 0.02  # the same for plain edges, which have less detail to lose
+_FEW_STEPS = 3  # for a family that lags further, whose score is then only listed
+_ENDS = 3.0  # an edge is in the data if so many of its errors, or exposures, lie between it and their end
 
 
-def may_be_chord(observation: Observation) -> bool:
-    return observation.dip.depth > 0.6 or (not observation.share_stated and observation.dip.snr > 10)
+@dataclass(frozen=True)
+class Comparison:
+    solutions: Sequence[Solution]  # all in one window, the simplest first
+    spikes: int
+
+    @property
+    def lowest(self) -> float:
+        return min(self.solutions[0].window.empty, *map(score, self.solutions))
+
+    @property
+    def tied(self) -> list[Solution]:
+        """Those that the data cannot tell from the best. The first is chosen."""
+        best = min(map(score, self.solutions))
+        return [one for one in self.solutions if score(one) < best + TIE]
 
 
-def misfit(result: Fit) -> bool:
-    return result.quality["chi2"] > 1.05 * result.quality["degrees_of_freedom"] and result.quality["p_value"] < 1e-3
+def _may_be_small(observation: Observation) -> bool:
+    dip, (radius, distance) = observation.dip, (observation.known.get(name) for name in ("radius", "distance"))
+    if dip.open_start or dip.open_end:
+        return dip.length < np.ptp(observation.recording.span) / 4
+    if radius and distance and radius.span[0] / fresnel_scale(distance.span[1]) > 2 * LARGE:
+        return False
+    rates = Knowledge.of(observation).rates
+    return not rates or observation.slack > 0 or rates[0] * max(dip.length, observation.cadence) / 2 < 2 * LARGE
 
 
-def seems_large(observation: Observation) -> bool | None:
-    """From what is known before any fit; None if that does not settle it."""
-    speed, distance, radius = (observation.known.get(name) for name in ("speed", "distance", "radius"))
-    if distance and radius and radius.middle / fresnel_scale(distance.middle) > LARGE:
+def _may_be_large(observation: Observation) -> bool:
+    radius, distance = (observation.known.get(name) for name in ("radius", "distance"))
+    if radius and distance and radius.span[1] / fresnel_scale(distance.span[0]) < sharp.SHORTEST:
+        return False
+    rates = Knowledge.of(observation).rates
+    return not rates or rates[1] * max(observation.likely_dip.length, observation.cadence) > sharp.SHORTEST
+
+
+def _sides(observation: Observation, wanted: Sequence[str]) -> list[tuple[int, ...]]:
+    """The sets of edges that the data may hold."""
+    dip = observation.dip
+    single: list[tuple[int, ...]] = [(side,) for side, absent in ((IN, dip.open_end), (OUT, dip.open_start)) if absent]
+    if wanted == ("edge",):
+        return single or [(IN,) if observation.request.at < dip.middle else (OUT,)]
+    return [(IN, OUT), *single]
+
+
+def _within_data(crossing: Crossing) -> bool:
+    """Whether each edge has light on one side and shadow on the other."""
+    observation, likelihood = crossing.observation, crossing.likelihood
+    first, last = np.array(observation.recording.span) - likelihood.origin
+    if not (observation.dip.open_start or observation.dip.open_end):
         return True
-    if speed and distance:
-        slowest = speed.span[0] / fresnel_scale(distance.span[1])
-        fastest = speed.span[1] / fresnel_scale(distance.span[0])
-        if slowest * max(channel.cadence for channel in observation.recording.channels) > 1:
-            return True
-        if may_be_chord(observation) and slowest * observation.dip.length / 2 > LARGE:
-            return True
-        if fastest * observation.dip.length / 2 < LARGE / 3:
-            return False
-    return None
+    margin = max(_ENDS * observation.dip.length / crossing.snr**2, 0.6 * observation.cadence)
+    return all(first + margin < crossing.x[side] < last - margin for side in likelihood.layout.timed)
 
 
-def reduced(chord: crossing.Solution) -> float:
-    return chord.point.chi2 / chord.chord.window.count
+def _contends(solution: Solution, others: Sequence[Solution], lost: float) -> bool:
+    best = min(others, key=score)
+    return score(solution) < score(best) + _BEHIND + lost * (best.window.empty - best.chi2)
 
 
-def small_body(observation: Observation, chord: crossing.Solution | None) -> tuple[Likelihood, list[Point]] | None:
-    """The fit of a round body, unless the `chord` is surely that of a large one."""
-    if chord is None or chord.half_chord < LARGE or (reduced(chord) > 1.5 and observation.dip.length < 2):
-        return finding.round_body(observation)
-    if chord.resolved or chord.chord.along or observation.dip.length < 30 * chord.chord.window.exposure.max():
-        return None
-    # The edges show no fringes, so the chord's length in Fresnel scales is not known.
-    likelihood, found = finding.round_body(observation)
-    return (likelihood, found) if likelihood.space.parameters(found[0].x).rho < LARGE / 3 else None
+def _plain_edges(observation: Observation, wanted: Sequence[str]) -> list[Crossing]:
+    found = filter(None, (sharp.rough(observation, sides) for sides in _sides(observation, wanted)))
+    return [sharp.shaped(one, _FEW_STEPS) for one in found]
+
+
+def _fits(solution: Solution) -> bool:
+    return noise.fits(solution.observation, solution.window, solution.curves)
+
+
+def _close_up(crossing: Crossing) -> Crossing:
+    return sharp.shaped(sharp.zoomed(sharp.restarted(crossing)))
+
+
+def _surely_large(crossing: Crossing) -> bool:
+    """Whether the edges are sharper than those of any small body with so long a shadow."""
+    likelihood, x = crossing.likelihood, crossing.x
+    slow = math.log(2 * LARGE / (x[OUT] - x[IN]))
+    if crossing.family != "chord" or slow > likelihood.high[RATE_IN]:
+        return False
+    blunt = likelihood.bounded(dict.fromkeys(sharp.RATES, (min(slow, likelihood.low[RATE_IN]), slow)))
+    return crossing.refitted(blunt, sharp.shapes(blunt, x)[:1], 5).chi2 > crossing.chi2 + _BEHIND / 2
+
+
+def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
+    """Every large family, from edges of any depth."""
+    two = len(base.likelihood.layout.timed) == 2
+    plain = families.opaque(base, steps)
+    makers: dict[str, Callable[[], Crossing | None]] = {
+        base.family: lambda: plain,
+        "gradual": lambda: families.gradual(plain, steps),
+        "double": lambda: families.double(plain, steps),
+    }
+    if two:
+        makers["ring"] = lambda: families.ring(base, steps, wanted == ("ring",))
+        makers["partial"] = lambda: families.partial(base, steps, _fits(plain))
+    found = filter(None, (make() for name, make in makers.items() if name in wanted))
+    return [families.relaxed(one) if steps > _FEW_STEPS else one for one in found]
+
+
+def _moved(solutions: Sequence[Solution], window: Window, contending: Sequence[bool]) -> list[Solution]:
+    moved = [one.on(window, 60 if own else 1) for one, own in zip(solutions, contending, strict=True)]
+    return [one for one in moved if one.window is window]
+
+
+@dataclass(frozen=True)
+class _Start:
+    """The two roots of all families, and which of them are still in the running."""
+
+    running: list[Crossing]  # edges of any depth, in bins of their own
+    lagging: list[Crossing]  # in the coarse window, as is the shadow
+    shadow: Shadow | None
+    shadow_runs: bool
+
+    def window(self, observation: Observation, more: Sequence[Focus] = ()) -> Window:
+        foci = [*more, *(focus for one in self.running for focus in one.foci())]
+        own = self.shadow.foci() if self.shadow and self.shadow_runs else []
+        return observation.window(foci + own, span=None if foci else own[0][:2])
+
+
+def _start(observation: Observation, wanted: Sequence[str]) -> _Start:
+    named = len(wanted) < len(SIMPLEST_FIRST)
+    bases = _plain_edges(observation, wanted) if wanted != ("round",) and (named or _may_be_large(observation)) else []
+    near = {one: _close_up(one) for one in bases if _fits(one)}
+    small_too = not bases or (_may_be_small(observation) and not any(map(_surely_large, near.values())))
+    shadow = small.rough(observation) if "round" in wanted and small_too else None
+    if not bases and not shadow and wanted != ("round",):
+        bases = _plain_edges(observation, wanted)
+    rough: list[Solution] = [*bases, *filter(None, [shadow])]
+    if not rough:
+        raise _no_fit(wanted)
+    # An atmosphere or a second star may win where plain edges lag, so they run unless a small body is well ahead.
+    running = [one for one in bases if not (shadow and _fits(shadow)) or _contends(one, rough, _LOST_BY_EDGES)]
+    lagging = [one for one in bases if one not in running]
+    shadow_runs = bool(shadow and _contends(shadow, rough, _LOST))
+    return _Start([near.get(one) or _close_up(one) for one in running], lagging, shadow, shadow_runs)
+
+
+def _no_fit(wanted: Sequence[str]) -> OccultaError:
+    kind = "model" if len(wanted) == len(SIMPLEST_FIRST) else wanted[min(1, len(wanted) - 1)]
+    return small.no_fit() if wanted == ("round",) else OccultaError(f"no {kind} fits within these constraints")
+
+
+def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:
+    """The small body with its mirror tracks. One whose star washes out its fringes gives way to a family that fits."""
+    if not _contends(shadow, [shadow, *others], _LOST_BY_EDGES):
+        return [shadow]
+    if shadow.washed_out():
+        if others and _fits(min(others, key=score)):
+            return []
+        shadow = shadow.widened()
+    return [shadow.completed()]
+
+
+def compare(observation: Observation, wanted: Sequence[str]) -> Comparison:
+    """Fit the `wanted` families: roughly, then in bins that suit all that are still in the running."""
+    start = _start(observation, wanted)
+    window = start.window(observation)
+    found = _moved([start.shadow], window, [start.shadow_runs]) if start.shadow else []
+    for base in start.running:
+        base = sharp.shared(base.on(window))
+        base = min(sharp.on_a_plane(base), sharp.with_own_times(base), key=score)
+        found += _grown(base, wanted, 60) if _within_data(base) or len(start.running) == 1 else []
+    for base in start.lagging:
+        found += [one.on(window, 0) for one in _grown(base, wanted, 1)]
+    if not (found := [one for one in found if one.window is window]):
+        raise _no_fit(wanted)
+
+    leader = min(found, key=score)
+    if leader.family in ("gradual", "double", "partial"):
+        leader = leader.on(start.window(observation, leader.foci()), _FEW_STEPS)
+    window, spikes = noise.refined(observation, leader.window, leader.curves, leader.parameters)
+    if window is not found[0].window:
+        found = _moved(found, window, [_contends(one, found, _LOST_BY_EDGES / 10) for one in found])
+    large: list[Solution] = [one for one in found if isinstance(one, Crossing)]
+    found = large + [own for one in found if isinstance(one, Shadow) for own in _settled(one, large)]
+    return Comparison(sorted(found, key=lambda one: SIMPLEST_FIRST.index(one.family)), spikes)

@@ -1,47 +1,49 @@
 """What a fit gives."""
 
-import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-
-import numpy as np
-from scipy import special
+from typing import Any
 
 from ..common.errors import OccultaError
 from ..common.files import PathLike, atomic
-from ..common.results import Result, Row, plain
+from ..common.results import Record, Result, Row, plain
 from ..common.tables import Array
 from ..forecasting.fisher import Errors
 from ..model.scene import Scene
 from .data.window import Window
+from .estimate import Estimate
+from .quality import Quality, TelescopeFit
+
+_WORDS = {
+    "round": "A small round body",
+    "ellipse": "A small elliptical body",
+    "binary": "A small binary body",
+    "chord": "A chord of a large body",
+    "edge": "One edge of a large body",
+    "ring": "A partly transparent band, such as a ring,",
+    "gradual": "A body with gradual edges, as of an atmosphere,",
+    "partial": "A body that hides only part of a wide star",
+}
 
 
-def estimate(value: float | None, sigma: float | None = None, ends: Array | None = None, note: str = "") -> Row:
-    """One parameter's entry. `ends` are those of the 95 % and 68 % intervals, rising; by default they are Gaussian."""
-    if ends is None:
-        ends = (
-            np.full(4, math.nan) if value is None or sigma is None else value + sigma * np.array([-1.96, -1, 1, 1.96])
-        )
-    note = note or ("unconstrained" if value is None else "fixed" if sigma == 0 else "")
-    return plain(
-        {
-            "value": value,
-            "sigma": sigma,
-            "low": ends[1],
-            "high": ends[2],
-            "low_95": ends[0],
-            "high_95": ends[3],
-            "note": note,
-        }
-    )
+@dataclass(frozen=True, eq=False)
+class Family(Record):
+    """One family of models at its best."""
+
+    family: str
+    chi2: float
+    parameters: float  # as many as the data measure
+    score: float  # χ² and the price of the parameters, above the lowest such sum
+    chosen: bool
 
 
 @dataclass(frozen=True, repr=False)
 class Fit(Result):
     model: str
-    parameters: dict[str, Row]
-    quality: Row
-    telescopes: list[Row]
+    parameters: dict[str, Estimate]
+    quality: Quality
+    telescopes: list[TelescopeFit]
     notes: list[str]
     window: Window
     curves: Array  # the best model, at the window's samples
@@ -49,6 +51,25 @@ class Fit(Result):
     scene: Scene | None = None
     errors: Errors | None = None  # Fisher's, at the best fit
     samples: dict[str, Array] | None = None  # of the posterior, with their weights
+    families: Sequence[Family] = ()
+
+    def verdict(self) -> str:
+        """The answer, in a sentence or two."""
+        if self.model == "none":
+            return "No event stands out from the noise near this time."
+        if not self.quality.fits:
+            return f"No model fits this dip of SNR {self.quality.snr:.0f}, so nothing is measured."
+        shown = {key: own for key, own in self.parameters.items() if own.value is not None and own.sigma}
+        edges = [(f"{name}_s", f"{name} at", "s") for name in ("immersion", "emersion") if f"{name}_s" in shown]
+        wanted = [
+            *(edges or [("time_s", "closest at", "s")]),
+            *([("radius_m", "radius", "m"), ("distance_au", "distance", "au")] if self.scene else []),
+            ("chord_m", "chord", "m"),
+            ("star_diameter_mas", "star's diameter", "mas"),
+        ]
+        parts = [f"{words} {shown[key].words(unit)}" for key, words, unit in wanted if key in shown]
+        second = " The star is double." if (self.details.get("double_star") or {}).get("detected") else ""
+        return f"{_WORDS.get(self.model, 'A small body')} at SNR {self.quality.snr:.0f}: {', '.join(parts)}.{second}"
 
     def rows(self) -> list[Row]:
         return [
@@ -57,37 +78,29 @@ class Fit(Result):
         ]
 
     def summary(self) -> Row:
-        return (
-            {"model": self.model}
-            | {k: v for k, v in self.details.items() if not isinstance(v, dict | list)}
-            | self.quality
-        )
+        single = {key: value for key, value in self.details.items() if not isinstance(value, dict | list)}
+        return {"model": self.model} | single | self.quality
 
     def further(self) -> dict[str, list[Row]]:
-        shapes = [{"shape": name} | row for name, row in self.details.get("shapes", {}).items()]
-        single = {
-            title: [self.details[key]]
-            for key, title in (("double_star", "Double star"), ("posterior", "Sampling"))
-            if self.details.get(key)
-        }
-        priors = (
-            [{"parameter": key, "prior": words} for key, words in self.details["priors"].items()]
-            if self.samples
-            else []
-        )
+        details: Mapping[str, Any] = self.details
+        priors = [{"parameter": key, "prior": words} for key, words in details.get("priors", {}).items()]
+        titles = {"double_star": "Double star", "posterior": "Sampling"}
         return {
-            "Telescopes": self.telescopes,
-            "Alternatives": self.details.get("alternatives", []),
-            "Shapes": shapes,
-            "Priors": priors,
-        } | single
+            "Families of models": list(self.families),
+            "Telescopes": list(self.telescopes),
+            "Alternatives": details.get("alternatives", []),
+            "Shapes": [{"shape": name} | row for name, row in details.get("shapes", {}).items()],
+            "Clock offsets that were taken off": details.get("clocks", []),
+            "Priors": priors if self.samples else [],
+        } | {title: [details[key]] for key, title in titles.items() if details.get(key)}
 
     def remarks(self) -> list[str]:
         return self.notes
 
     def to_dict(self) -> Row:
         head = {"model": self.model, "parameters": self.parameters}
-        return plain(head | self.quality | self.details | {"telescopes": self.telescopes, "notes": self.notes})
+        tail = {"families": self.families, "telescopes": self.telescopes, "notes": self.notes}
+        return plain(head | self.quality | self.details | tail)
 
     def write_samples(self, path: PathLike) -> Path:
         """Save the posterior's weighted samples as ECSV."""
@@ -99,46 +112,3 @@ class Fit(Result):
             meta = {"format_version": 1, "priors": self.details["priors"]}
             Table(self.samples, meta=meta).write(scratch, format="ascii.ecsv")
         return Path(path)
-
-
-def _plain_dip(window: Window, shares: Array, start: float, end: float) -> float:
-    """The most that a square dip with edges near these lowers χ², if it is the same in all telescopes."""
-    margin = min(end - start, 15 * window.exposure.max() + 0.1)
-    step = window.exposure.max() / 3
-    edges = np.concatenate(
-        [np.linspace(at - margin, at + margin, int(np.clip(2 * margin / step, 5, 41))) for at in (start, end)]
-    )
-    steps = np.clip((window.time - edges[:, None, None]) / window.exposure + 0.5, 0, 1) * shares[:, None]
-    steps = window.whiten(steps).reshape(edges.size, -1)
-    products, match = steps @ steps.T, steps @ window.whitened.ravel()
-    norms = np.diag(products) + np.diag(products)[:, None] - 2 * products
-    gain = np.maximum(match - match[:, None], 0) ** 2 / np.maximum(norms, 1e-9 * products.max())
-    return float(gain[edges[:, None] < edges].max())
-
-
-def quality(window: Window, curves: Array, shares: Array, free: int, start: float, end: float) -> tuple[Row, list[Row]]:
-    """The goodness of fit, against no event and against a plain dip from about `start` to `end`; and by telescope."""
-    squares = np.sum((window.whitened - window.whiten(curves[None])[0]) ** 2, axis=1)
-    empty = np.sum(window.whitened**2, axis=1)
-    counts = np.count_nonzero(window.weight, axis=1)
-    chi2, freedom = float(squares.sum()), max(window.count - free, 1)
-    gain = float(empty.sum()) - chi2
-    whole = {
-        "snr": math.sqrt(max(gain, 0)),
-        "chi2": chi2,
-        "degrees_of_freedom": freedom,
-        "p_value": float(special.chdtrc(freedom, chi2)),
-        "delta_chi2_no_event": gain,
-        "delta_chi2_plain_dip": gain - _plain_dip(window, shares, start, end),
-    }
-    rows = [
-        {
-            "telescope": name,
-            "samples": int(n),
-            "snr": math.sqrt(max(before - after, 0)),
-            "chi2": after,
-            "residual_rms": math.sqrt(after / max(n, 1)),
-        }
-        for name, n, before, after in zip(window.view.setup.array.names, counts, empty, squares, strict=True)
-    ]
-    return whole, rows

@@ -8,7 +8,6 @@ import astropy.units as u
 
 from ..common.results import Result, Row, plain
 from ..common.units import Value, quantity
-from ..instrument.noise import Noise
 from ..model.event import Event
 from ..model.scene import Scene
 from ..model.setup import Setup
@@ -130,7 +129,7 @@ def forecast(
         "clock_tolerance_s": forecast_tolerance(by_telescope, spread, view.clock_errors),
     }
     for name in _NOISES:
-        other = setup.replace(noise=Noise.named(name))
+        other = setup.in_noise(name)
         figures = reach if other == setup else _reach(other, event, false_alarm)
         details[f"snr_{name}"] = detection.snr(other, event, exposure)
         details |= {f"{key}_{name}": value for key, value in figures.items()}

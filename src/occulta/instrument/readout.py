@@ -1,7 +1,7 @@
 """The electronics between a photomultiplier and its samples.
 
-Forecasts, simulations, templates and fits know a readout only through `response` and `memory`, so a further linear
-effect is one more factor here.
+Forecasts, simulations and templates know a readout only through `response` and `memory`, and fits through `lags`, so a
+further linear effect changes only these.
 """
 
 import math
@@ -29,6 +29,16 @@ class Readout:
         turn = 1j * np.asarray(frequency, dtype=float)
         gain = 1 / (1 + 2 * math.pi * self.time_constant * turn)
         return gain * turn / (turn + self.high_pass) if self.high_pass else gain
+
+    @property
+    def lags(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The `response` as a sum of one-pole low-passes: the weight and the time constant of each."""
+        if not self.high_pass:
+            return (1.0, self.time_constant), (0.0, 0.0)
+        slow = 1 / (2 * math.pi * self.high_pass)
+        slow *= 1.001 if math.isclose(slow, self.time_constant, rel_tol=1e-4) else 1  # a double pole has no such sum
+        weight = slow / (slow - self.time_constant)
+        return (weight, self.time_constant), (-weight, slow)
 
     @property
     def memory(self) -> float:

@@ -1,7 +1,7 @@
 """Light curves and their derivatives: the change in the star's flux, as a share of that flux."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import astropy.units as u
@@ -19,6 +19,7 @@ from .view import View, observe
 
 FAINTEST = 2e-5  # fringes below this share of the event's depth are left out
 _FARTHEST = 400.0  # Fresnel scales
+_INCOHERENT = 10.0  # ρ times ρ★, beyond which a star leaves under 1e-4 of the fringes between opposite edges
 _NODES = 4_000_000  # evaluated at a time
 
 
@@ -67,11 +68,22 @@ def exposure_rule(view: View, scene: Scene, longest: float, farthest: float) -> 
     if longest == 0:
         return np.zeros(1), np.ones(1)
     fringes = min(radial.reach(view.light, p.rho, p.rho_star, 3e-4), farthest, _FARTHEST)
-    phase = np.pi * view.light.k_high * (fringes + min(2 * scene.body_extent, 30) + 1) * p.rate * longest
+    across = min(2 * scene.body_extent, 30) if p.rho * p.rho_star < _INCOHERENT else 0  # both edges' waves together
+    phase = np.pi * view.light.k_high * (fringes + across + 1) * p.rate * longest
     if phase > 4e4:
         raise OccultaError(f"an exposure spans {p.rate * longest:.3g} Fresnel scales, too many to average; shorten it")
     x, w = legendre(1 if phase < 0.1 else 2) if phase < 2.5 else gauss(phase, margin=0.3)
     return x - 0.5, w
+
+
+def _batches(
+    view: View, scene: Scene, chosen: np.ndarray, exposure: Array, square: Array
+) -> Iterator[tuple[np.ndarray, Array, Array]]:
+    """The chosen samples, in groups that share an `exposure_rule`; a few long exposures do not slow the others."""
+    usual = exposure[chosen] <= 3 * exposure[chosen].mean()
+    for group in filter(len, (chosen[usual], chosen[~usual])):
+        x, w = exposure_rule(view, scene, float(exposure[group].max()), math.sqrt(square[group].max()))
+        yield from ((rows, x, w) for rows in np.array_split(group, group.size * x.size // _NODES + 1))
 
 
 def _evaluate(view: View, scene: Scene, samples: Samples, gradient: bool) -> Array:
@@ -80,9 +92,9 @@ def _evaluate(view: View, scene: Scene, samples: Samples, gradient: bool) -> Arr
     turned = samples.position * (np.exp(-1j * p.angle) / p.scale)
     across = turned.real - p.impact / p.scale
     along = turned.imag - p.rate * (samples.time - p.time)
-    longest = float(samples.exposure.max(initial=0))
+    longest, shortest = float(samples.exposure.max(initial=0)), float(samples.exposure.min(initial=np.inf))
     square = across * across + along * along
-    edge = extent(view, scene, FAINTEST, longest) + p.rate * longest
+    edge = extent(view, scene, FAINTEST, min(shortest, longest)) + p.rate * samples.exposure
     near = square < edge**2
     if (inside := scene.body_extent - scene.star_extent - _FARTHEST - p.rate * longest) > 0 and scene.shape is None:
         deep = (square < inside**2) & (square > (scene.star_extent + p.rate * longest + 1) ** 2)
@@ -90,8 +102,7 @@ def _evaluate(view: View, scene: Scene, samples: Samples, gradient: bool) -> Arr
     chosen = np.flatnonzero(near)
     if not chosen.size:
         return out
-    x, w = exposure_rule(view, scene, longest, math.sqrt(square[chosen].max()))
-    for rows in np.array_split(chosen, chosen.size * x.size // _NODES + 1):
+    for rows, x, w in _batches(view, scene, chosen, samples.exposure, square):
         shift = p.rate * samples.exposure[rows] * x[:, None]
         a, b = across[rows], along[rows] - shift
         if not scene.radial:

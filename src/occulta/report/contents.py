@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from ..common.results import Result
+from ..fitting.diameter import Diameter
 from ..fitting.grids.grid import LikelihoodGrid
 from ..fitting.result import Fit
 from ..forecasting.maps import ForecastMap
@@ -41,10 +42,12 @@ def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
                     "The fitted shadow's track over the array",
                     shadows.shadow(result.window.view, result.scene),
                 )
-            elif result.parameters["immersion_s"]["value"] and result.parameters["emersion_s"]["value"]:
-                yield "edges", "The two edges", shadows.edges(result)
+            elif any(own.value for key, own in result.parameters.items() if key in ("immersion_s", "emersion_s")):
+                yield "edges", "The edges, close up", shadows.edges(result)
             if result.samples:
                 yield "corner", "The posterior", corners.posterior(result)
+        case Diameter():
+            yield "diameter", "What each edge says of the diameter, and all together", corners.diameter(result)
         case Search():
             yield "background", "Candidates against the background", charts.background(result)
             first = result.recordings[0]

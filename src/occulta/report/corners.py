@@ -8,13 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
+from ..fitting.diameter import Diameter
 from ..fitting.grids.grid import LikelihoodGrid
 from ..fitting.result import Fit
 from ..forecasting.fisher import Errors
 from ..model.event import OBSERVER
-from .style import COLOURS, key, label, logarithmic, panels
+from .style import COLOURS, key, label, literal, logarithmic, panels
 
 _SHADES = ("#d6e8f3", "#8fc1e0", "#3d94c6")
+_LARGE = (
+    "immersion_s", "emersion_s", "drop", "normal_speed_km_s", "immersion_normal_speed_km_s",
+    "emersion_normal_speed_km_s", "scale_height_m", "second_star_fraction",
+)  # fmt: skip
 
 
 def _corner(keys: Sequence[str], diagonal: bool = True) -> tuple[Figure, Iterator[tuple[Any, str, str]]]:
@@ -60,15 +65,16 @@ def ellipses(cases: Mapping[str, tuple[Errors, Mapping[str, float]]], keys: Sequ
 
 def posterior(fit: Fit) -> Figure:
     """In the observer's parameters, with the Fisher ellipses of the best fit."""
-    assert fit.samples is not None and fit.errors is not None and fit.scene is not None
-    samples, weight = fit.samples, fit.samples["weight"]
-    best = fit.scene.p.reported() | {name: fit.scene.get(name) for name in fit.scene.extras}
-    best["star_fraction"] = fit.parameters["star_fraction"]["value"]
-    keys = [
-        k
-        for k in (*OBSERVER, *fit.scene.extras, "star_fraction")
-        if k in samples and np.ptp(samples[k]) > 1e-9 * np.abs(samples[k]).max()
-    ]
+    assert fit.samples is not None
+    samples, weight = dict(fit.samples), fit.samples["weight"]
+    best, wanted = {}, [*_LARGE, "star_diameter_mas" if "star_diameter_mas" in samples else "rho_star"]
+    if fit.scene:
+        best = fit.scene.p.reported() | {name: fit.scene.get(name) for name in fit.scene.extras}
+        best["star_fraction"] = fit.parameters["star_fraction"].value
+        wanted = [*OBSERVER, *fit.scene.extras, "star_fraction"]
+    elif fit.model == "partial":
+        wanted = ["time_s", "radius_over_star", "star_fraction", "impact_m", *wanted[-1:]]
+    keys = [k for k in wanted if k in samples and np.ptp(samples[k]) > 1e-13 * np.abs(samples[k]).max()]
     spans = {k: np.quantile(samples[k], [0.003, 0.997], weights=weight, method="inverted_cdf") for k in keys}
     logs = [k for k in keys if k == "fresnel_scale_m" and spans[k][1] > 4 * spans[k][0]]
     bins = {k: (np.geomspace if k in logs else np.linspace)(spans[k][0], spans[k][1], 31) for k in keys}
@@ -84,7 +90,8 @@ def posterior(fit: Fit) -> Figure:
             levels = ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), [0.046, 0.317])]
             middles = [(bins[k][1:] + bins[k][:-1]) / 2 for k in (x, y)]
             axes.contourf(*middles, density.T, [levels[0], levels[1] * 1.0001 + 1e-12, 2], colors=_SHADES[::2])
-            draw_ellipses(axes, fit.errors, best, x, y, (1, 2), color=COLOURS[1])
+            if fit.errors:
+                draw_ellipses(axes, fit.errors, best, x, y, (1, 2), color=COLOURS[1])
             if y in logs:
                 axes.set_yscale("log")
             axes.set_ylim(spans[y])
@@ -96,7 +103,24 @@ def posterior(fit: Fit) -> Figure:
         ("posterior, 68 % and 95 %", {"color": _SHADES[2], "lw": 6}),
         ("Fisher ellipses at the best fit", {"color": COLOURS[1]}),
     ]
-    key(figure, entries, loc="upper right", fontsize=11)  # type: ignore[arg-type]
+    key(figure, entries[: 1 + bool(fit.errors)], loc="upper right", fontsize=11)  # type: ignore[arg-type]
+    return figure
+
+
+def diameter(result: Diameter) -> Figure:
+    """The rise in χ² against the star's diameter."""
+    figure, axes = panels(1, 1, (8, 4.2))
+    joint = result.rises.sum(axis=0) - result.rises.sum(axis=0).min()
+    for n, (edge, rise) in enumerate(zip(result.edges, result.rises, strict=True)):
+        name = literal(f"{edge.telescope}, {edge.edge}") if n < 8 else None
+        axes.plot(result.diameters, rise - rise.min(), lw=1, label=name)
+    axes.plot(result.diameters, joint, color="black", lw=2.2, label="all edges")
+    for level, words in (1, "68 %"), (3.84, "95 %"):
+        axes.axhline(level, color="#777777", lw=0.6, ls=":")
+        axes.text(0.995, level, words, ha="right", va="bottom", fontsize=9, transform=axes.get_yaxis_transform())
+    shown = result.diameters[(joint < 12) | (result.rises < 4 + result.rises.min(axis=1, keepdims=True)).any(axis=0)]
+    axes.set(xlim=(shown[0], shown[-1]), ylim=(0, 12), xlabel="star's diameter (mas)", ylabel="rise in χ²")
+    figure.legend(frameon=False, fontsize=9, loc="outside right upper")
     return figure
 
 

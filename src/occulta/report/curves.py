@@ -16,7 +16,7 @@ _GAP = 20  # usual steps between two samples, beyond which a line is broken
 
 
 def middle_of(fit: Fit) -> float:
-    return (fit.parameters.get("time_s") or {}).get("value") or float(np.median(fit.window.time))
+    return fit.parameters["time_s"].value or float(np.median(fit.window.time))
 
 
 def _axis(middle: float, reach: float) -> tuple[float, str]:

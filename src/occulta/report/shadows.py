@@ -16,6 +16,8 @@ from ..recording.recording import Recording
 from ..recording.spectrum import measure_noise
 from .style import COLOURS, dress, literal, logarithmic, panels
 
+_EDGE_BINS = 110  # that are drawn; a fit's bins are finest at its edges
+
 
 def draw_shadow(axes: Any, view: View, scene: Scene) -> None:
     """The pattern at the event's time, with the track that each telescope takes through it."""
@@ -109,14 +111,15 @@ def overview(fit: Fit) -> Figure:
 
 
 def edges(fit: Fit) -> Figure:
-    """A large body's two edges, close up."""
-    figure, axes = panels(1, 2, (10.5, 3.8), sharey=True)
-    window, rate = fit.window, fit.parameters["crossing_rate_hz"]["value"]
-    half = max(12 * window.exposure.max(), 8 / rate if rate else 60 * window.exposure.max())
-    for one, name in zip(axes, ("immersion", "emersion"), strict=True):
+    """A large body's edges, close up."""
+    names = [name for name in ("immersion", "emersion") if fit.parameters[f"{name}_s"].value is not None]
+    figure, (axes,) = panels(1, len(names), (10.5, 3.8), sharey=True, squeeze=False)
+    window = fit.window
+    for one, name in zip(axes, names, strict=True):
         middle = fit.parameters[f"{name}_s"]["value"]
         for n in np.argsort([-row["snr"] for row in fit.telescopes])[:4]:
-            near = (np.abs(window.time[n] - middle) < half) & (window.weight[n] > 0)
+            apart = np.where(window.weight[n] > 0, np.abs(window.time[n] - middle), np.inf)
+            near = np.sort(np.argsort(apart)[: min(_EDGE_BINS, np.isfinite(apart).sum() // len(names))])
             (line,) = one.plot(
                 window.time[n, near] - middle,
                 1 + fit.curves[n, near],

@@ -1,58 +1,205 @@
-"""What both kinds of fit start from."""
+"""What every family of models starts from: the dip, the traces around it, and what the observer knows."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...common.errors import OccultaError, warn
 from ...common.tables import Array
 from ...common.units import Known
+from ...forecasting.clocks import anchored
 from ...model.view import View, observe
 from ...recording.recording import Recording
-from ..small_body.space import Orbit
-from .traces import Dip, Span, Trace, trace
+from .dips import CLEAR, Dip, locate
+from .orbit import Orbit
+from .traces import Span, Trace, reach, reddened, trace
+from .window import Focus, Window, window
+
+DEEP = 0.6  # of the star: a dip that may be a total eclipse
+_TYPICAL_SPEED = 2e4  # m/s
+_FREE_CLOCK = 100.0  # s: the width of a prior that says nothing
+_CLOCK_REACH = 10.0  # s, within which a free clock's dip is sought
+_SMALL_OFFSET = 0.1  # of a dip's length: a fit finds smaller offsets by itself
+_SKY_SCATTER = 0.2  # of the sky over the star, between like dishes; VERITAS' four differ by 0.14
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the observer asked, and knows."""
+
+    star: int
+    at: float
+    within: float
+    known: Mapping[str, Known]
+    orbit: Orbit | None
+    share_stated: bool
+    rng: np.random.Generator
+    strongest: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
     recording: Recording
-    star: int
     view: View
+    request: Request
     shares: Array  # of the star in each baseline, as far as they are known
-    share_stated: bool
-    known: Mapping[str, Known]
-    orbit: Orbit | None
     dip: Dip
     others: Sequence[Dip]
-    within: float
-    rng: np.random.Generator
+    clock_errors: Array
+    offsets: Array  # taken off each clock, to bring the telescopes' dips together
 
-    def traces(self, span: Span) -> list[Trace]:
-        """Each telescope's data, with the noise measured outside `span` and the other dips."""
-        others = [
-            dip.surroundings
-            for dip in self.others
-            if dip.end < span[0] or dip.start > span[1] or dip.snr > 0.3 * self.dip.snr
+    @classmethod
+    def of(cls, recording: Recording, view: View, request: Request, shares: Array) -> "Observation":
+        blank = cls(recording, view, request, shares, Dip(0, 0, 0, 0), (), view.clock_errors, np.zeros(len(view)))
+        return blank._located(request.at).with_clocks(view.clock_errors)._recorded()
+
+    @property
+    def known(self) -> Mapping[str, Known]:
+        return self.request.known
+
+    @cached_property
+    def patterns(self) -> list[Array]:
+        """The shares that are worth trying: alike in all telescopes, or as unlike as the modelled sky makes them."""
+        if self.request.share_stated:
+            return [self.shares]
+        modelled = self.view.star_fraction / self.view.star_fraction.max()
+        return [self.shares, modelled if modelled.min() < 1 - _SKY_SCATTER else self.shares]
+
+    def gain_scatter(self, share: float) -> float:
+        """How much a star's share is likely to differ between telescopes. Where the sky is taken off it does not."""
+        return 0.0 if self.request.share_stated or len(self.view) < 2 else _SKY_SCATTER * max(1 - share, 0)
+
+    @property
+    def clock_priors(self) -> Array:
+        return np.minimum(anchored(self.clock_errors), _FREE_CLOCK)
+
+    @property
+    def cadence(self) -> float:
+        return max(channel.cadence for channel in self.recording.channels)
+
+    @property
+    def slack(self) -> float:
+        """How far the event may lie from the dip, which may be noise."""
+        return 0.0 if self.dip.snr > CLEAR else self.request.within / 2
+
+    def crossing(self, speed: float) -> float:
+        """Seconds from the array's middle to its farthest telescope."""
+        return float(np.abs(self.view.positions - self.view.positions @ self.view.weights).max()) / speed
+
+    @cached_property
+    def span(self) -> Span:
+        """The event with its wings, as far as enough is left over for a baseline and the noise."""
+        dip, (first, last) = self.dip, self.recording.span
+        spare = min(dip.start - first, reach(self.recording)) + min(last - dip.end, reach(self.recording))
+        length = 0.1 if self.slack and dip.length < 0.02 else dip.length
+        wanted = max(8 * length, 40 * self.cadence) + 2 * (self.crossing(_TYPICAL_SPEED) + self.slack)
+        margin = min(wanted, max(0.2 * spare, min(0.4 * length, 0.33 * spare)))
+        return dip.start - margin, dip.end + margin
+
+    @cached_property
+    def traces(self) -> list[Trace]:
+        others, core = [dip.surroundings for dip in self.others], (self.dip.start, self.dip.end)
+        found = [
+            trace(self.recording, channel, readout, self.request.star, self.span, core, others)
+            for channel, readout in zip(self.recording.channels, self.view.readouts, strict=True)
         ]
-        found = [trace(self.recording, channel, self.star, span, others) for channel in self.recording.channels]
         if None in found:
             raise OccultaError(f"{self.recording.telescopes[found.index(None)]} has no data during the event")
-        return [one for one in found if one]
+        # Samples that gave the baseline may be fitted too, and must not count twice.
+        looser = 1e3 if self.short else 1
+        return reddened([replace(one, baseline_variance=looser * one.baseline_variance) for one in found if one])
 
-    def recorded(self) -> "Observation":
+    @property
+    def short(self) -> bool:
+        """Whether there are so few samples that all are fitted."""
+        return self.recording.span[1] - self.recording.span[0] < 400 * self.cadence
+
+    def window(self, foci: Sequence[Focus], most: int | None = None, span: Span | None = None) -> Window:
+        span = self.recording.span if self.short else span or self.span
+        return window(self.view, self.traces, span, foci, most or (700 if len(self.view) < 10 else 400))
+
+    @cached_property
+    def coarse(self) -> Window:
+        """Even bins about the dip, in which every family can start."""
+        dip = self.likely_dip
+        deep = dip.depth > DEEP and not self.slack
+        half = max((2 if deep else 4) * dip.length, 12 * self.cadence) + self.crossing(_TYPICAL_SPEED) + self.slack
+        span = dip.middle - half, dip.middle + half
+        focus = Focus(*span, dip.length / (50 if deep else 14))
+        return window(self.view, self.traces, span, [focus], 250 if self.slack or deep else 130)
+
+    @property
+    def likely_dip(self) -> Dip:
+        """The dip; but one that may be noise says little about the event's length."""
+        if self.slack and not 0.02 < self.dip.length < 0.5:
+            return replace(self.dip, start=self.dip.middle - 0.05, end=self.dip.middle + 0.05)
+        return self.dip
+
+    def with_clocks(self, errors: Array) -> "Observation":
+        """With these errors of the clocks. Where they may part the telescopes' dips, those are brought together."""
+        whole = replace(self, clock_errors=errors)
+        loose = errors > _SMALL_OFFSET * min(self.dip.length, 0.1)
+        if len(self.view) < 2 or not loose.any():
+            return whole
+        within = self.request.within + min(4 * errors.max(), _CLOCK_REACH)
+        own = [self._alone(n, within) for n in range(len(self.view))]
+        anchor = max(own, key=lambda dip: dip.snr if dip else 0)
+        if anchor is None:
+            return whole
+        point = "end" if anchor.open_start else "start" if anchor.open_end else "middle"
+        times = np.array([getattr(dip, point) if dip else np.nan for dip in own])
+        reference = np.nanmean(times[~loose]) if np.isfinite(times[~loose]).any() else np.nanmedian(times)
+        reference = times[0] if np.isinf(errors).all() and np.isfinite(times[0]) else reference
+        offsets = np.nan_to_num(times - reference) * loose
+        offsets[np.abs(offsets) > 6 * errors + self.crossing(_TYPICAL_SPEED / 10)] = 0
+        if np.abs(offsets).max() < 2 * _SMALL_OFFSET * (anchor.length if point == "middle" else self.cadence * 20):
+            return whole
+        shifted = replace(whole, recording=self.recording.shifted(offsets.tolist()), offsets=self.offsets + offsets)
+        return shifted._located(float(reference))
+
+    def _alone(self, dish: int, within: float) -> Dip | None:
+        """One telescope's strongest clear dip near the time that was asked about."""
+        alone = replace(self.recording, channels=self.recording.channels[dish : dish + 1])
+        request, readouts = self.request, self.view.readouts[dish : dish + 1]
+        try:
+            dip, others = locate(alone, request.star, readouts, request.at, within, [np.ones(1)])
+        except OccultaError:
+            return None
+        near = [one for one in (dip, *others) if one.snr > CLEAR and one.distance(request.at) < within]
+        return max(near, key=lambda one: one.snr, default=None)
+
+    def _located(self, at: float) -> "Observation":
+        typical = self.known["share"].middle if "share" in self.known else 1.0
+        patterns = [shares * typical for shares in self.patterns]
+        dip, others = locate(self.recording, self.request.star, self.view.readouts, at, self.request.within, patterns)
+        if self.request.strongest:
+            dip, *others = sorted([dip, *others], key=lambda one: -one.snr)
+        return replace(self, dip=dip, others=others)
+
+    def _recorded(self) -> "Observation":
         """Without the telescopes that were not recording."""
         low, high = self.dip.surroundings
-        kept = [
-            n
-            for n, c in enumerate(self.recording.channels)
-            if np.isfinite(c.flux[self.star, c.between(low, high)]).any()
-        ]
+        channels = self.recording.channels
+        kept = [n for n, c in enumerate(channels) if np.isfinite(c.flux[self.request.star, c.between(low, high)]).any()]
         if len(kept) == len(self.view):
             return self
         if not kept:
             raise OccultaError(f"{self.recording.name} has a gap at this time")
-        warn(f"only {', '.join(self.recording.telescopes[n] for n in kept)} recorded at this time")
-        view = observe(self.view.setup.of_telescopes(kept))
-        recording = replace(self.recording, channels=tuple(self.recording.channels[n] for n in kept))
-        return replace(self, recording=recording, view=view, shares=self.shares[kept])
+        warn(
+            f"only {', '.join(channels[n].name for n in kept)} recorded at this time; `diameter` fits edges at "
+            "different times together"
+        )
+        return replace(
+            self,
+            recording=replace(self.recording, channels=tuple(channels[n] for n in kept)),
+            view=observe(self.view.setup.of_telescopes(kept)),
+            shares=self.shares[kept],
+            clock_errors=self.clock_errors[kept],
+            offsets=self.offsets[kept],
+        )
+
+    def with_free_clocks(self) -> "Observation":
+        return self.with_clocks(np.full(len(self.view), math.inf))

@@ -1,41 +1,26 @@
-"""The data around a rough time: where the event lies, and what the noise is without it."""
+"""Each telescope's flux around an event, over its baseline, and what its noise is without the event."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from ...common.errors import OccultaError
 from ...common.tables import Array
-from ...recording import dips
-from ...recording.channel import Channel, Ticks
+from ...instrument.readout import Readout
+from ...recording.channel import Channel
 from ...recording.recording import Recording
-from ...recording.spectrum import PowerSpectrum, baseline, estimate, filled
+from ...recording.spectrum import PowerSpectrum, baseline, estimate
 
 Span = tuple[float, float]
-_CLEAR = 6.0  # the SNR of a dip that is surely not noise
-
-
-@dataclass(frozen=True)
-class Dip:
-    start: float
-    end: float
-    depth: float  # as a share of the star
-    snr: float
-
-    @property
-    def middle(self) -> float:
-        return (self.start + self.end) / 2
-
-    @property
-    def length(self) -> float:
-        return self.end - self.start
-
-    @property
-    def surroundings(self) -> Span:
-        """With the fringes."""
-        margin = min(4 * self.length, 1 + self.length / 20)
-        return self.start - margin, self.end + margin
+_FEWEST_QUIET = 24  # samples for a baseline and a noise level; with fewer, part of the event has to serve
+_SHORT = 400  # quiet samples, below which a spectrum is too rough to show the readout's own shape
+_OUTLIER = 6.0  # times the size that 70 % of the values keep to, which is about 6σ
+_CORRELATED = 2.5  # standard errors from which neighbouring samples are taken to be correlated
+_LAGS = np.arange(1, 17)
+_MEMORIES = 0.3, 0.55, 0.75, 0.88  # correlations from sample to sample of a red part of the noise
+_MEDIAN_VARIANCE = 1.6  # of a median, over that of a mean
 
 
 @dataclass(frozen=True)
@@ -51,90 +36,62 @@ class Trace:
     exposure: float
     noise: PowerSpectrum
     baseline_variance: float
+    quiet: int  # samples from which the noise was measured
+    correlations: Array  # of those, at each of `_LAGS`
 
 
-def _reach(recording: Recording) -> float:
+def reach(recording: Recording) -> float:
+    """Seconds to each side of an event that are read."""
     cadence = max(channel.cadence for channel in recording.channels)
     return min(max(40.0, 3000 * cadence), 2e5 * cadence)
 
 
-def _relative(
-    flux: np.ndarray, quiet: np.ndarray, window: int, name: str, eventless: bool = False
+def calm(values: Array) -> Array:
+    """Without outliers."""
+    return values[np.abs(values) <= _OUTLIER * np.quantile(np.abs(values), 0.7)]
+
+
+def _short_spectrum(change: Array, quiet: np.ndarray, readout: Readout, cadence: float) -> PowerSpectrum | None:
+    """White noise behind the stated readout, or behind a slower one if neighbouring samples demand it."""
+    steps = np.diff(change)[quiet[1:] & quiet[:-1]]
+    if steps.size < 4 or not (step_variance := float(np.mean(calm(steps) ** 2))):
+        return None
+    frequency = np.linspace(0, 0.5, 65)
+    folded = frequency + np.arange(-10, 11)[:, None]
+    shape = np.sum(np.abs(readout.response(folded / cadence) * np.sinc(folded)) ** 2, axis=0)
+    shape = shape + 1e-3 * shape.max() if readout else np.ones(frequency.size)
+    expected = float(shape @ np.cos(2 * np.pi * frequency) / shape.sum()) if readout else 0.0
+    seen = min(1 - step_variance / 2 / np.mean(calm(change[quiet]) ** 2), 0.9)
+    if seen > expected + _CORRELATED * math.sqrt((1 - expected**2) / steps.size):
+        shape, expected = 1 / (1 + seen**2 - 2 * seen * np.cos(2 * np.pi * frequency)), seen
+    elif not readout:
+        return PowerSpectrum(np.zeros(1), np.array([step_variance / 2]))
+    return PowerSpectrum(frequency, shape / shape.mean() * step_variance / 2 / (1 - expected))
+
+
+def relative(
+    flux: np.ndarray, quiet: np.ndarray, window: int, name: str, readout: Readout, cadence: float, eventless: bool
 ) -> tuple[Array, PowerSpectrum]:
+    """The flux over a baseline through its `quiet` samples, less one, and the spectrum of those."""
     level = baseline(np.where(quiet, flux, np.nan), window, eventless)
     if not (level > 0).all():
         raise OccultaError(
             f"{name} has no positive baseline near this time; is its flux a current or a magnitude (--flux-format)?"
         )
     change = flux / level - 1
-    # A median is a noisier level than a mean, and is biased in skewed noise.
-    calm = change[quiet]
-    change -= calm[np.abs(calm) <= 6 * np.quantile(np.abs(calm), 0.7)].mean()
-    if (noise := estimate(change, quiet)) is None:
+    change -= calm(change[quiet]).mean()  # a median is a noisier level than a mean, and is biased in skewed noise
+    noise = _short_spectrum(change, quiet, readout, cadence) if quiet.sum() < _SHORT else estimate(change, quiet)
+    if noise is None:
         raise OccultaError(f"{name} has no noise to measure near this time, or too few samples outside the event")
     return change, noise
 
 
-def locate(recording: Recording, star: int, at: float, within: float, shares: Array) -> tuple[Dip, list[Dip]]:
-    """The clear dip nearest to `at`, or else the best one near it; and the other clear dips."""
-    whole, reach = recording.grid(0.0025), _reach(recording)
-    first, last = np.clip(np.round((at + np.array([-reach, reach]) - whole.start) / whole.step), 0, whole.count).astype(
-        int
-    )
-    grid = Ticks(whole.start + first * whole.step, whole.step, last - first)
-    size, times = fft.next_fast_len(grid.count * 5 // 4, True), grid[:]
-    rows, inverses = [], []
-    for channel, share in zip(recording.channels, shares, strict=True):
-        flux = channel.regular(star, grid).astype(float)
-        if np.isfinite(flux).any():
-            window = grid.count if grid.count * grid.step < 100 else grid.count // 2
-            change, noise = _relative(flux, np.isfinite(flux), window, f"{recording.name}: {channel.name}")
-            rows.append(change / share)
-            inverses.append(share**2 / noise.at(fft.rfftfreq(size)))
-    if not rows:
-        raise OccultaError(f"{recording.name} has no data near {at:g} s")
-    norms = dips.box_norms(np.sum(inverses, axis=0), size)
-    free = np.ones(grid.count, bool)
-    found = list[Dip]()
-
-    def strongest(low: float, high: float) -> Dip:
-        spectrum = sum(
-            fft.rfft(filled(row, free & np.isfinite(row)), size) * w for row, w in zip(rows, inverses, strict=True)
-        )
-        sums = np.r_[0, np.cumsum(fft.irfft(spectrum, size)[: grid.count])]
-        taken = np.r_[0, np.cumsum(~free)]
-        best = Dip(at - grid.step, at + grid.step, 0.0, 0.0)
-        for length in dips.ladder(grid.count // 2, 1.15):
-            allowed = (
-                (taken[length:] == taken[:-length])
-                & (times[length - 1 :] >= low)
-                & (times[: times.size - length + 1] <= high)
-            )
-            snr = dips.box_snr(sums, norms, length) * allowed
-            if snr[top := int(snr.argmax())] > best.snr:
-                start = times[top] - grid.step / 2
-                best = Dip(start, start + length * grid.step, snr[top] / np.sqrt(norms[length - 1]), snr[top])
-        return best
-
-    while len(found) < 12 and (dip := strongest(-np.inf, np.inf)).snr > _CLEAR:
-        found.append(dip)
-        free &= (times < dip.surroundings[0]) | (times > dip.surroundings[1])
-        if dip.start - dip.length / 10 - 0.05 < at < dip.end + dip.length / 10 + 0.05 and len(found) > 3:
-            break
-    near = [dip for dip in found if dip.start - within < at < dip.end + within]
-    # Of those that are near, a much weaker one is more likely a fringe or an echo of the stronger.
-    near = [dip for dip in near if dip.snr > 0.15 * near[0].snr]
-    chosen = (
-        min(near, key=lambda dip: max(dip.start - at, at - dip.end, 0)) if near else strongest(at - within, at + within)
-    )
-    return chosen, [dip for dip in found if dip is not chosen]
-
-
-def trace(recording: Recording, channel: Channel, star: int, event: Span, others: list[Span]) -> Trace | None:
-    """None if the telescope was not recording during the event."""
-    reach = _reach(recording) + (event[1] - event[0]) / 2
-    cadence = channel.cadence
-    rows = channel.between(event[0] - reach, event[1] + reach)
+def trace(
+    recording: Recording, channel: Channel, readout: Readout, star: int, event: Span, core: Span, others: Sequence[Span]
+) -> Trace | None:
+    """With the noise from outside the `event`, or at least its `core`. None if the telescope was not recording."""
+    cadence, beyond = channel.cadence, reach(recording) + min((event[1] - event[0]) / 2, 10 * reach(recording))
+    rows = channel.between(event[0] - beyond, event[1] + beyond)
     time = channel.time[rows]
     flux = np.asarray(channel.flux[star, rows], dtype=float)
     good = np.isfinite(flux)
@@ -143,20 +100,51 @@ def trace(recording: Recording, channel: Channel, star: int, event: Span, others
     tick = np.r_[0, np.cumsum(np.maximum(np.round(np.diff(time) / cadence), 1))].astype(int)
     error = np.ones(time.size) if channel.error is None else np.asarray(channel.error[star, rows], dtype=float)
     error = np.where(error > 0, error, np.median(error[error > 0]) if (error > 0).any() else 1.0)
-    away = (time < event[0]) | (time > event[1])
-    if np.sum(good & away) < 32:  # a short file: only the middle of the event can be spared
-        apart = np.abs(time - (event[0] + event[1]) / 2)
-        away = apart > np.quantile(apart[good], 0.6)
-    clean = away & ~np.any([(time > low) & (time < high) for low, high in others], axis=0)
+    apart = np.maximum(core[0] - time, time - core[1])
+    foreign = np.any([(time > low) & (time < high) for low, high in others], axis=0) & (apart > (core[1] - core[0]) / 2)
+    good &= ~foreign
+    away = good & ((time < event[0]) | (time > event[1]))
+    if away.sum() < _FEWEST_QUIET:
+        farthest = np.sort(apart[good])[-_FEWEST_QUIET:][0]
+        away = good & (apart >= (max(farthest, 0) if np.sum(good & (apart > 0)) > 5 else farthest))
     even = np.full(tick[-1] + 1, np.nan)
     quiet = np.zeros(tick[-1] + 1, bool)
-    even[tick] = flux
-    quiet[tick] = good & (clean if clean.sum() > 32 else away)
+    even[tick], quiet[tick] = flux, away
     window = round(max(20.0, 4 * (event[1] - event[0]), 400 * cadence) / cadence)
-    change, noise = _relative(even, quiet, window, f"{recording.name}: {channel.name}", True)
+    change, noise = relative(even, quiet, window, f"{recording.name}: {channel.name}", readout, cadence, True)
     count = min(window, int(quiet.sum()))
-    keep = good & (clean | ~away)
+    own = np.where(quiet, change, 0.0)[: 1 << 15]
+    own = own.clip(*np.multiply([-1, 1], np.abs(calm(change[quiet])).max()))
+    correlations = np.array([own[lag:] @ own[:-lag] for lag in _LAGS]) / (own @ own)
     return Trace(
-        channel.name, tick[keep], time[keep], change[tick[keep]], error[keep] / np.median(error), cadence,
-        channel.exposure or cadence, noise, float(1.6 * noise.at(np.array(0.5 / count)) / count),
+        channel.name, tick[good], time[good], change[tick[good]], error[good] / np.median(error), cadence,
+        channel.exposure or cadence, noise, float(_MEDIAN_VARIANCE * noise.at(np.array(0.5 / count)) / count),
+        int(quiet.sum()), correlations,
     )  # fmt: skip
+
+
+def reddened(traces: Sequence[Trace]) -> list[Trace]:
+    """With a red part in noise that passed for white, if the telescopes together show one.
+
+    A few hundred samples cannot rule out scintillation that would double the variance of a long bin.
+    """
+    if not (white := [one for one in traces if one.noise.white]):
+        return list(traces)
+    counts = np.minimum([one.quiet for one in white], 1 << 15)
+    shapes = np.array(_MEMORIES)[:, None] ** _LAGS
+    match, norm = shapes @ np.average([one.correlations for one in white], 0, counts), np.sum(shapes**2, axis=1)
+    best = int(np.argmax(match / np.sqrt(norm)))
+    share, memory, frequency = min(match[best] / norm[best], 1), _MEMORIES[best], np.linspace(0, 0.5, 129)
+    if match[best] * math.sqrt(counts.sum() / norm[best]) < _CORRELATED or share < 0.01:
+        return list(traces)
+    shape = 1 - share + share * (1 - memory**2) / (1 + memory**2 - 2 * memory * np.cos(2 * np.pi * frequency))
+    return [
+        replace(
+            one,
+            noise=PowerSpectrum(frequency, one.noise.power * shape),
+            baseline_variance=one.baseline_variance * shape[0],
+        )
+        if one.noise.white
+        else one
+        for one in traces
+    ]

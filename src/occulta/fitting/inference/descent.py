@@ -22,6 +22,11 @@ class Point:
         """From whitened residuals (data less model), and the model's derivatives as rows."""
         return cls(x, float(residual @ residual), slopes @ residual, slopes @ slopes.T)
 
+    def explains(self, other: "Point", apart: Array | None = None) -> bool:
+        """Whether this peak's own curvature accounts for the other point, which is then no peak of its own."""
+        apart = other.x - self.x if apart is None else apart
+        return bool(apart @ self.curvature @ apart < 1 + 1.5 * abs(other.chi2 - self.chi2))
+
 
 def descend(
     evaluate: Callable[[Array], Point | None],

@@ -1,153 +1,121 @@
-"""The best fit of a chord: first its edges as steps, then their fringes."""
+"""A large body's best fit in one family, with its other peaks."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
-from ...common.errors import OccultaError
 from ...common.tables import Array
-from ...model.event import fresnel_scale
+from ...model import limbs
+from ...model.limbs import DELAY_IN, FADE_IN, RATE_IN, SECOND, STAR, SURFACE, star_size
 from ..data.observation import Observation
-from ..data.window import Window, window
-from ..inference.descent import Point, descend
-from .chord import RATE_IN, RATE_OUT, STAR, Chord
+from ..data.window import Focus, Window
+from ..inference.descent import Point
+from ..inference.profile import FARTHEST, measured
+from ..inference.solution import FEWEST
+from .likelihood import Likelihood
+from .patterns import Discs
 
-_RESOLVED = 0.7  # Fresnel scales in an exposure, up to which the fringes say something
+_FRINGES = 7.0, 25.0  # Fresnel scales outside an edge within which fringes need even bins: more for a strong event
+_BINS_PER_SCALE, _BINS_PER_BLUR = 16, 20  # for fringes, and for an edge that is blurred
+WEAK_STEP = 0.12  # the squared SNR of a bin, below which a finer one only fits noise
+_VAGUE_STEPS = 40  # such bins, within which noise can move an edge
 
 
-@dataclass(frozen=True)
-class Solution:
-    chord: Chord
-    point: Point
-    low: Array
-    high: Array
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    family: str
+    observation: Observation
+    likelihood: Likelihood
+    peaks: Sequence[Point]  # the best first
+    counted: float | None = None  # its parameters, for a family that adds some to another's
+    surcharge: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @property
-    def free(self) -> np.ndarray:
-        return self.low < self.high
+    def x(self) -> Array:
+        return self.peaks[0].x
 
     @property
-    def resolved(self) -> bool:
-        return bool(self.free[RATE_IN])
+    def window(self) -> Window:
+        return self.likelihood.window
 
     @property
-    def half_chord(self) -> float:
-        """In Fresnel scales, as far as the edges show."""
-        immersion, emersion, _ = self.point.x[:RATE_IN].reshape(3, -1)
-        return float(np.mean(emersion - immersion) / 2 * math.exp(self.point.x[[RATE_IN, RATE_OUT]].mean()))
+    def chi2(self) -> float:
+        return self.peaks[0].chi2
 
-    def improved(self, x: Array) -> "Solution":
-        point = descend(partial(self.chord.point, free=self.free), x, self.low, self.high, self.chord.scale(x), 40)
-        if point is None:
-            raise OccultaError("no dip lies near this time")
-        return replace(self, point=point)
+    @property
+    def snr(self) -> float:
+        return math.sqrt(max(self.window.empty - self.chi2, 1))
 
+    @cached_property
+    def parameters(self) -> float:
+        free = np.flatnonzero(self.likelihood.low < self.likelihood.high)
+        found = measured(self.peaks[0].curvature[np.ix_(free, free)], self.likelihood.scale(self.x)[free])
+        return self.counted or max(found, FEWEST - (self.family == "edge") - (limbs.DEPTH not in free))
 
-def _edges(chord: Chord, x: Array, reach: float, count: int) -> Array:
-    """`x` with each edge of each telescope at its best place within `reach`."""
-    x = x.copy()
-    telescopes = len(chord.window.view)
-    offsets = np.linspace(-reach, reach, count)
-    for which in 0, 1:
-        x[which * telescopes : (which + 1) * telescopes] += offsets[chord.swept(x, which, offsets).argmin(axis=0)]
-    return x
+    @cached_property
+    def cost(self) -> float:
+        """The layout's coordinates have priors, so the evidence prices them."""
+        count = self.likelihood.pattern.columns
+        return float(np.linalg.slogdet(self.peaks[0].curvature[count:, count:])[1]) + self.surcharge
 
+    @cached_property
+    def local(self) -> Array:
+        return self.likelihood.local(self.x[None])[0]
 
-def solve(observation: Observation, ring: bool = False) -> Solution:
-    dip, view, count = observation.dip, observation.view, len(observation.view)
-    speed, distance, star = (observation.known.get(name) for name in ("speed", "distance", "star"))
-    scale = fresnel_scale(distance.middle) if distance else None
-    along = speed.middle / scale if speed and scale else None
-    to_rho = distance.middle / scale if distance and scale else None
-    cadence = max(channel.cadence for channel in observation.recording.channels)
-    crossing = float(np.abs(view.positions - view.positions.mean()).max()) / (speed.middle if speed else 5e3)
-    reach = 0.1 * dip.length + crossing + 3 * cadence
-    margin = max(2 * reach, 40 * cadence, min(30 / along, 300 * cadence) if along else 0)
-    traces = observation.traces((dip.start - margin, dip.end + margin))
+    @cached_property
+    def curves(self) -> Array:
+        return self.likelihood.curves(self.local[None])[0]
 
-    # First the edges alone, as sharp steps in coarse bins; then the fringes around them.
-    rough = window(view, traces, [(dip.start - margin, dip.end + margin)], 0, 300)
-    sharp = along or 10 / cadence
-    x = np.r_[
-        np.repeat([dip.start, dip.end], count),
-        np.minimum(dip.depth * observation.shares, 1),
-        [math.log(sharp)] * 2,
-        0.04,
-        0,
-        0,
-        0,
-    ]
-    x = _edges(Chord(rough, 1e4, along), x, reach, 41)
-    coarse = rough.exposure.max()
-    immersion, emersion = x[: 2 * count].reshape(2, -1)
-    half = max(3 * coarse, 40 * cadence, 25 / along if along else 150 * cadence)
-    spans = [(immersion.min() - half, immersion.max() + half), (emersion.min() - half, emersion.max() + half)]
-    if spans[1][0] - spans[0][1] < 150 * cadence:
-        spans = [(spans[0][0], spans[1][1])]
-    fine = window(view, traces, spans, 0.04 / along if along else 0, 900 if count < 10 else 400)
-    exposure = fine.exposure.max()
-    chord = Chord(
-        fine,
-        float(np.mean(emersion - immersion)) / 2 * (along or math.inf),
-        along,
-        observation.shares if ring else None,
-    )
+    @property
+    def clock_offsets(self) -> Array:
+        layout = self.likelihood.layout
+        own = self.x[self.likelihood.pattern.columns :] * layout.where("clocks")
+        return layout.offsets + layout.basis[:, layout.timed[0]] @ own
 
-    low = np.r_[np.full(2 * count, -np.inf), np.zeros(count), x[RATE_IN:]]
-    high = np.r_[np.full(2 * count, np.inf), observation.shares * 0.999 if ring else np.full(count, 1.1), x[RATE_IN:]]
-    if to_rho:
-        x[STAR] = low[STAR] = high[STAR] = min((star.middle if star else view.star_radius) * to_rho, 100) ** 2
-    x = _edges(chord, x, coarse + 2 * exposure, 41)
-    blunt = Solution(chord, Point(x, np.inf, x, x), low, high).improved(x)
-    if along and along * exposure > _RESOLVED:
-        return blunt
+    def foci(self) -> list[Focus]:
+        pattern, x, times = self.likelihood.pattern, self.x, self.likelihood.origin + self.local.T
+        if isinstance(pattern, Discs):
+            radii = np.exp(x[[limbs.BODY, limbs.DISC]])
+            half = math.sqrt(max(radii.sum() ** 2 - x[limbs.IMPACT] ** 2, 0))
+            return [Focus(times[0] - 1.1 * half, times[0] + 1.1 * half, min(half, radii.min()) / _BINS_PER_BLUR)]
+        found, star = [], float(star_size(x[STAR]))
+        least = WEAK_STEP * self.observation.dip.length / self.snr**2
+        for side in pattern.sides:
+            outward, tick = 2 * side - 1, math.exp(-x[RATE_IN + side])
+            edges = [times[side], *([times[side] + x[DELAY_IN + side]] if x[SECOND] else [])]
+            if pattern.gradual:
+                fade = math.exp(x[FADE_IN + side])
+                found.append(
+                    Focus(times[side] - 4 * fade, times[side] + 4 * fade, max(4 * fade / _BINS_PER_BLUR, least))
+                )
+                edges = [times[side] - outward * x[SURFACE] * fade]
+            step = max(tick / _BINS_PER_SCALE, tick * star / _BINS_PER_BLUR, least)
+            fringes = np.clip(self.snr * math.sqrt(tick / self.observation.dip.length) / 10, *_FRINGES)
+            reaches = sorted(outward * tick * np.array([-1 - star, fringes / (1 + star**2) + star]))
+            vague = max(2 * step, _VAGUE_STEPS * least)
+            found += [Focus(edge + reaches[0] - vague, edge + reaches[1] + vague, step) for edge in edges]
+        return found
 
-    low, high, x = low.copy(), high.copy(), blunt.point.x.copy()
-    fastest = 1.5 * along if along else 2 / exposure
-    low[[RATE_IN, RATE_OUT]] = math.log(0.3 / (dip.length + half))
-    high[[RATE_IN, RATE_OUT]] = math.log(fastest)
-    if not (star and star.fixed and to_rho):
-        ranged = star and to_rho and not star.sigma
-        low[STAR], high[STAR] = (np.array([star.low, star.high]) * to_rho) ** 2 if ranged and star else (0.0, 400.0)
-    if star and star.sigma and to_rho:
-        chord = replace(chord, star_prior=(star.middle * to_rho, star.sigma * to_rho))
-    # A sharp step fits a fringed edge best at its half light, a third of a Fresnel scale outside the limb.
-    rates = np.geomspace(along or fastest, 0.15 * along if along else 2 / dip.length, 24)
-    trials = []
-    for rate in rates:
-        trial = x.copy()
-        trial[[RATE_IN, RATE_OUT]] = math.log(rate)
-        trial[: 2 * count] += np.repeat([1, -1], count) * min(0.35 * (1 / rate - 1 / sharp), dip.length / 4)
-        trials.append(trial)
-    residuals = fine.whiten(fine.data - np.array([chord.model(trial) for trial in trials])) ** 2
-    early = fine.time < dip.middle
-    first, second = (trials[int(np.argmin(np.sum(residuals * side, axis=(1, 2))))] for side in (early, ~early))
-    x = first.copy()
-    x[count : 2 * count], x[RATE_OUT] = second[count : 2 * count], second[RATE_OUT]
-    best = Solution(chord, blunt.point, low, high).improved(x)
-    if not along and best.point.chi2 > blunt.point.chi2 - 9:
-        return blunt
-    rho = best.half_chord * ((along or 1) / math.exp(best.point.x[[RATE_IN, RATE_OUT]].mean())) ** (2 if along else 0)
-    return replace(best, chord=replace(chord, rho=rho, window=quieter(best))).improved(best.point.x)
+    def refitted(self, likelihood: Likelihood, starts: Iterable[Array], steps: int = 60) -> "Crossing":
+        """From these starts. Those that lag far behind after a few steps are dropped; if all fail, nothing changes."""
+        found = list(filter(None, (likelihood.best(start, min(steps, 5)) for start in starts)))
+        if not found:
+            return self
+        lowest = min(point.chi2 for point in found)
+        near = [point for point in found if point.chi2 < lowest + 25 + 0.002 * max(likelihood.window.empty - lowest, 0)]
+        distinct: list[Point] = []
+        for point in sorted(near, key=lambda point: point.chi2):
+            if not any(other.explains(point) for other in distinct):
+                distinct.append(likelihood.best(point.x, steps - 5) or point if steps > 5 else point)
+        distinct.sort(key=lambda point: point.chi2)
+        return replace(
+            self, likelihood=likelihood, peaks=[p for p in distinct if p.chi2 < distinct[0].chi2 + 2 * FARTHEST]
+        )
 
-
-def quieter(solution: Solution) -> Window:
-    """The window with the noise following the star's light, as the scatter inside the shadow shows it to."""
-    own, x = solution.chord.window, solution.point.x
-    model, count = solution.chord.model(x), len(own.view)
-    light = np.clip(1 + model / np.maximum(x[2 * count : 3 * count, None], 1e-9), 0, 2)
-    dark = (light < 0.05) & (own.weight > 0)
-    if dark.sum() < 60:
-        return own
-    # Of the noise that goes with the star, photons' variance follows its light, and scintillation's the square.
-    view = own.view
-    scintillation = view.scintillation_power(np.array([20.0]))
-    twinkle = scintillation / (scintillation + (view.photon_power * view.star_fraction)[:, None])
-    ratio = float(np.clip(np.mean(own.whiten((own.data - model)[None])[0][dark] ** 2), 0.05, 1))
-    return (
-        own.rescaled(np.sqrt(ratio + (1 - ratio) * light * (1 + twinkle * (light - 1))))
-        if ratio < 1 - 4 * math.sqrt(2 / dark.sum())
-        else own
-    )
+    def on(self, window: Window, steps: int = 60) -> "Crossing":
+        starts = [peak.x for peak in self.peaks[: 4 if steps > 5 else 1]]
+        return self.refitted(replace(self.likelihood, window=window), starts, steps)

@@ -1,175 +1,283 @@
-"""What a large body's chord gives: the times of its edges, their slopes, and the star's diameter."""
+"""What a large body gives: the times of its edges, their slopes, and the star's diameter."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...common.results import Row
 from ...common.tables import Array
-from ...common.units import MICROARCSECOND, Known
-from ...forecasting.fisher import propagate
-from ...model.event import UNITS, fresnel_scale
-from ..data.observation import Observation
-from ..result import Fit, estimate, quality
-from .chord import RATE_IN, RATE_OUT, STAR
-from .crossing import Solution
-from .double import second_star
+from ...common.units import MICROARCSECOND
+from ...model import limbs
+from ...model.event import THEORIST, UNITS
+from ...model.limbs import DEPTH, IN, OUT, RATE_IN, RATE_OUT, star_size
+from ..estimate import UPPER_LIMIT, Estimate
+from ..inference.posterior import Samples
+from ..inference.profile import Interval, Value, covariance, slope
+from ..inference.solution import Measurement, Wishes
+from .crossing import Crossing
+from .knowledge import Knowledge, relative_error
+from .patterns import Discs, Limbs
+from .profiles import SHAPE, SIDES, Profiles, from_samples, values
+from .sharp import with_own_times
+
+_ROUND = "if the body is round"
+_UNLIKE = 3.0  # standard deviations by which two limbs' rates differ, for a body that is not round
+_VAGUE = 40.0  # degrees: a direction with a larger error is not measured
+# Chords at random across a body meet its limb at a slope whose cosine c has the density c² in ln c, for small c. That
+# prior settles the values and the times where the data do not. Intervals of slopes and of the star do without it.
+_SQUARENESS = 4.0
+_PRIORS = {
+    "times": "uniform",
+    "rates across the limb": "log-uniform; as for random chords, if the speed and distance are known",
+    "star_radius_uas": "uniform",
+    "drop": "log-uniform",
+    "further parameters": "uniform",
+}
 
 
-def _error(known: Known) -> float:
-    """Relative; a range counts as a uniform distribution."""
-    return (known.sigma or (known.high - known.low) / math.sqrt(12)) / known.middle
+def _scaled(factor: float, function: Callable[[Array], Array] = np.asarray) -> Callable[[Array], Array]:
+    return lambda own: factor * function(own)
 
 
-def _covariance(solution: Solution) -> Array:
-    chord, x, free = solution.chord, solution.point.x, solution.free
-    scale, count = chord.scale(x), len(chord.window.view)
-    spread = propagate((solution.point.curvature * scale * scale[:, None])[np.ix_(free, free)], np.diag(scale)[:, free])
-    if not solution.resolved:  # an edge within one exposure: χ² is no parabola, so it is followed until it rises by one
-        offsets = np.linspace(-3, 3, 121) * chord.window.exposure.max()
-        for which in 0, 1:
-            for n, chi2 in enumerate(chord.swept(x, which, offsets).T, which * count):
-                inside = offsets[chi2 < chi2.min() + 1]
-                if inside.size > 5 or np.isnan(spread[n, n]):
-                    spread[n] = spread[:, n] = 0
-                    spread[n, n] = ((np.ptp(inside) + offsets[1] - offsets[0]) / 2) ** 2
-    return spread
+@dataclass
+class _Report:
+    """The reported keys, as they are derived from the values that were profiled."""
 
+    profiles: Profiles
+    ridges: Profiles | None  # of the shape alone, with every slope as likely as any other
+    samples: Samples | None
+    parameters: dict[str, Estimate] = field(default_factory=lambda: dict.fromkeys(UNITS, Estimate()))
+    table: dict[str, Array] = field(default_factory=dict)
 
-def fit_large(observation: Observation, solution: Solution) -> Fit:
-    ring = solution.chord.ring_shares is not None
-    solution, double = (solution, None) if ring else second_star(solution)
-    chord = solution.chord
-    x = solution.point.x
-    spread = _covariance(solution)
-    count = len(observation.view)
-    speed, distance = observation.known.get("speed"), observation.known.get("distance")
+    def __post_init__(self) -> None:
+        self.crossing, self.knowledge = self.profiles.crossing, Knowledge.of(self.profiles.crossing.observation)
+        self.values = values(self.crossing)
 
-    def linear(weights: Array, factor: float = 1.0, relative: float = 0.0) -> Row:
-        used = np.flatnonzero(weights)
-        value = float(weights @ x) * factor
-        return estimate(
-            value,
-            math.hypot(
-                factor * math.sqrt(weights[used] @ spread[np.ix_(used, used)] @ weights[used]), value * relative
-            ),
-        )
+    def profile(self, name: str, value: Value | None = None) -> Interval:
+        profile = self.profiles.interval(name, value or self.values[name])
+        if self.ridges and name in self.ridges.walked:
+            profile = profile.joined(self.ridges.interval(name, value or self.values[name]))
+        return profile
 
-    def chord_of(first: Array, last: Array) -> Row:
-        return linear(last - first, speed.middle, _error(speed)) if speed else estimate(None)
+    def interval(self, name: str, value: Value | None = None) -> Interval:
+        profile = self.profile(name, value)
+        return from_samples(self.samples, value or self.values[name], profile) if self.samples else profile
 
-    # Times at the array's origin: a plane through the telescopes' own, if they surround it well enough.
-    unit = np.eye(x.size)
-    precision = 1 / np.nan_to_num(np.diag(spread)[:count], nan=1e30)
-    design = (
-        np.c_[np.ones(count), observation.view.positions.real, observation.view.positions.imag]
-        * np.sqrt(precision)[:, None]
-    )
-    plane = np.linalg.pinv(design) * np.sqrt(precision)
-    planar = np.linalg.matrix_rank(design) == 3 and np.abs(plane[0]).sum() < 5 and solution.resolved
-    mix = plane[0] if planar else precision / precision.sum()
-    first, last, depth = (mix @ unit[n * count : (n + 1) * count] for n in range(3))
-    parameters = {key: estimate(None) for key in UNITS}
-    for name, key in (
-        ("speed", "speed_km_s"),
-        ("distance", "distance_au"),
-        ("radius", "radius_m"),
-        ("impact", "impact_m"),
-        ("angle", "angle_deg"),
-    ):
-        if given := observation.known.get(name):
-            parameters[key] = estimate(
-                given.middle / UNITS[key], (given.sigma or (given.high - given.low) / 12**0.5) / UNITS[key]
+    def add(
+        self, key: str, name: str, function: Callable[[Array], Array], error: float = 0.0, note: str = "",
+        value: Value | None = None,
+    ) -> None:  # fmt: skip
+        """`function` of the value called `name`, or of one like it. A relative `error` marks a positive quantity."""
+        found = self.interval(name, value).mapped(function)
+        self.parameters[key] = Estimate.of(found.times(1, error) if error else found, note)
+        if self.samples:
+            self.table[key] = function((value or self.values[name])(self.samples.x))
+
+    def given(self) -> None:
+        knowledge, known = self.knowledge, self.crossing.observation.known
+        for name, (key, unit) in zip(
+            ("impact", "speed", "angle", "", "radius", "distance"), THEORIST.items(), strict=False
+        ):
+            if name in known:
+                self.parameters[key] = Estimate.given(known[name], unit)
+        if scale := knowledge.scale:
+            self.parameters["fresnel_scale_m"] = Estimate.gaussian(
+                scale, scale * relative_error(knowledge.distance) / 2
             )
-    parameters |= {"time_s": linear((first + last) / 2), "immersion_s": linear(first), "emersion_s": linear(last)}
-    parameters |= {"duration_s": linear(last - first), "chord_m": chord_of(first, last)}
-    depth = precision / precision.sum() @ unit[2 * count : 3 * count]
-    parameters["floor"] = estimate(1 - depth @ x, linear(depth)["sigma"])
-    if ring:
-        parameters["opacity"] = linear(depth / np.r_[np.ones(2 * count), observation.shares, np.ones(-RATE_IN)])
-    if planar and "angle" not in observation.known:
-        slowness = plane[1:] @ (unit[:count] + unit[count : 2 * count])
-        east, north = slowness @ x
-        turn = (east * slowness[1] - north * slowness[0]) / (east**2 + north**2)
-        parameters["angle_deg"] = estimate(math.degrees(math.atan2(-east, north)), linear(turn, 180 / np.pi)["sigma"])
-    notes = (
-        []
-        if solution.resolved
-        else ["the exposures hide the fringes, so the limb's slopes and the star's size are not fitted"]
-    )
-    if distance:
-        scale = fresnel_scale(distance.middle)
-        parameters["fresnel_scale_m"] = estimate(scale, scale * _error(distance) / 2)
-        if speed and chord.along:
-            parameters["crossing_rate_hz"] = estimate(
-                chord.along, chord.along * math.hypot(_error(speed), _error(distance) / 2)
+        if along := knowledge.along:
+            self.parameters["crossing_rate_hz"] = Estimate.gaussian(along, along * knowledge.along_error)
+
+    def star(self, name: str, rho_star: Callable[[Array], Array], error: float = 0.0, note: str = "") -> None:
+        units = {"rho_star": 1.0}
+        if (distance := self.knowledge.distance) and (scale := self.knowledge.scale):
+            per_rho = scale / distance.middle / MICROARCSECOND
+            units |= {"star_radius_uas": per_rho, "star_diameter_mas": per_rho / 500}
+        for key, unit in units.items():
+            blur = math.hypot(error, relative_error(distance) / 2 * (key != "rho_star"))
+            if name in self.values:
+                self.add(key, name, _scaled(unit, rho_star), blur, note)
+            elif known := self.knowledge.rho_star:
+                self.parameters[key] = Estimate.gaussian(known.middle * unit, 0.0)
+
+    def edges(self, pattern: Limbs) -> None:
+        origin, speed = self.crossing.likelihood.origin, self.knowledge.speed
+        self.parameters |= dict.fromkeys(("immersion_s", "emersion_s", "duration_s", "chord_m"), Estimate())
+        for name in SIDES[pattern.sides[0]], SIDES[pattern.sides[-1]]:
+            self.add(f"{name}_s", name, lambda time: origin + time)
+        self.add("time_s", "time" if "time" in self.values else name, lambda time: origin + time)
+        if "duration" in self.values:
+            self.add("duration_s", "duration", np.asarray)
+            if speed:
+                self.add("chord_m", "duration", lambda time: time * speed.middle, relative_error(speed))
+        drop = "drop" if "drop" in self.values else "share"
+        self.add("drop", drop, np.exp)
+        self.add("floor", drop, lambda own: 1 - np.exp(own))
+        if "opacity" in self.values:
+            self.add("opacity", "opacity", np.asarray)
+
+    def atmosphere(self, pattern: Limbs) -> None:
+        speed = self.knowledge.speed
+        for side in pattern.sides:
+            self.add(f"{SIDES[side]}_scale_time_s", f"fade_{SIDES[side]}", np.exp)
+        if speed:
+            columns = [limbs.FADE_IN + side for side in pattern.sides]
+            self.add(
+                "scale_height_m", f"fade_{SIDES[pattern.sides[0]]}", lambda own: speed.middle * np.exp(own),
+                relative_error(speed), "on a square limb; less on a slanted one", lambda x: x[:, columns].mean(axis=1),
+            )  # fmt: skip
+
+    def slopes(self, pattern: Limbs) -> bool:
+        """The limb's speed across itself at each edge, and its slope from square on. Whether the data bound them."""
+        knowledge, likelihood, found = self.knowledge, self.crossing.likelihood, False
+        for side in pattern.sides:
+            name, column = f"rate_{SIDES[side]}", RATE_IN + side
+            rate = (self.ridges or self.profiles).interval(name, self.values[name])
+            if rate.open[2:4].all() or (
+                rate.ends[2] <= likelihood.low[column] and rate.ends[3] >= likelihood.high[column]
+            ):
+                continue
+            found = True
+            if scale := knowledge.scale:
+                key = "normal_speed_km_s" if len(pattern.sides) == 1 else f"{SIDES[side]}_normal_speed_km_s"
+                self.add(key, name, _scaled(scale / 1e3, np.exp), relative_error(knowledge.distance) / 2)
+            if along := knowledge.along:
+                cosine = self.interval(name).widened(knowledge.along_error).mapped(_scaled(1 / along, np.exp))
+                angle = cosine.mapped(lambda own: np.degrees(np.arccos(np.minimum(own.round(12), 1))))
+                self.parameters[f"{SIDES[side]}_slope_deg"] = Estimate.of(angle)
+        if len(pattern.sides) == 1:
+            self.parameters.setdefault("normal_speed_km_s", Estimate())
+        return found
+
+    def circle(self) -> None:
+        """The circle that has the two limbs' slopes, unless they differ; and the direction of its motion."""
+        crossing, (speed, along) = self.crossing, (self.knowledge.speed, self.knowledge.along)
+        likelihood, duration = crossing.likelihood, self.values["duration"]
+        spread, difference = covariance(likelihood, crossing.peaks[0]), np.eye(crossing.x.size)[RATE_IN]
+        difference[RATE_OUT] = -1
+        if (difference @ crossing.x) ** 2 > _UNLIKE**2 * (difference @ spread @ difference):
+            return
+        if speed and along and "immersion_slope_deg" in self.parameters:
+            error = math.hypot(relative_error(speed), self.knowledge.along_error)
+
+            def cosine(x: Array) -> Array:
+                return np.minimum(np.exp(x[:, [RATE_IN, RATE_OUT]].mean(axis=1)) / along, 1)
+
+            lengths: dict[str, tuple[float, Value]] = {
+                "radius_m": (speed.middle, lambda x: duration(x) / 2 / cosine(x)),
+                "rho": (along, lambda x: duration(x) / 2 / cosine(x)),
+                "impact_m": (speed.middle, lambda x: duration(x) / 2 * np.sqrt(cosine(x) ** -2 - 1)),
+            }
+            for key, (unit, value) in lengths.items():
+                if self.parameters[key].value is None:
+                    note = _ROUND + "; either sign" * (key == "impact_m")
+                    self.add(key, "rate_immersion", _scaled(unit), error, note, value)
+        if likelihood.layout.plane[0].size == 2 and self.parameters["angle_deg"].value is None:
+
+            def heading(x: Array) -> Array:
+                motion = likelihood.layout.slownesses(np.vstack([crossing.x, x])[:, limbs.COLUMNS :]).sum(axis=1)
+                return np.degrees(np.angle(-1j * motion[0]) + np.angle(motion[1:] * motion[0].conj()))
+
+            angle, gradient = slope(heading, crossing.x, likelihood.scale(crossing.x))
+            if 0 < (sigma := math.sqrt(gradient @ spread @ gradient)) < _VAGUE / 2:
+                self.parameters["angle_deg"] = Estimate.gaussian(angle, sigma, _ROUND)
+
+    def partial(self) -> None:
+        origin, speed, along = self.crossing.likelihood.origin, self.knowledge.speed, self.knowledge.along
+        self.add("time_s", "time", lambda time: origin + time)
+        self.add("star_fraction", "share", np.exp)
+        self.add("radius_over_star", "body", np.exp, 0, _ROUND, lambda x: x[:, limbs.BODY] - x[:, limbs.DISC])
+        if speed:
+            self.add("radius_m", "body", lambda own: speed.middle * np.exp(own), relative_error(speed), _ROUND)
+            self.add(
+                "impact_m", "impact", lambda own: speed.middle * own, relative_error(speed), f"{_ROUND}; either sign"
             )
+        if along:
+            self.add("rho", "body", lambda own: along * np.exp(own), self.knowledge.along_error, _ROUND)
+            self.star("disc", lambda own: along * np.exp(own), self.knowledge.along_error)
+
+
+def _telescopes(crossing: Crossing, sides: tuple[int, ...]) -> list[Row]:
+    """Each telescope's own edges, as it measures them on its own clock."""
+    crossing = with_own_times(crossing, 5)
+    likelihood, speed, count = crossing.likelihood, crossing.observation.known.get("speed"), limbs.COLUMNS
+    spread, rows = covariance(likelihood, crossing.peaks[0]), []
+    layout = likelihood.layout
+    for own, basis, share, clock in zip(crossing.local, layout.basis, likelihood.shares, layout.offsets, strict=True):
+        chain = np.c_[np.eye(3, count), basis]
+        row: Row = {"floor": 1 - share * math.exp(own[DEPTH]) * own[limbs.OPACITY]}
+        for side in sides:
+            key = f"{SIDES[side]}_s"
+            row |= {
+                key: likelihood.origin + own[side] + clock,
+                f"sigma_{key}": math.sqrt(chain[side] @ spread @ chain[side]),
+            }
+        if speed and len(sides) == 2:
+            length, gradient = (own[OUT] - own[IN]) * speed.middle, (chain[OUT] - chain[IN]) * speed.middle
+            error = math.hypot(math.sqrt(gradient @ spread @ gradient), length * relative_error(speed))
+            row |= {"chord_m": length, "sigma_chord_m": error}
+        rows.append(row)
+    return rows
+
+
+def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
+    pattern, ridges = crossing.likelihood.pattern, None
+    if isinstance(pattern, Limbs) and pattern.along:
+        ridges = None if pattern.gradual else Profiles.of(crossing, SHAPE)
+        likely, squarest = replace(crossing.likelihood, squareness=_SQUARENESS), crossing.x.copy()
+        found = (ridges.crossing if ridges else crossing).peaks
+        if ridges:
+            walked = np.vstack([path.x for path in ridges.paths])
+            squarest = walked[likely.chi2(walked).argmin()]
+        crossing = crossing.refitted(likely, [squarest, *(peak.x for peak in found)])
+    profiles = Profiles.of(crossing)
+    samples = profiles.sampled(wishes) if wishes.samples else None
+    report, crossing = _Report(profiles, ridges, samples), profiles.crossing
+    likelihood, x, notes = crossing.likelihood, crossing.x, list(crossing.notes)
+    model, rows = crossing.family, list[Row]()
+    details: Row = {"limb_darkened": bool(crossing.window.view.setup.star.surface.limb)}
+    report.given()
+    if isinstance(pattern, Discs):
+        report.partial()
+        half = math.exp(x[[limbs.BODY, limbs.DISC]].max())
+        dark = x[limbs.MIDDLE] - half, x[limbs.MIDDLE] + half
     else:
+        model = "edge" if len(pattern.sides) == 1 else "chord" if model == "double" else model
+        report.edges(pattern)
+        if pattern.gradual:
+            report.atmosphere(pattern)
+            notes.append("the edges are gradual, as of an atmosphere; their times are those of half light")
+        else:
+            if not report.slopes(pattern):
+                notes.append("the exposures or the noise hide the fringes, so the limb's slope is not measured")
+            unresolved = "star" in report.values and report.profile("star").ends[1] <= 0
+            report.star("star", star_size, note=UPPER_LIMIT if unresolved else "")
+            if len(pattern.sides) == 2 and model == "chord":
+                report.circle()
+        if "second" in report.values:
+            details["double_star"] = {"flux_ratio": x[limbs.SECOND] / (1 - x[limbs.SECOND])}
+            report.add("second_star_fraction", "second", np.asarray)
+            for side in pattern.sides:
+                report.add(f"{SIDES[side]}_delay_s", f"delay_{SIDES[side]}", np.asarray)
+                details["double_star"][f"{SIDES[side]}_delay_s"] = x[limbs.DELAY_IN + side]
+            notes.append("the star is double, or the limb has a step; the times are those of the brighter star")
+        rows = _telescopes(crossing, pattern.sides)
+        span = np.array(crossing.observation.span) - likelihood.origin
+        dark = max(x[IN], span[0] - 1), min(x[OUT], span[1] + 1)
+    if not report.knowledge.distance:
         notes.append("--distance and --speed turn the times into a chord, and the fringes into a star's diameter")
-    _star(parameters, solution, spread[STAR, STAR], distance, "star" in observation.known)
-    _limb(parameters, solution, spread, speed)
-
-    model = chord.model(x)
-    whole, telescopes = quality(
-        chord.window, model, x[2 * count : 3 * count], int(solution.free.sum()), first @ x, last @ x
-    )
-    for n, row in enumerate(telescopes):
-        own = {
-            "immersion_s": linear(unit[n]),
-            "emersion_s": linear(unit[count + n]),
-            "chord_m": chord_of(unit[n], unit[count + n]),
-        }
-        for key, entry in own.items():
-            row |= {key: entry["value"], "sigma_" + key: entry["sigma"]}
-        row["floor"] = 1 - x[2 * count + n]
-    if double and double["detected"]:
-        notes.append("the star is double, or the limb has a step; the times are those of the first star")
-    details = {"double_star": double, "limb_darkened": bool(observation.view.setup.star.surface.limb)}
-    return Fit("ring" if ring else "chord", parameters, whole, telescopes, notes, chord.window, model, details)
+    if samples:
+        details |= {"posterior": samples.convergence(wishes.samples), "priors": _PRIORS}
+    shares = likelihood.shares * np.exp(crossing.local[:, DEPTH])
+    table = report.table | {"weight": samples.weight} if samples else None
+    times = likelihood.origin + dark[0], likelihood.origin + dark[1]
+    return Measurement(model, report.parameters, times, shares, notes, details, rows, samples=table)
 
 
-def _star(parameters: dict[str, Row], solution: Solution, variance: float, distance: Known | None, given: bool) -> None:
-    """The blur goes as the square of the star's radius, so that is what has a Gaussian error."""
-    square = solution.point.x[STAR]
-    if not (solution.free[STAR] or (given and distance)) or np.isnan(variance):
-        return
-    ends = np.sqrt(np.maximum(square + math.sqrt(variance) * np.array([-1.96, -1, 1, 1.96]), 0))
-    note = "an upper limit" if solution.free[STAR] and ends[0] == 0 else ""
-    units = {"rho_star": (1.0, 0.0)}
-    if distance:
-        per_rho = fresnel_scale(distance.middle) / distance.middle / MICROARCSECOND
-        units |= {
-            "star_radius_uas": (per_rho, _error(distance) / 2),
-            "star_diameter_mas": (per_rho / 500, _error(distance) / 2),
-        }
-    for key, (factor, relative) in units.items():
-        value = math.sqrt(square) * factor
-        own = value + np.array([-1, -1, 1, 1]) * np.hypot(
-            ends * factor - value, np.array([1.96, 1, 1, 1.96]) * value * relative
-        )
-        parameters[key] = estimate(value, (own[2] - own[1]) / 2, own.clip(0), note)
-
-
-def _limb(parameters: dict[str, Row], solution: Solution, spread: Array, speed: Known | None) -> None:
-    """The limb's slope at each edge, from square on; and the circle that has those slopes."""
-    x = solution.point.x
-    along = solution.chord.along
-    reach = np.array([0, 1.96, 1, -1, -1.96])
-    if not (solution.resolved and along and speed):
-        return
-    blur = parameters["crossing_rate_hz"]["sigma"] / along
-    for key, n in ("immersion_slope_deg", RATE_IN), ("emersion_slope_deg", RATE_OUT):
-        slopes = np.degrees(
-            np.arccos(np.minimum(np.exp(x[n] + reach * math.hypot(spread[n, n] ** 0.5, blur)) / along, 1))
-        )
-        parameters[key] = estimate(slopes[0], (slopes[3] - slopes[2]) / 2 or None, slopes[1:])
-    pair = [RATE_IN, RATE_OUT]
-    cosine = np.minimum(
-        np.exp(x[pair].mean() + reach * math.hypot(spread[np.ix_(pair, pair)].mean() ** 0.5, blur)) / along, 1
-    )
-    radius = (parameters["chord_m"]["value"] - reach * (parameters["chord_m"]["sigma"] or 0)) / 2 / cosine
-    circle = {"radius_m": radius, "rho": radius * along / speed.middle, "impact_m": radius * np.sqrt(1 - cosine**2)}
-    for key, values in circle.items():
-        if parameters[key]["value"] is None:
-            note = "if the body is round" + ("; either sign" if key == "impact_m" else "")
-            parameters[key] = estimate(values[0], (values[3] - values[2]) / 2 or None, values[1:], note)
+def limb_speed(crossing: Crossing, side: int) -> tuple[tuple[float, float], tuple[float, float], float]:
+    """One edge's time and its speed across the limb in km/s, each with the error of a parabola; and the drop."""
+    x, errors = crossing.x, np.sqrt(np.diag(covariance(crossing.likelihood, crossing.peaks[0])))
+    speed = math.exp(x[RATE_IN + side]) * (Knowledge.of(crossing.observation).scale or math.nan) / 1e3
+    drop = math.exp(values(crossing)["share"](x[None])[0])
+    return (crossing.likelihood.origin + x[side], errors[side]), (speed, speed * errors[RATE_IN + side]), drop

@@ -4,19 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.results import Row
 from ...common.tables import Array
 from ...forecasting.fisher import Errors, propagate
+from ..estimate import Estimate
 from ..inference.descent import Point
-from ..result import estimate
+from ..inference.posterior import Samples
+from ..inference.profile import Path, column, covariance, spanned, walks
 from .likelihood import Likelihood
-from .modes import RIVAL, covariance
-from .posterior import Samples
-from .space import DISTANCE, SHARE
+from .modes import RIVAL
+from .space import ANGLE, DISTANCE, IMPACT, RADIUS, SHARE, SPEED, STAR
 
 # Along the ridge these grow with distance, but the star's radius shrinks.
 _WITH_DISTANCE = {"distance_au": 1, "fresnel_scale_m": 1, "speed_km_s": 1, "radius_m": 1, "star_radius_uas": -1}
 _POSITIVE = ("speed_km_s", "radius_m", "distance_au", "fresnel_scale_m", "crossing_rate_hz", "rho", "star_fraction")
+_WHOLE_STAR = 3.84  # the loss in χ² within which an unstated share is taken to be 1: its 95 % interval
 LEVELS = 0.025, 0.1587, 0.8413, 0.975
 
 
@@ -27,7 +28,8 @@ def reported(likelihood: Likelihood, x: Array, edges: bool = False) -> dict[str,
     values["star_fraction"] = np.exp(x[:, SHARE]) * likelihood.shares[0]
     if edges:
         half = np.sqrt(np.maximum(p.radius**2 - p.impact**2, 0))
-        values |= {"immersion_s": p.time - half / p.speed, "emersion_s": p.time + half / p.speed, "chord_m": 2 * half}
+        values |= {"immersion_s": p.time - half / p.speed, "emersion_s": p.time + half / p.speed}
+        values |= {"duration_s": 2 * half / p.speed, "chord_m": 2 * half}
     return values
 
 
@@ -64,7 +66,7 @@ def _open_ends(likelihood: Likelihood, best: Point, ridge: Sequence[Point]) -> t
 
 def _entries(
     keys: list[str], values: Array, sigma: Array, ends: Array, rises: tuple[float, float], needed: Sequence[float]
-) -> dict[str, Row]:
+) -> dict[str, Estimate]:
     """`needed` is the rise in χ², at the end of the ridge, that closes the 95 % and the 68 % interval."""
     rows = {}
     for key, value, error, own in zip(keys, values, sigma, ends.T.copy(), strict=True):
@@ -74,20 +76,49 @@ def _entries(
             own[np.array([below < needed[0], below < needed[1], above < needed[1], above < needed[0]])] = np.nan
             note = "no upper bound at 3σ" if above < RIVAL else "no lower bound at 3σ" if below < RIVAL else ""
         if np.isnan(error) and (not side or np.isnan(own[1:3]).all() or min(rises) == np.inf):
-            rows[key] = estimate(None)
+            rows[key] = Estimate()
             continue
         if key.endswith("_deg"):
             turn = 180 if key == "star_angle_deg" or (key == "shape_angle_deg" and "axis_ratio" in keys) else 360
             shift = turn * np.round(value / turn)
             value, own = value - shift, own - shift
-        rows[key] = estimate(value, error if np.isnan(own[1:3]).any() else (own[2] - own[1]) / 2, own, note)
+        rows[key] = Estimate.between(value, error if np.isnan(own[1:3]).any() else (own[2] - own[1]) / 2, own, note)
     return rows
 
 
+def valleys(likelihood: Likelihood, peak: Point) -> list[Path]:
+    """Walks at the peak's distance. A track's offset, both radii and the share trade against each other on a bend."""
+    free = [n for n in (IMPACT, STAR, SHARE, RADIUS, SPEED, ANGLE) if likelihood.space.free[n]]
+    free = free[:5] if len(likelihood.window.view) == 1 and free[-1:] == [ANGLE] else free
+    pairs = [walks(likelihood, peak, peak.chi2, column(n), DISTANCE) for n in free]
+    return [path for pair in pairs for path in pair]
+
+
+def _near(likelihood: Likelihood, x: Array, best: Point, edges: bool) -> Array:
+    """The reported values, shaped (row, key), with the angle within half a turn of the best."""
+    x = x.copy()
+    x[:, ANGLE] = best.x[ANGLE] + (x[:, ANGLE] - best.x[ANGLE] + np.pi) % (2 * np.pi) - np.pi
+    return np.transpose(list(reported(likelihood, x, edges).values()))
+
+
+def _central(likelihood: Likelihood, best: Point) -> Array:
+    """The point whose values are reported. If nothing is known of the share, it is 1 wherever the data allow that."""
+    if "share" in likelihood.space.known or best.x[SHARE] == 0:
+        return best.x
+    x = best.x.copy()
+    x[RADIUS], x[SHARE] = x[RADIUS] + x[SHARE] / 2 * (likelihood.space.parameters(x).rho < 1), 0
+    whole = (
+        likelihood.best(x, SHARE, 20, 0.05)
+        if best.x[SHARE] ** 2 < 25 * covariance(likelihood, best)[SHARE, SHARE]
+        else None
+    )
+    return whole.x if whole and whole.chi2 < best.chi2 + _WHOLE_STAR else best.x
+
+
 def from_profile(
-    likelihood: Likelihood, best: Point, ridge: Sequence[Point], errors: Errors, edges: bool
-) -> dict[str, Row]:
-    """Intervals in which χ² rises by 1 and 3.84: exactly along the ridge, and as a parabola across it."""
+    likelihood: Likelihood, best: Point, ridge: Sequence[Point], paths: Sequence[Path], errors: Errors, edges: bool
+) -> dict[str, Estimate]:
+    """Intervals in which χ² rises by 1 and 3.84: along the ridge with a parabola across it, and along `paths`."""
     keys, values, _ = _linear(likelihood, best.x, edges)
     sigma = np.sqrt(np.diag(errors.covariance))
     ends = np.array([_ends(keys, values, sigma, reach) for reach in (-1.96, -1, 1, 1.96)])
@@ -107,8 +138,7 @@ def from_profile(
             ** 2
         )
         centre, width = (
-            np.array([np.interp(fine, nodes, column) for column in np.transpose(table)]).T
-            for table in (centres, widths)
+            np.array([np.interp(fine, nodes, own) for own in np.transpose(table)]).T for table in (centres, widths)
         )
         for row, reach in enumerate((-1.96, -1, 1, 1.96)):
             inside = rise <= reach**2
@@ -116,15 +146,30 @@ def from_profile(
                 keys, centre[inside], width[inside], np.sign(reach) * np.sqrt(reach**2 - rise[inside, None])
             )
             ends[row] = reached.min(axis=0) if reach < 0 else reached.max(axis=0)
-    return _entries(keys, values, sigma, ends, _open_ends(likelihood, best, ridge), (3.84, 1.0))
+    stem = Path(np.array([point.x for point in ridge or [best]]), np.array([point.chi2 for point in ridge or [best]]))
+    narrow, wide, widest = (_near(likelihood, x, best, edges) for x in spanned([stem, *paths], best.chi2))
+    values = _near(likelihood, _central(likelihood, best)[None], best, edges)[0]
+    for row, (inside, pick) in enumerate(((wide, np.min), (narrow, np.min), (narrow, np.max), (wide, np.max))):
+        ends[row] = pick(np.vstack([ends[row], inside, values]), axis=0)
+    share = keys.index("star_fraction")
+    ends[:, share] = ends[:, share].clip(max=likelihood.shares[0] * np.exp(likelihood.bounds[1][SHARE]))
+    found = _entries(keys, values, sigma, ends, _open_ends(likelihood, best, ridge), (3.84, 1.0))
+    # The ridge's far end is told by a note; only the near one counts towards `sigma`.
+    apart = (widest - values) * ~(
+        np.array([found[key].note.startswith("no upper") for key in keys]) & (widest > values)
+    )
+    return {
+        key: own.reaching((own.value or 0) + far)
+        for (key, own), far in zip(found.items(), np.abs(apart).max(axis=0), strict=True)
+    }
 
 
 def from_posterior(
     likelihood: Likelihood, best: Point, ridge: Sequence[Point], samples: Samples, errors: Errors, edges: bool
-) -> dict[str, Row]:
+) -> dict[str, Estimate]:
     """Medians and central intervals. An end that only the prior's range sets is left open."""
     table = reported(likelihood, samples.x, edges)
-    found = np.array([samples.quantiles(column, [0.5, *LEVELS]) for column in table.values()]).T
+    found = np.array([samples.quantiles(own, [0.5, *LEVELS]) for own in table.values()]).T
     rises = np.array(_open_ends(likelihood, best, ridge))
     if np.isfinite(rises).all():
         counts, _ = np.histogram(

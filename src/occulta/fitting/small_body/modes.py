@@ -7,21 +7,13 @@ import numpy as np
 
 from ...common.tables import Array
 from ..inference.descent import Point
+from ..inference.profile import covariance
 from .likelihood import Likelihood
 from .space import ANGLE, DISTANCE, IMPACT, RADIUS, SPEED
 
 RIVAL = 9.0  # a solution within this χ² of the best is reported
-
-
-def covariance(likelihood: Likelihood, point: Point, held: int | None = None) -> Array:
-    """Of the coordinates. A direction that the data leave open is given the width of its natural scale or so."""
-    free = likelihood.space.free.copy()
-    scale = likelihood.space.scale(point.x)
-    if held is not None:
-        free[held] = False
-    result, block = np.zeros((free.size, free.size)), np.ix_(free, free)
-    result[block] = np.linalg.inv((point.curvature * scale * scale[:, None])[block] + 0.2 * np.eye(free.sum()))
-    return result * scale * scale[:, None]
+FINE = 25.0  # and one within this is kept; a wider margin marks a rough fit
+_EFFORT = (60, 0.003), (14, 0.1)  # steps, and the gain in χ² at which they end: for a fine fit and a rough one
 
 
 def mirrors(likelihood: Likelihood, x: Array) -> list[Array]:
@@ -40,18 +32,18 @@ def mirrors(likelihood: Likelihood, x: Array) -> list[Array]:
     return found
 
 
-def peaks(likelihood: Likelihood, starts: Iterable[Array], margin: float = 25.0) -> list[Point]:
+def peaks(likelihood: Likelihood, starts: Iterable[Array], margin: float = FINE) -> list[Point]:
     """The distinct minima of χ² below these starting points, best first, within `margin` of the best."""
     rough = sorted(filter(None, (likelihood.best(start, steps=6) for start in starts)), key=lambda point: point.chi2)
-    signal = float(np.sum(likelihood.window.whitened**2)) - rough[0].chi2 if rough else 0.0
+    signal = likelihood.window.empty - rough[0].chi2 if rough else 0.0
     found: list[Point] = []
     for point in rough:
-        if point.chi2 < rough[0].chi2 + margin + 0.15 * signal and not any(_same(likelihood, p, point) for p in found):
-            found.append(likelihood.best(point.x) or point)
+        if point.chi2 < rough[0].chi2 + margin + 0.15 * signal and not any(_same(p, point) for p in found):
+            found.append(likelihood.best(point.x, None, *_EFFORT[margin > FINE]) or point)
     found.sort(key=lambda point: point.chi2)
     distinct: list[Point] = []
     for point in found:
-        if point.chi2 < found[0].chi2 + margin and not any(_same(likelihood, other, point) for other in distinct):
+        if point.chi2 < found[0].chi2 + margin and not any(_same(other, point) for other in distinct):
             distinct.append(point)
     return [_broadened(likelihood, point) for point in distinct]
 
@@ -72,11 +64,10 @@ def _broadened(likelihood: Likelihood, peak: Point) -> Point:
     return peak
 
 
-def _same(likelihood: Likelihood, peak: Point, other: Point) -> bool:
-    """Whether the peak's own curvature accounts for the other point."""
+def _same(peak: Point, other: Point) -> bool:
     apart = other.x - peak.x
     apart[ANGLE] = (apart[ANGLE] + np.pi) % (2 * np.pi) - np.pi
-    return bool(apart @ peak.curvature @ apart < 1 + 1.5 * abs(other.chi2 - peak.chi2))
+    return peak.explains(other, apart)
 
 
 def ridge(likelihood: Likelihood, peak: Point) -> list[Point]:

@@ -1,21 +1,34 @@
 """The global fit of a round body: a scan in coarse bins, and then its best modes in fine ones."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...common.errors import OccultaError
+from ...common.tables import Array
 from ...common.units import Known
 from ...model.curves import extent
 from ...model.event import Parameters
 from ...model.scene import Scene
 from ..data.observation import Observation
-from ..data.window import window
+from ..data.window import Focus, Window
 from ..inference.descent import Point
+from ..inference.profile import measured
+from ..inference.solution import FEWEST, score
 from . import modes, scan
+from .dishes import Dishes, normal
 from .likelihood import Likelihood
-from .space import Space
+from .space import DISTANCE, IMPACT, SHARE, STAR, Space
+
+_ANY_SHARE = 1.0  # the relative scatter of the shares, for telescopes of which nothing is assumed
+_ROUGH_MARGIN = 60.0  # the χ² within which a mode in coarse bins may still be the best in fine ones
+_TRIALS = 3000  # shadows in a scan; three times as many where the dip may be noise
+_NARROW = 5.0  # ρ★; the kernel is slow for a wider star, so that is tried only if a fit comes near
+_ALIKE = 0.01  # in χ²
+_STRONG = 60.0  # the SNR from which finer bins pay
 
 
 def no_fit() -> OccultaError:
@@ -24,66 +37,140 @@ def no_fit() -> OccultaError:
     )
 
 
-def _plain(likelihood: Likelihood) -> Likelihood:
-    """With a uniform star. Any other is slow to draw and changes the pattern little, so searches leave it out."""
-    return replace(likelihood, space=replace(likelihood.space, template=Scene(likelihood.space.template.p)))
+@dataclass(frozen=True, eq=False)
+class Shadow:
+    """A small body's best fit, with its other peaks."""
+
+    observation: Observation
+    likelihood: Likelihood
+    peaks: Sequence[Point]  # the best first
+    family: str = "round"
+
+    @property
+    def x(self) -> Array:
+        return self.peaks[0].x
+
+    @property
+    def window(self) -> Window:
+        return self.likelihood.window
+
+    @property
+    def chi2(self) -> float:
+        return self.peaks[0].chi2
+
+    @cached_property
+    def parameters(self) -> float:
+        free = self.likelihood.space.free
+        found = measured(self.peaks[0].curvature[np.ix_(free, free)], self.likelihood.scale(self.x)[free])
+        return max(found, min(FEWEST, free.sum()))
+
+    @cached_property
+    def cost(self) -> float:
+        """The telescopes' own clocks and shares have priors, so the evidence prices them."""
+        if not self.likelihood.dishes:
+            return 0.0
+        return float(np.linalg.slogdet(normal(self.likelihood.linearised(self.x).columns))[1].sum())
+
+    @cached_property
+    def curves(self) -> Array:
+        return self.likelihood.model(self.x)
+
+    @property
+    def clock_offsets(self) -> Array:
+        return self.observation.offsets + self.likelihood.own(self.x)[0]
+
+    def foci(self) -> list[Focus]:
+        scene = self.likelihood.space.scene(self.x)
+        p, snr = scene.p, math.sqrt(max(self.window.empty - self.chi2, 1))
+        reach = min(extent(self.window.view, scene, min(0.3 / snr, 0.005)), p.rho + p.rho_star + 10)
+        half = 1.2 * reach / p.rate + 4 * self.observation.cadence
+        passing = self.likelihood.passing(self.x) + self.likelihood.shifts(self.x)
+        step = (0.05 if snr > _STRONG else 0.08) * max(1, p.rho_star / 1.5) / p.rate
+        return [Focus(passing.min() - half, passing.max() + half, step)]
+
+    def refitted(self, likelihood: Likelihood, starts: Sequence[Array], margin: float = modes.FINE) -> "Shadow":
+        """From these starts; if all fail, nothing changes."""
+        found = modes.peaks(likelihood, starts, margin)
+        for _ in range(3 if found and likelihood.dishes and likelihood.dishes.clocks.any() else 0):
+            likelihood, before = likelihood.anchored(found[0].x), found[0].chi2
+            found = modes.peaks(likelihood, [point.x for point in found[:3]], margin) or found
+            if abs(found[0].chi2 - before) < 0.1:
+                break
+        return replace(self, likelihood=likelihood, peaks=found) if found else self
+
+    def on(self, window: Window, steps: int = 60) -> "Shadow":
+        likelihood = replace(self.likelihood, window=window)
+        if steps > 5:
+            return self.refitted(likelihood, [point.x for point in self.peaks[:3]])
+        point = likelihood.best(self.x, steps=steps)
+        return replace(self, likelihood=likelihood, peaks=[point]) if point else self
+
+    def washed_out(self) -> bool:
+        """Whether the star is wide, and could as well be at the limit so far, with all other sizes grown alike."""
+        space, x = self.likelihood.space, self.x.copy()
+        if "star" in space.known or x[STAR] < _NARROW / 3:
+            return False
+        factor = _NARROW / x[STAR]
+        x[[IMPACT, STAR]] *= factor if "impact" not in space.known else np.array([1, factor])
+        x[DISTANCE] -= 2 * math.log(factor)
+        limit = self.likelihood.best(x, STAR, 10, 0.1)
+        return bool(limit and limit.chi2 < self.chi2 + modes.RIVAL)
+
+    def widened(self) -> "Shadow":
+        """With any size of star."""
+        space = self.likelihood.space
+        wider = Space(space.known, space.span, space.template, space.extras, space.orbit)
+        return self.refitted(replace(self.likelihood, space=wider), [point.x for point in self.peaks[:2]])
+
+    def completed(self) -> "Shadow":
+        """With the mirror tracks, and with the star's own surface, which is slow to draw and changes little."""
+        starts = [*(point.x for point in self.peaks), *modes.mirrors(self.likelihood, self.x)]
+        found, surface = self.refitted(self.likelihood, starts), self.window.view.setup.star.surface
+        # Of tracks that fit exactly alike, as on the two sides of one telescope, that with a positive impact is first.
+        found = replace(found, peaks=sorted(found.peaks, key=lambda peak: peak.chi2 + _ALIKE * (peak.x[IMPACT] < 0)))
+        if surface.uniform:
+            return found
+        space = replace(found.likelihood.space, template=Scene(found.likelihood.space.template.p, None, surface))
+        return found.refitted(replace(found.likelihood, space=space), [point.x for point in found.peaks[:2]])
 
 
-def _roughly(observation: Observation) -> tuple[Likelihood, list[Point]]:
-    """The peaks in coarse bins around the dip."""
-    dip, view = observation.dip, observation.view
-    slack = 0.0 if dip.snr > 6 else observation.within / 2
-    if slack and not 0.02 < dip.length < 0.5:  # the dip may be noise, so its length says little
-        dip = replace(dip, start=dip.middle - 0.05, end=dip.middle + 0.05)
-    deep = dip.depth > 0.6 and not slack
-    cadence = max(channel.cadence for channel in observation.recording.channels)
-    crossing = float(np.abs(view.positions - view.positions @ view.weights).max()) / 2e4
-    half = max((2 if deep else 4) * dip.length, 12 * cadence) + crossing + slack
-    span = (dip.middle - half, dip.middle + half)
-    traces = observation.traces((dip.middle - 2 * half, dip.middle + 2 * half))
-    coarse = window(view, traces, [span], dip.length / (50 if deep else 14), 250 if slack or deep else 130)
-    space = Space(
-        {"share": Known(1.0, 1.0)} | dict(observation.known), span, Scene(Parameters(*[1.0] * 7)), (), observation.orbit
-    )
-    trials = [Likelihood(coarse, space, observation.shares)]
-    if (
-        not observation.share_stated
-    ):  # the share may be any; and unlike telescopes may have the unlike shares of the model
-        loose = replace(space, known=dict(observation.known))
-        modelled = view.star_fraction / view.star_fraction[0]
-        trials += [
-            Likelihood(coarse, loose, shares) for shares in (observation.shares, modelled)[: 1 + (np.ptp(modelled) > 0)]
-        ]
-    tried = [
-        (one, modes.peaks(one, scan.starts(one, dip, slack, observation.rng, 8000 if slack else 3000), 60))
-        for one in trials
-    ]
-    if not (tried := [(one, found) for one, found in tried if found]):
-        raise no_fit()
-    return min(tried, key=lambda pair: pair[1][0].chi2 + modes.RIVAL * (pair[0] is not trials[0]))
+def _with_dishes(shadow: Shadow) -> Shadow:
+    """With the clocks' offsets, and with shares as unlike as the sky makes them or as the data show them to be."""
+    observation, likelihood = shadow.observation, shadow.likelihood
+    usual = observation.gain_scatter(float(np.exp(shadow.x[SHARE]) * likelihood.shares.max()))
+    clocks = observation.clock_priors * (len(observation.view) > 1)
+    tried = []
+    for gains in [usual] + [_ANY_SHARE] * (len(observation.view) > 1 and not observation.request.share_stated):
+        dishes = Dishes(clocks, observation.offsets, gains)
+        starts = [point.x for point in shadow.peaks[:3]]
+        tried.append(shadow.refitted(replace(likelihood, dishes=dishes), starts, _ROUGH_MARGIN) if dishes else shadow)
+    return min(tried, key=score)
 
 
-def round_body(observation: Observation) -> tuple[Likelihood, list[Point]]:
-    """The likelihood in a window that suits the event, and its peaks."""
-    (rough, found), view = _roughly(observation), observation.view
-    scene = Scene(rough.space.scene(found[0].x).p, None, view.setup.star.surface)
-    p = scene.p
-    snr = math.sqrt(max(np.sum(rough.window.whitened**2) - found[0].chi2, 1))
-    passing = p.time + (view.positions * np.exp(-1j * p.angle)).imag / p.speed
-    reach = min(extent(view, scene, min(0.3 / snr, 0.005)), p.rho + p.rho_star + 10)
-    half = 1.2 * reach / p.rate + 4 * max(channel.cadence for channel in observation.recording.channels)
-    span = passing.min() - half, passing.max() + half
-    step = (0.05 if snr > 60 else 0.08) * max(1, p.rho_star / 1.5) / p.rate
-    fine = window(
-        view, observation.traces((span[0] - half / 2, span[1] + half / 2)), [span], step, 700 if len(view) < 10 else 400
-    )
-    space = replace(rough.space, span=(min(span[0], p.time - half), max(span[1], p.time + half)), template=scene)
-    likelihood = Likelihood(fine, space, rough.shares)
-    plain = _plain(likelihood)
-    if found := modes.peaks(plain, [point.x for point in found[:3]]):
-        found = modes.peaks(plain, [*(point.x for point in found), *modes.mirrors(plain, found[0].x)])
-    if found and not scene.surface.uniform:
-        found = modes.peaks(likelihood, [point.x for point in found[:2]])
-    if not found:
-        raise no_fit()
-    return likelihood, found
+def rough(observation: Observation) -> Shadow | None:
+    """The peaks in the coarse window, with the shares that fit best."""
+    stated = {"share": Known(1.0, 1.0)} if observation.request.share_stated else {}
+    blank, rng = Scene(Parameters(*[1.0] * 7)), observation.request.rng
+    space = Space(stated | dict(observation.known), observation.span, blank, (), observation.request.orbit, _NARROW)
+
+    def scanned(shares: Array) -> Shadow | None:
+        likelihood = Likelihood(observation.coarse, space, shares)
+        dip, slack, count = observation.likely_dip, observation.slack, _TRIALS * (3 if observation.slack else 1)
+        starts = scan.starts(likelihood, dip, slack, rng, count)
+        if not observation.request.share_stated:  # all of the light is so common a share that it has a scan of its own
+            whole = replace(likelihood, space=replace(space, known={"share": Known(1.0, 1.0), **space.known}))
+            starts += [
+                point.x for point in modes.peaks(whole, scan.starts(whole, dip, slack, rng, count), _ROUGH_MARGIN)
+            ]
+        found = modes.peaks(likelihood, starts, _ROUGH_MARGIN)
+        return _with_dishes(Shadow(observation, likelihood, found)) if found else None
+
+    patterns = {tuple(one): one for one in observation.patterns}.values()
+    best = min(filter(None, map(scanned, patterns)), key=score, default=None)
+    if best and best.likelihood.dishes and best.likelihood.dishes.gains == _ANY_SHARE:
+        # The scan took the wrong shares, so it is made again with those that were found.
+        shares = (best.likelihood.shares * best.likelihood.own(best.x)[1]).clip(1e-3)
+        if (again := scanned(shares / shares.max())) is not None:
+            starts = [point.x for point in (*best.peaks[:2], *again.peaks[:3])]
+            best = best.refitted(best.likelihood, starts, _ROUGH_MARGIN)
+    return best

@@ -8,13 +8,17 @@ from ...common.tables import Array
 from ...model.event import Parameters, fresnel_scale
 from ...model.profiles import Profiles, tracks
 from ...optics.light import Light
-from ..data.traces import Dip
+from ..data.dips import Dip
 from .likelihood import Likelihood
 from .space import ANGLE, DISTANCE, RADIUS, SHARE, SPEED
 
 _RHOS = np.r_[0.25, 0.42, 0.55, 0.7, 0.85, np.geomspace(1, 15, 20)]
 _STARS = np.array([0.08, 0.2, 0.35, 0.55, 0.85, 1.3, 2.0, 3.2, 5.0, 8.0])
-_SECTORS, _KEPT = 6, 20
+_SECTORS = 6  # directions of travel, each of which is bred apart
+_SIZES = 0.35, 0.7, 1.4, 3.0  # and so are the sizes between these: a larger body farther off mimics a smaller one
+_KEPT = 6  # in each direction and size
+_GENERATIONS = 7
+_HOPEFUL = 0.7  # of the best gain in χ²: what a size needs to be followed up
 
 
 @lru_cache(maxsize=8)
@@ -40,9 +44,9 @@ def _score(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
     data = window.whitened.astype(np.float32)
     for part in np.array_split(np.arange(len(x)), len(x) * window.time.size // 400_000 + 1):
         trial = _library(window.view.light).render(
-            rows[part], across[part], along[part], p.rate[part], window.time - middle
+            rows[part], across[part], along[part], p.rate[part], window.cells[0] - middle
         )
-        trial = window.whiten(trial * likelihood.shares[:, None].astype(np.float32))
+        trial = window.whiten(window.recorded(trial * likelihood.shares[:, None].astype(np.float32)))
         match[part] = np.einsum("rtn,tn->r", trial, data)
         norm[part] = np.einsum("rtn,rtn->r", trial, trial) + 1e-20
     # The depth goes as the area for the smallest bodies, and changes little within a row for the others.
@@ -59,7 +63,7 @@ def _score(likelihood: Likelihood, x: Array) -> tuple[Array, Array]:
 
 
 def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Generator, count: int = 3000) -> list[Array]:
-    """The best point for each direction of travel, best first. The event's time may lie `slack` from the dip's."""
+    """The best point for each direction and each size, best first. The event may lie `slack` from the dip."""
     space, view = likelihood.space, likelihood.window.view
     (low, high), centre = space.bounds, view.positions @ view.weights
 
@@ -101,14 +105,17 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
     anchor = np.where(rng.random(count) < 0.5, centre, rng.choice(view.positions, count, p=view.weights))
     gain, x = _score(likelihood, placed(offset, rate, angle, time, rho, scale, star, anchor))
 
-    for generation in range(7):
-        sector = (x[:, ANGLE] % (2 * np.pi) * _SECTORS / (2 * np.pi)).astype(int)
+    for generation in range(_GENERATIONS + 1):
         order = np.argsort(-gain)
-        leaders = [order[sector[order] == n][:_KEPT] for n in np.unique(sector)]
-        if generation == 6:
+        gain, x = gain[order], x[order]
+        sector = (x[:, ANGLE] % (2 * np.pi) * _SECTORS / (2 * np.pi)).astype(int) * (len(view) > 1)
+        sizes = np.searchsorted(_SIZES, space.parameters(x).rho)
+        if generation == _GENERATIONS:
             break
-        kept = np.concatenate(leaders)
-        p = space.parameters(x[rng.choice(kept, count // 4)])
+        niche = sector + _SECTORS * sizes
+        kept = np.concatenate([np.flatnonzero(niche == n)[:_KEPT] for n in np.unique(niche)])
+        hopeful = np.clip(gain[kept] / max(gain[0], 1), 0.05, 1) ** 4
+        p = space.parameters(x[rng.choice(kept, count // 4, p=hopeful / hopeful.sum())])
         step = rng.standard_normal((7, count // 4)) * np.exp(rng.uniform(np.log(0.04), np.log(0.6), (7, count // 4)))
         turned = centre * np.exp(-1j * p.angle)
         width = np.maximum(p.rho_star, 1)
@@ -127,4 +134,5 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
         )
         new_gain, children = _score(likelihood, children)
         gain, x = np.r_[gain[kept], new_gain], np.vstack([x[kept], children])
-    return [x[best] for best in sorted((group[0] for group in leaders), key=lambda best: -gain[best])]
+    by_size = [n for n in np.unique(sizes, return_index=True)[1] if gain[n] > _HOPEFUL * gain[0]]
+    return [x[n] for n in sorted({*np.unique(sector, return_index=True)[1], *by_size})]

@@ -14,46 +14,17 @@ import numpy as np
 
 from ...common.tables import Array
 from ...common.units import AU, Known
-from ...instrument.array import TelescopeArray
 from ...model.event import THEORIST, Parameters, fresnel_scale
-from ...model.pointing import Pointing
 from ...model.scene import EXTRAS, Scene
+from ..data.orbit import Orbit
 
 NAMES = (*Parameters._fields, "share")
 IMPACT, SPEED, ANGLE, TIME, RADIUS, DISTANCE, STAR, SHARE = range(8)
 _LOGS = ("speed", "radius", "distance", "share")
 _RANGES = {
     "impact": (-60.0, 60.0), "speed": (300.0, 1e5), "angle": (-math.inf, math.inf), "radius": (1.0, 1e6),
-    "distance": (AU, 1e5 * AU), "star": (0.0, 30.0), "share": (1e-5, 2.0),
+    "distance": (AU, 1e5 * AU), "star": (0.0, 30.0), "share": (1e-5, 1.0),
 }  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Orbit:
-    """The shadow's velocity against distance, for a body near a circular orbit."""
-
-    log_distance: Array
-    speed: Array
-    angle: Array | None
-    scatter: Array
-
-    @classmethod
-    def of(cls, pointing: Pointing, array: TelescopeArray) -> "Orbit":
-        distance = np.geomspace(0.3, 1e6, 300) * AU
-        speed, angle, scatter = pointing.motion(array, distance)
-        return cls(np.log(distance), speed, None if angle is None else np.unwrap(angle), scatter)
-
-    def offsets(self, p: Parameters) -> tuple[list[Array], Array]:
-        """How far off the velocity is on each axis, in units of the scatter; and the speed in those units."""
-        speed, scatter = (
-            np.interp(np.log(p.distance), self.log_distance, column) for column in (self.speed, self.scatter)
-        )
-        if self.angle is None:
-            return [(p.speed - speed) / scatter], p.speed / scatter
-        off = (
-            p.speed * np.exp(1j * (p.angle - np.interp(np.log(p.distance), self.log_distance, self.angle))) - speed
-        ) / scatter
-        return [off.real, off.imag], p.speed / scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +34,17 @@ class Space:
     template: Scene  # its shape and surface
     extras: tuple[str, ...] = ()
     orbit: Orbit | None = None
+    widest: float = _RANGES["star"][1]  # ρ★, unless something is known of the star
+
+    @property
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        return _RANGES | {"time": self.span, "star": (0.0, self.widest)}
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         rows = []
         for name in NAMES:
-            low, high = (_RANGES | {"time": self.span})[name]
+            low, high = self._ranges[name]
             if given := self.known.get(name):
                 low, high = given.low - 6 * given.sigma, given.high + 6 * given.sigma
                 low = max(low, given.low / 100 if name in _LOGS else 0.0 if name == "star" else -math.inf)
@@ -152,9 +128,7 @@ class Space:
         for name, (key, unit) in zip(NAMES, (THEORIST | {"star_fraction": 1.0}).items(), strict=True):
             given = self.known.get(name)
             law = "log-uniform" if name in _LOGS else "uniform"
-            low, high = (
-                (given.low, given.high) if given else (_RANGES | {"time": self.span, "angle": (-np.pi, np.pi)})[name]
-            )
+            low, high = (given.low, given.high) if given else (self._ranges | {"angle": (-np.pi, np.pi)})[name]
             if given is None and name in ("impact", "star"):
                 words[key] = f"uniform from {low:g} to {high:g} Fresnel scales"
             elif given and low == high:

@@ -186,7 +186,7 @@ class Edges(Model):
         out = np.empty((*across.shape, time.size), np.float32)
         middle = self.bounds[:, [STAR, SCALE]].mean(axis=0)  # a slant blurs an edge as a wider star would
         star = middle[0] * self.target.radius[1] * 2 * math.exp(middle[1]) / REFERENCE_WAVELENGTH
-        limb = edge(self.target.view, 1e3, round(star, 3))
+        limb = edge(self.target.view, star)
         for n, own in enumerate(x):
             ahead, flux = along[n, :, None] - rate(own) * time, np.zeros(1)
             for side, slant in (1, own[ENTRY]), (-1, own[EXIT]):

@@ -3,22 +3,22 @@
 The samples are independent, so separate peaks get their true weights, and thousands take seconds.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
 
 from ...common.errors import OccultaError
-from ...common.results import Progress
+from ...common.results import Progress, Record
 from ...common.tables import Array
 from ...common.threads import each
-from ..inference.descent import Point
-from .likelihood import Likelihood
-from .modes import covariance
-from .space import ANGLE
+from .descent import Point
+from .profile import Surface, covariance
 
-_FREEDOM, _BATCH = 5.0, 50
+_FREEDOM = 5.0  # of each component: tails this heavy keep the weights bounded
+_BATCH = 50  # points for one thread at a time
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,25 @@ class Mixture:
 
 
 @dataclass(frozen=True)
+class Target:
+    """What is sampled."""
+
+    surface: Surface
+    log_prior: Callable[[Array], Array]  # for rows of points, apart from what χ² holds of it
+    turns: Array  # the period of each coordinate; infinite unless it is an angle
+    leading: int  # the coordinates that are drawn; the others are at their best for those
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence(Record):
+    effective_samples: float
+    largest_weight: float
+    halves_differ_by: float
+    samples: int
+    converged: bool
+
+
+@dataclass(frozen=True)
 class Samples:
     x: Array
     weight: Array  # they add up to one
@@ -77,17 +96,21 @@ class Samples:
         )
         return float(np.max(np.abs(ends[:, 0] - ends[:, 1]) / np.diff(ends).mean(axis=1)))
 
+    def convergence(self, wanted: int) -> Convergence:
+        apart = self.disagreement()
+        converged = self.effective >= 0.9 * wanted and apart < 0.1 + 5 / math.sqrt(wanted)
+        return Convergence(self.effective, float(self.weight.max()), apart, len(self.x), converged)
+
 
 def sample(
-    likelihood: Likelihood, seeds: Sequence[Point], effective: int, rng: np.random.Generator, progress: Progress
+    target: Target, seeds: Sequence[Point], effective: int, rng: np.random.Generator, progress: Progress
 ) -> Samples:
     """Samples worth `effective` independent ones. `seeds` are the best fit, then other peaks and points on ridges."""
-    space, origin = likelihood.space, seeds[0].x
-    free, scale = space.free, space.scale(origin)
+    surface, origin, turns = target.surface, seeds[0].x, target.turns
+    low, high = surface.bounds
+    free, scale = (low < high) & (np.arange(low.size) < target.leading), surface.scale(origin)
     if not free.any():
         raise OccultaError("every parameter is fixed, so there is no posterior to sample")
-    low, high = (bound.copy() for bound in space.bounds)
-    turns = np.where(np.isinf(high), np.where(np.arange(high.size) == ANGLE, 2 * np.pi, 360.0), np.inf)
     low = np.maximum(low, origin - turns / 2)
     high = np.minimum(high, origin + turns / 2)
 
@@ -95,7 +118,7 @@ def sample(
     for point in seeds:
         apart = point.x - origin
         apart = np.where(np.isfinite(turns), apart - np.round(apart / turns) * np.nan_to_num(turns, posinf=0), apart)
-        precision = np.linalg.inv((covariance(likelihood, point) / scale / scale[:, None])[np.ix_(free, free)])
+        precision = np.linalg.inv((covariance(surface, point) / scale / scale[:, None])[np.ix_(free, free)])
         spread = np.linalg.inv(precision + np.diag((3 * scale[free] / (high - low)[free]) ** 2))
         height = (seeds[0].chi2 - point.chi2 + np.linalg.slogdet(spread)[1]) / 2
         for _ in range(1 if len(seeds) > 4 else 3):  # a few components to each peak let it bend
@@ -107,9 +130,13 @@ def sample(
     weights = np.exp((np.array(heights) - max(heights)) / 2)
     mixture = Mixture(weights / weights.sum(), np.array(means), np.linalg.cholesky(spreads))
 
+    rest, curvature = slice(target.leading, None), seeds[0].curvature
+    following = -np.linalg.solve(curvature[rest, rest], curvature[rest, free])
+
     def placed(z: Array) -> Array:
         x = np.tile(origin, (len(z), 1))
         x[:, free] += z * scale[free]
+        x[:, rest] += z * scale[free] @ following.T
         return x
 
     # A sample is weighted by the proposal that it came from, and the first two rounds only shape later proposals.
@@ -119,8 +146,8 @@ def sample(
     while True:
         z = mixture.draw(count, rng)
         z = z[((placed(z) >= low) & (placed(z) <= high)).all(axis=1)]
-        chi2 = np.concatenate(list(each(likelihood.chi2, np.array_split(placed(z), len(z) // _BATCH + 1))))
-        rounds.append((z, space.log_volume(placed(z)) - chi2 / 2 - logsumexp(mixture.terms(z), axis=0)))
+        chi2 = np.concatenate(list(each(surface.chi2, np.array_split(placed(z), len(z) // _BATCH + 1))))
+        rounds.append((z, target.log_prior(placed(z)) - chi2 / 2 - logsumexp(mixture.terms(z), axis=0)))
         z, logs = (np.concatenate(part) for part in zip(*(rounds[2:] or rounds), strict=True))
         samples = Samples(placed(z), np.exp(logs - logsumexp(logs)))
         worth = samples.effective if len(rounds) > 2 else 0.0

@@ -1,0 +1,232 @@
+"""The families that grow out of an opaque body's edges: a ring, an atmosphere, a second star, a partial eclipse."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.tables import Array
+from ...model import limbs
+from ...model.edges import star_discs
+from ...model.limbs import (
+    DELAY_IN,
+    DEPTH,
+    FADE_IN,
+    FADE_OUT,
+    IN,
+    OPACITY,
+    OUT,
+    RATE_IN,
+    ROUNDNESS,
+    SECOND,
+    STAR,
+    SURFACE,
+)
+from ..inference.descent import Point
+from ..inference.solution import PRICE
+from .crossing import Crossing
+from .knowledge import Knowledge
+from .likelihood import Likelihood
+from .patterns import Discs, Limbs
+from .sharp import RATES, layout, shapes, with_share
+
+STRAIN = 16.0  # the gain in χ², 4σ, for which a stated or a natural bound is given up
+FAINTEST = 0.01  # of the light, for a second star; the model of an edge is not good to less
+_FASTER, _DEEPER = 1.5, 1.3  # how far a rate and a depth may then pass their bounds
+_SURFACES = -1.5, 0.0, 1.5, 5.0  # scale heights below half light, from which fits start
+_NO_SURFACE = 300.0
+_SECONDS = 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5  # shares of the light that are tried
+_WIDE = 2.0  # Fresnel scales: behind a narrower star fringes remain
+_NEARLY_PARTIAL = 0.2  # of a half chord: a star that takes this long to set may not set whole
+
+
+def relaxed(crossing: Crossing) -> Crossing:
+    """Past a bound that the data strain against, with a note: real light curves do not keep to what is stated."""
+    likelihood, observation = crossing.likelihood, crossing.observation
+    known = "share" in observation.known or observation.request.share_stated
+    wider = [
+        (
+            {DEPTH: (math.log(1e-5), math.log(_DEEPER / likelihood.shares.max()))},
+            "the drop is not the star's share that was stated, so it was fitted"
+            if known
+            else "the flux falls below zero; was too much sky taken off?",
+        )
+    ]
+    if isinstance(likelihood.pattern, Limbs) and likelihood.pattern.along:
+        columns = [RATE_IN + side for side in likelihood.pattern.sides]
+        faster = {n: (likelihood.low[n], likelihood.high[n] + math.log(_FASTER)) for n in columns}
+        wider.append((faster, "the fringes are faster than the stated speed and distance allow; check those"))
+    for ranges, note in wider:
+        if any(crossing.x[n] in (likelihood.low[n], likelihood.high[n]) for n in ranges):
+            freer = crossing.refitted(likelihood.bounded(ranges), [crossing.x], 2)
+            if freer.chi2 < crossing.chi2 - STRAIN:
+                crossing = replace(
+                    freer.on(freer.window), surcharge=crossing.surcharge + STRAIN, notes=(*crossing.notes, note)
+                )
+                likelihood = crossing.likelihood
+    return crossing
+
+
+def opaque(base: Crossing, steps: int) -> Crossing:
+    """`base` has any depth. This one hides the star's share, as far as that is known."""
+    return base.refitted(with_share(base.likelihood, base.observation), [peak.x for peak in base.peaks], steps)
+
+
+def _grown(
+    family: str, base: Crossing, more: int, likelihood: Likelihood, starts: list[Array], steps: int
+) -> Crossing | None:
+    found = base.refitted(with_share(likelihood, base.observation), starts, steps)
+    return None if found is base else replace(found, family=family, counted=base.parameters + more)
+
+
+def ring(base: Crossing, steps: int, whole_star: bool = False) -> Crossing | None:
+    """With `whole_star`, a share that is not stated is taken to be one, as the opacity cannot be told from it."""
+    likelihood = base.likelihood.bounded({OPACITY: (1e-4, 0.9999), ROUNDNESS: (0, 0), limbs.SLANT: (0, 0)})
+    observation = base.observation
+    if whole_star:
+        observation = replace(observation, request=replace(observation.request, share_stated=True))
+    x, share = base.x.copy(), with_share(likelihood, observation)
+    x[DEPTH] = share.priors[-1][1] if share.priors and share.priors[-1][0] == DEPTH else share.high[DEPTH]
+    x[OPACITY] = math.exp(base.x[DEPTH] - x[DEPTH])
+    x = np.clip(x, *share.bounds)
+    starts = [x, *(shapes(share, x)[:2] if steps > 5 and x[OPACITY] < 0.9 else [])]
+    free_share = share.low[DEPTH] < share.high[DEPTH]
+    return _grown(
+        "ring", replace(base, observation=observation), int(free_share or not whole_star), likelihood, starts, steps
+    )
+
+
+def gradual(base: Crossing, steps: int) -> Crossing | None:
+    """An isothermal atmosphere, above a surface that may cut its light curve short."""
+    pattern, window, x = base.likelihood.pattern, base.window, base.x
+    assert isinstance(pattern, Limbs)
+    longest = max(min(x[OUT] - x[IN], np.ptp(base.observation.span) / 2), window.finest)
+    ends = math.log(min(window.finest, longest) / 10), math.log(longest)
+    likelihood = replace(base.likelihood, pattern=replace(pattern, gradual=True)).bounded(
+        {FADE_IN + side: ends for side in pattern.sides}
+        | {SURFACE: (-4, _NO_SURFACE), ROUNDNESS: (0, 0), limbs.SLANT: (0, 0)}
+    )
+    sharp = x.copy()  # the surface has a small star's edges, whatever blurred the plain fit
+    if (blurred := limbs.star_size(x[STAR]) > 1) and likelihood.low[STAR] < likelihood.high[STAR]:
+        sharp[STAR], sharp[RATES] = limbs.star_coordinate(0.5), likelihood.high[RATES]
+    fades = np.arange(ends[1] - 1, ends[0] + 1, -0.8)
+    trials = np.tile(sharp, (len(_SURFACES) + 1, fades.size, 1))
+    trials[..., [FADE_IN, FADE_OUT]], trials[..., SURFACE] = fades[:, None], np.c_[[*_SURFACES, _NO_SURFACE]]
+    outward = np.exp(fades) * np.c_[[*_SURFACES, 0.0]] * (0.3 if blurred else 1)
+    trials[..., IN] -= outward
+    trials[..., OUT] += outward
+    trials = np.clip(trials, *likelihood.bounds)
+    chi2 = likelihood.chi2(trials.reshape(-1, x.size)).reshape(trials.shape[:2])
+    if not chi2.size:
+        return None
+    starts = [trials[:-1].reshape(-1, x.size)[chi2[:-1].argmin()], trials[-1, chi2[-1].argmin()]]
+    return _grown("gradual", base, 2, likelihood, starts, steps)
+
+
+def _pairs(likelihood: Likelihood, x: Array, side: int, reach: float) -> tuple[Array, Array]:
+    """For each of `_SECONDS`, the best χ² with this edge in two steps, and the offsets of those steps."""
+    near = likelihood.scale(x)[side]
+    offsets = near * np.sinh(np.linspace(-1, 1, 49) * math.asinh(max(reach / near, 4)))
+    trials = np.tile(x, (offsets.size, 1))
+    trials[:, side] += offsets
+    p = likelihood.local(trials)
+    left = (likelihood.window.whitened - likelihood.window.whiten(likelihood.curves(p))).reshape(offsets.size, -1)
+    products, second = left @ left.T, np.array(_SECONDS)[:, None, None]
+    own = np.where(likelihood.pattern.possible(p), np.diag(products), np.inf)
+    chi2 = ((1 - second) ** 2 * own[:, None] + second**2 * own + 2 * second * (1 - second) * products).reshape(
+        second.size, -1
+    )
+    return chi2.min(axis=1), offsets[np.transpose(np.unravel_index(chi2.argmin(axis=1), products.shape))]
+
+
+def double(base: Crossing, steps: int) -> Crossing | None:
+    """A second star, whose edges come a little before or after the first's."""
+    likelihood, x = base.likelihood, base.x
+    sides = likelihood.layout.timed
+    reach = min(x[OUT] - x[IN], np.ptp(base.observation.span) / 2)
+    sharp = x.copy()  # one star settles between two as a wide one
+    sharp[STAR], sharp[RATES] = (
+        min(x[STAR], max(limbs.star_coordinate(0.3), likelihood.low[STAR])),
+        likelihood.high[RATES],
+    )
+    ranges = {
+        SECOND: (FAINTEST, 0.5),
+        limbs.SECOND_STAR: (0.0, float(likelihood.high[STAR])),
+    }
+    wider = likelihood.bounded(ranges | {DELAY_IN + side: (-reach, reach) for side in sides})
+    narrower = x.copy()
+    narrower[STAR] = max(limbs.star_coordinate(0.7 * limbs.star_size(x[STAR])), likelihood.low[STAR])
+    trials, best = [], []
+    for shape in (x, sharp, narrower)[: 1 if steps < 5 else 3 if limbs.star_size(x[STAR]) > 1 else 2]:
+        pairs = [_pairs(likelihood, shape, side, reach / 2) for side in sides]
+        rows = np.tile(shape, (len(_SECONDS), 1))
+        rows[:, SECOND], rows[:, limbs.SECOND_STAR] = _SECONDS, shape[STAR]
+        for side, (_, offsets) in zip(sides, pairs, strict=True):
+            rows[:, side] += offsets[:, 0]
+            rows[:, DELAY_IN + side] = offsets[:, 1] - offsets[:, 0]
+        trials.append(rows)
+        best.append(rows[np.argmin(sum(chi2 for chi2, _ in pairs))])
+    found = _grown("double", base, 1 + len(sides), wider, best, min(steps, 12))
+    if found is None or steps < 5 or found.chi2 > base.chi2 - PRICE * len(sides):
+        return found
+    # Steps that blend trade the second star's light against its delay, so other shares of it are tried too.
+    starts = [found.x, *shapes(wider, found.x)[:2], *trials[0][1::2], *trials[-1][1::2]]
+    return _grown("double", base, 1 + len(sides), wider, starts, steps)
+
+
+def partial(base: Crossing, steps: int, fitting: bool) -> Crossing | None:
+    """A round body that never hides the whole star. None where the edges are sharp and the chord is `fitting`."""
+    observation, pattern, x = base.observation, base.likelihood.pattern, base.x
+    assert isinstance(pattern, Limbs)
+    half, knowledge = (x[OUT] - x[IN]) / 2, Knowledge.of(observation)
+    blur = float(pattern.blurs(x).mean())
+    if fitting and max(blur, base.window.finest, 20 * half / base.snr**2) < _NEARLY_PARTIAL * half:
+        return None
+    low = np.array([-np.inf, -np.inf, 0, math.log(half / 30), math.log(half / 30)])
+    high = np.array([np.inf, np.inf, 0, math.log(10 * half), math.log(10 * half)])
+    priors: tuple[tuple[int, float, float], ...] = ()
+    if (along := knowledge.along) and (rates := knowledge.rates):
+        low[limbs.DISC] = max(low[limbs.DISC], math.log(_WIDE / rates[1]))
+        if star := knowledge.rho_star:
+            ends = np.log(np.maximum([star.span[0] / rates[1], star.span[1] / rates[0]], 1e-30))
+            low[limbs.DISC], high[limbs.DISC] = max(low[limbs.DISC], ends[0]), min(high[limbs.DISC], ends[1])
+            error = math.hypot(star.sigma / (star.middle or 1), knowledge.along_error)
+            priors = ((limbs.DISC, math.log(star.middle / along), error),) if star.sigma and star.middle else ()
+    if low[limbs.DISC] > high[limbs.DISC]:
+        return None
+    own = replace(
+        layout(observation, (limbs.MIDDLE,), (limbs.MIDDLE, limbs.IMPACT)), gains=base.likelihood.layout.gains
+    )
+    own = replace(own, slowness=own.slowness / 3)  # a whole disc moves at the shadow's speed, not a limb's
+    discs = Discs(star_discs(observation.view))
+    likelihood = Likelihood(base.window, discs, own, base.likelihood.shares, base.likelihood.origin, low, high, priors)
+    likelihood = with_share(likelihood, observation)
+    middles = (base.local[:, IN] + base.local[:, OUT]) / 2
+    shared, further = own.solved(np.c_[middles, 0 * middles, base.local[:, DEPTH]])
+    trials = []
+    for ratio, place, length in itertools.product(
+        (0.25, 0.4, 0.6, 0.8, 1.2, 2, 4), (0.1, 0.4, 0.6, 0.8), (1.0, 1.3, 1.7)
+    ):
+        star = length * half / math.sqrt(1 - place**2) / (1 + ratio)
+        trials.append(np.r_[shared[0], place * star * (1 + ratio), 0, math.log(star * ratio), math.log(star), further])
+    rows = np.clip(trials, *likelihood.bounds)
+    rows[:, DEPTH] = 0
+    models = base.window.whiten(likelihood.curves(likelihood.local(rows))).reshape(len(rows), -1)
+    rows[:, DEPTH] = np.log(
+        np.maximum(models @ base.window.whitened.ravel() / (np.sum(models**2, axis=1) + 1e-30), 1e-9)
+    )
+    rows = np.clip(rows, *likelihood.bounds)
+    factor = np.exp(rows[:, DEPTH])
+    chi2 = factor * (factor * np.sum(models**2, axis=1) - 2 * models @ base.window.whitened.ravel())
+    smaller, grazing = (
+        rows[:, limbs.BODY] < rows[:, limbs.DISC],
+        rows[:, limbs.IMPACT] > np.exp(rows[:, 3:5].max(axis=1)),
+    )
+    groups = [np.flatnonzero((smaller == one) & (grazing == other)) for one in (True, False) for other in (True, False)]
+    starts = [rows[group[chi2[group].argmin()]] for group in groups if group.size]
+    blank = Crossing("partial", observation, likelihood, [Point(starts[0], np.inf, starts[0], np.diag(starts[0]))])
+    found = blank.refitted(likelihood, starts, steps)
+    # A total eclipse is a chord.
+    peaks = [p for p in found.peaks if abs(p.x[limbs.IMPACT]) + np.exp(p.x[limbs.DISC]) > np.exp(p.x[limbs.BODY])]
+    return replace(found, peaks=peaks) if peaks and found is not blank else None

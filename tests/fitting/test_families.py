@@ -1,0 +1,170 @@
+"""Each family of models, on light curves from `validation.events`, which shares no code with the model."""
+
+import numpy as np
+import pytest
+
+import occulta
+from occulta import Channel, OccultaError, Recording, Setup, TelescopeArray
+from validation import events, readouts
+
+ONE = Setup("mmt", band=events.BAND)
+KNOWN = {"distance": "2.5au", "speed": "8km/s"}
+RATE = 8e3 / events.fresnel_scale(2.5)
+UAS = events.fresnel_scale(2.5) / (2.5 * events.AU) / events.MAS * 1e3  # in a Fresnel scale
+
+
+def curve(flux, step=0.04, length=40, noise=0.02, seed=0, name="MMT"):
+    time = np.arange(0, length, step)
+    light = flux(time[:, None] + step * ((np.arange(20) + 0.5) / 20 - 0.5)).mean(axis=1)
+    return Channel(name, time, light + noise * np.random.default_rng(seed).standard_normal(time.size))
+
+
+def chord(star=0.1, start=15.03, end=24.07, drop=1.0):
+    edge = events.edge(star)
+    return lambda t: 1 - drop + drop * (edge((start - t) * RATE) + edge((t - end) * RATE))
+
+
+def near(estimate, truth, sigmas=3.5):
+    return abs(estimate.value - truth) < sigmas * estimate.sigma
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shallow_dip_gets_its_edges(seed):
+    fit = occulta.fit(Recording([curve(chord(end=19.07, drop=0.3), 0.1, noise=0.12, seed=seed)]), "17s", ONE)
+    assert near(fit.parameters["immersion_s"], 15.03) and near(fit.parameters["emersion_s"], 19.07)
+    assert near(fit.parameters["drop"], 0.3) and {"none", "chord", "gradual", "double"} <= {
+        f.family for f in fit.families
+    }
+
+
+@pytest.mark.parametrize("star", [8, 50])
+def test_a_wide_stars_interval_spans_the_ridge_of_slopes(star):
+    fit = occulta.fit(Recording([curve(chord(star, 10, 30, 0.85), length=50)]), "20s", ONE, **KNOWN)
+    radius = fit.parameters["star_radius_uas"]
+    assert (
+        fit.model == "chord"
+        and radius.high_95 == pytest.approx(star * UAS, rel=0.06)
+        and radius.low_95 < star * UAS / 2
+    )
+    assert near(fit.parameters["chord_m"], 160e3) and not fit.details["double_star"].detected
+
+
+def test_an_annular_eclipse_gives_both_radii():
+    eclipse = events.eclipse(30, 50)
+    recording = Recording([curve(lambda t: eclipse(np.hypot(10, (t - 20) * RATE)), noise=0.004)])
+    fit = occulta.fit(recording, "20s", ONE, star_fraction=1, **KNOWN)
+    assert fit.model == "partial" and near(fit.parameters["rho"], 30) and near(fit.parameters["rho_star"], 50)
+
+
+@pytest.mark.parametrize("surface", [1.0, np.inf])
+def test_an_atmosphere_is_no_double_star(surface):
+    def flux(t):
+        height = (np.abs(t - 20) - 6) / 0.4
+        return events.atmosphere(height) * (height > -surface)
+
+    fit = occulta.fit(Recording([curve(flux)]), "20s", ONE, distance="37au", speed="24km/s")
+    assert (
+        fit.model == "gradual"
+        and near(fit.parameters["scale_height_m"], 9600)
+        and near(fit.parameters["immersion_s"], 14)
+    )
+    assert not fit.details["double_star"].detected
+
+
+def test_a_double_star_has_its_share_and_delay():
+    first, second = chord(), chord(start=15.9, end=24.5)
+    fit = occulta.fit(Recording([curve(lambda t: 0.7 * first(t) + 0.3 * second(t))]), "20s", ONE, **KNOWN)
+    assert fit.details["double_star"].detected and near(fit.parameters["second_star_fraction"], 0.3)
+    assert near(fit.parameters["immersion_delay_s"], 0.87) and near(fit.parameters["emersion_delay_s"], 0.43)
+
+
+@pytest.mark.parametrize(("start", "end"), [(3.01, 99), (36.5, 99), (-99, 20.02), (-99, 39.0)])
+def test_a_stretch_that_ends_in_the_shadow_has_one_edge(start, end):
+    time, seen, unseen = (start, "immersion_s", "emersion_s") if start > 0 else (end, "emersion_s", "immersion_s")
+    fit = occulta.fit(
+        Recording([curve(chord(0.4, start, end, 0.5), 0.01, noise=0.01)]), f"{time}s", ONE, distance="2.5au"
+    )
+    found = fit.parameters
+    assert fit.model == "edge" and found[unseen].value is None and near(found[seen], time)
+    assert near(found["normal_speed_km_s"], 8) and near(found["drop"], 0.5) and near(found["rho_star"], 0.4)
+
+
+def test_a_chord_that_fills_most_of_the_data_has_two_edges():
+    fit = occulta.fit(Recording([curve(chord(start=2.5, end=37))]), "20s", ONE, **KNOWN)
+    assert near(fit.parameters["immersion_s"], 2.5) and near(fit.parameters["emersion_s"], 37)
+
+
+def test_what_no_family_explains_has_no_errors():
+    fit = occulta.fit(Recording([curve(lambda t: 1 - 0.8 * (t > 15) * (t < 25) * ((t - 15) % 3.4) / 3.4)]), "20s", ONE)
+    assert fit.notes[0].startswith("no model fits") and fit.verdict().startswith("No model fits")
+    assert not any(own.sigma or own.low for own in fit.parameters.values())
+
+
+def test_a_spike_does_not_spoil_a_fit():
+    channel = curve(chord())
+    channel.flux[0, 370] += 0.5
+    fit = occulta.fit(Recording([channel]), "20s", ONE, **KNOWN)
+    assert (
+        fit.quality.fits and near(fit.parameters["immersion_s"], 15.03) and any("spike" in note for note in fit.notes)
+    )
+
+
+def test_each_dish_may_have_any_share():
+    shares = 0.9, 0.05, 0.4, 0.15
+    channels = [curve(chord(drop=drop), seed=n, name=f"T{n + 1}") for n, drop in enumerate(shares)]
+    fit = occulta.fit(Recording(channels), "20s", Setup(band=events.BAND))
+    assert fit.quality.fits and [1 - row.floor for row in fit.telescopes] == pytest.approx(shares, abs=0.01)
+
+
+def test_an_upper_limit_has_a_posterior():
+    recording = Recording([curve(chord(0), 0.004, noise=0.05)])
+    profile, sampled = (
+        occulta.fit(recording, "20s", ONE, posterior=own, samples=500, **KNOWN) for own in (False, True)
+    )
+    limits = [fit.parameters["star_diameter_mas"].high_95 for fit in (profile, sampled)]
+    assert sampled.details["posterior"].converged and limits[1] == pytest.approx(limits[0], rel=0.3)
+    assert sampled.parameters["immersion_s"].sigma == pytest.approx(profile.parameters["immersion_s"].sigma, rel=0.3)
+
+
+def edges_of(stars):
+    return [
+        Recording([curve(chord(star, 1 + n / 7, 2.5 if n == 0 else 99, 0.1), 0.003, 4, 0.002, n)])
+        for n, star in enumerate(stars)
+    ]
+
+
+def test_edges_give_one_diameter():
+    found = occulta.diameter(edges_of([0.3] * 3), ONE, distance="2.5au")
+    joint, own = found.star_diameter_mas, [edge.star_diameter_mas.sigma for edge in found.edges]
+    assert [edge.edge for edge in found.edges] == ["immersion", "emersion", "immersion", "immersion"]
+    assert near(joint, 0.3 * UAS / 500) and found.agreement.p_value > 1e-3
+    assert joint.sigma == pytest.approx(np.sum(np.power(own, -2.0)) ** -0.5, rel=0.2)
+
+
+def test_edges_that_disagree_give_no_error():
+    found = occulta.diameter(edges_of([0.2, 0.6]), ONE, distance="2.5au")
+    assert found.agreement.p_value < 1e-3 and found.star_diameter_mas.sigma is None and "disagree" in found.notes[0]
+    with pytest.raises(OccultaError, match="no clear edge"), pytest.warns(occulta.OccultaWarning):
+        occulta.diameter(Recording([curve(np.ones_like)]), ONE, distance="2.5au")
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_readout_and_loose_clocks_leave_no_bias(seed):
+    recording, setup, options, truth = readouts.drawn(seed)
+    fit = occulta.fit(recording, setup=setup, **options)
+    assert fit.quality.fits and all(near(fit.parameters[key], value, 4) for key, value in truth.items())
+
+
+def test_clocks_that_are_seconds_apart_are_reported_and_left_free():
+    array, offsets, disc = TelescopeArray.load("veritas"), [0, -1.3, 0.4, 2.1], events.disc(0.4, 0.2)
+
+    def seen(t, offset):
+        return lambda time: disc(np.hypot(0.3 + t.east_m / 1300, (t.north_m - 25e3 * (time - 8 - offset)) / 1300))
+
+    channels = [
+        curve(seen(t, offset), 0.002, 16, 0.01, n, t.name)
+        for n, (t, offset) in enumerate(zip(array.telescopes, offsets, strict=True))
+    ]
+    fit = occulta.fit(Recording(channels), "8s", Setup(array, band=events.BAND), star_fraction=1)
+    assert "clock fault" in fit.notes[0] and near(fit.parameters["rho"], 0.4)
+    assert [row.clock_offset_s for row in fit.telescopes] == pytest.approx(offsets, abs=0.02)
