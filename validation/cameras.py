@@ -105,13 +105,15 @@ def campaign():
             searches.append(occulta.search(path, catalogue=FIELD, **options))
         drawn += truth
     found = occulta.combine(searches)
-    strong = [one for one in found.detections if one.snr >= THRESHOLD]
+    strong = [one for one in found.candidates if one.snr >= THRESHOLD and one.explained]
     expected = found.time.total_s / found.recordings[0]["stars"] / 3600 / plan.rows()[0]["hours_per_event"]
     yield (
-        f"detections above SNR {THRESHOLD:.2f} in {found.time.live_s / 3600:.0f} star-hours, against the plan",
+        f"shadows above SNR {THRESHOLD:.2f} in {found.time.live_s / 3600:.0f} star-hours, against the plan",
         f"{len(strong)} against {expected:.0f} ± {expected**0.5:.0f}",
         abs(len(strong) - expected) < 2 * expected**0.5,
     )
+    sure = {one.id for one in found.detections}
+    yield "of them, detections above 3σ", str(sum(one.id in sure for one in strong)), None
     false = [
         one
         for one in found.detections

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -93,7 +94,7 @@ def simulate_camera(
         if not population.covers(frame.toward, np.array(middle.jd)):
             warn(f"the population {population.name} does not lie in front of this field, and casts no shadow")
         chosen += bodies.draw(population, sizes, middle, setup.array, catalogue.angular_radius[stars.rows], span, rng)
-    dips, truth = _shadows(chosen, stars, catalogue, setup, frame, times, day)
+    dips, truth = _shadows(chosen, stars, catalogue, aimed, frame, times, day)
     every = float(quantity(mimic_interval, "s", "the interval between mimics", positive=True).value)
     others = disturbances.draw(mimics, span, every, 0.7 * min(pixels.radius for pixels in cameras), rng)
     truth += [other.to_dict() for other in others]
@@ -169,15 +170,17 @@ def _shadows(
     times: Ticks,
     day: datetime,
 ) -> tuple[list[Dip], list[Row]]:
+    """The array turns from event to event. The air's colour stays the `setup`'s, since a new spectrum is slow."""
     dips, truth = [], []
-    for star, event in sorted(events, key=lambda pair: pair[1].time.value):
+    for star, event in sorted(events, key=lambda pair: pair[0]):
         time = float(event.time.value)
-        view = observe(_pointing(frame, time).aim(setup).replace(star=star_of(entry(catalogue, stars.rows[star]))))
+        view = observe(setup.replace(star=star_of(entry(catalogue, stars.rows[star]))))
+        view = replace(view, positions=observe(_pointing(frame, time).aim(setup)).positions)
         scene = Scene.of(view, event)
         dips.append((star, *shadowed(view, scene, times, times.step, _FRINGES_KEPT)))
         when = {"time_utc": (day + timedelta(seconds=time)).isoformat(timespec="microseconds")}
         truth.append({"kind": "event", "star": stars.names[star]} | event.to_dict() | scene.p.reported() | when)
-    return dips, truth
+    return dips, sorted(truth, key=lambda row: row["time_s"])
 
 
 def _describe(file: h5py.File, setup: Setup, frame: Frame, truth: list[Row], seed: int | None) -> None:
