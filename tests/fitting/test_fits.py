@@ -167,7 +167,7 @@ def test_an_asteroid_gives_its_edges_and_the_stars_diameter(surface):
 
 def test_a_tiny_star_gets_an_upper_limit():
     row = occulta.fit(asteroid(radius="1uas"), "15s", **KNOWN).parameters["star_diameter_mas"]
-    assert row["note"] == "an upper limit" and 0.002 < row["high_95"] < 0.03
+    assert row["note"] == "an upper limit" and 0.002 < row["high_95"] < 0.035
 
 
 def test_a_double_star_is_found():

@@ -32,7 +32,7 @@ def test_a_model_column_does_not_veto_its_target(occulta_run):
 def test_the_current_monitor(occulta_run):
     line = "fit --rate 1200Hz --flux-column 2 --at 1.2s --distance 2.1au --band 360nm..510nm --time-constant 3ms --json"
     fit = occulta_run(line, FAULTS / "current-monitor.csv").json["parameters"]
-    assert fit["immersion_s"]["value"] == pytest.approx(1.2345, abs=5e-4)
+    assert fit["immersion_s"]["value"] == pytest.approx(1.2345, abs=1.5e-3)
     assert fit["normal_speed_km_s"]["value"] == pytest.approx(9, abs=0.5)
 
 

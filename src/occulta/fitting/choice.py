@@ -32,6 +32,7 @@ _BEHIND = 40.0  # the χ² by which a family may lag in coarse bins and still wi
 _LOST = 0.1  # and the share of the squared SNR, which coarse bins may lose of a sharp pattern
 _LOST_BY_EDGES = 0.02  # the same for plain edges, which have less detail to lose
 _FEW_STEPS = 3  # for a family that lags further, whose score is then only listed
+_HOPS = 2  # rounds in which a small body that does not fit seeks the next minimum
 _ENDS = 3.0  # an edge is in the data if so many of its errors, or exposures, lie between it and their end
 
 
@@ -109,7 +110,7 @@ def _close_up(crossing: Crossing) -> Crossing:
 def _surely_large(crossing: Crossing) -> bool:
     """Whether the edges are sharper than those of any small body with so long a shadow."""
     likelihood, x = crossing.likelihood, crossing.x
-    slow = math.log(2 * LARGE / (x[OUT] - x[IN]))
+    slow = math.log(2 * LARGE / max(x[OUT] - x[IN], crossing.window.finest))
     if crossing.family != "chord" or slow > likelihood.high[RATE_IN]:
         return False
     blunt = likelihood.bounded(dict.fromkeys(sharp.RATES, (min(slow, likelihood.low[RATE_IN]), slow)))
@@ -166,6 +167,8 @@ def _start(observation: Observation, wanted: Sequence[str]) -> _Start:
     # An atmosphere or a second star may win where plain edges lag, so they run unless a small body is well ahead.
     running = [one for one in bases if not (shadow and _fits(shadow)) or _contends(one, rough, _LOST_BY_EDGES)]
     lagging = [one for one in bases if one not in running]
+    if shadow and min(rough, key=score) is shadow and len(observation.view) == 1:
+        shadow = shadow.hopped()
     shadow_runs = bool(shadow and _contends(shadow, rough, _LOST))
     return _Start([near.get(one) or _close_up(one) for one in running], lagging, shadow, shadow_runs)
 
@@ -183,6 +186,10 @@ def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:
         if others and _fits(min(others, key=score)):
             return []
         shadow = shadow.widened()
+    for _ in range(_HOPS):
+        if _fits(shadow) or (hopped := shadow.hopped(True)).chi2 > shadow.chi2 - TIE:
+            break
+        shadow = hopped
     return [shadow.completed()]
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..model.view import setup_of, view_of
 from ..recording.levels import with_baseline
 from ..recording.readout_check import unstated_roll_off
 from ..recording.recording import Recording
+from ..sky.ephemeris import julian_date
 from .answer import answer
 from .choice import MODELS
 from .clock_faults import compare_with_clocks
@@ -57,6 +58,17 @@ def seconds(at: Value, recording: Recording, inside: bool = True) -> float:
     return time
 
 
+def _utc(recording: Recording, date: Any, time: float) -> str | None:
+    """For a file without dates, a `date` with a time of day is that of the first sample."""
+    if date is None or recording.date:
+        recording.check_date(date)
+        return recording.utc(time)
+    day = np.floor(julian_date(date) - 0.5) + 0.5
+    if len(str(date)) > len("2000-01-01"):
+        time += (julian_date(date) - day) * 86400 - float(recording.channels[0].time[0])
+    return replace(recording, date=str(np.datetime64("2000-01-01") + int(day - 2451544.5))).utc(time)
+
+
 @dataclass(frozen=True)
 class Asked:
     """The arguments of `fit` that say where to look and what is known, as they were given."""
@@ -82,7 +94,7 @@ class Asked:
         if (radius := radius_prior(recording, star) if self.star_radius is None else self.star_radius) is not None:
             knowledge["star"] = known(radius, "uas", "star radius", signed=False)
         setup = aimed(recording, star_setup(recording, star, setup or setup_of(recording)), time)
-        pointing = Pointing.of(*self.sky, recording, time)
+        pointing = Pointing.of(*self.sky, recording, time) if self.sky[:2] != (None, None) else None
         view = view_of(recording, pointing.aim(setup) if pointing else setup)
         orbit = Orbit.of(pointing, setup.array) if pointing else None
         recording = with_baseline(recording, view.readouts, view.level * view.star_fraction**2)
@@ -143,6 +155,6 @@ def fit(
     result.notes.extend(filter(None, [unstated_roll_off(observation.recording, observation.view.readouts)]))
     if recording.clocks:
         result.details["clocks"] = list(recording.clocks)
-    if recording.date:
-        result.details["time_utc"] = recording.utc(result.parameters["time_s"].value or observation.dip.middle)
+    if utc := _utc(recording, date, result.parameters["time_s"].value or observation.dip.middle):
+        result.details["time_utc"] = utc
     return result

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from ...common.errors import OccultaError
 from ...common.tables import Array
@@ -18,6 +19,8 @@ _FEWEST_QUIET = 24  # samples for a baseline and a noise level; with fewer, part
 _SHORT = 400  # quiet samples, below which a spectrum is too rough to show the readout's own shape
 _OUTLIER = 6.0  # times the size that 70 % of the values keep to, which is about 6σ
 _CORRELATED = 2.5  # standard errors from which neighbouring samples are taken to be correlated
+_SLOW_CYCLES = 48  # in the quiet samples: about the lowest frequency that Welch's segments measure
+_REDDER = 4.0  # the gain in χ² for which the noise rises below that; twice as much if it is white above
 _LAGS = np.arange(1, 17)
 _MEMORIES = 0.3, 0.55, 0.75, 0.88  # correlations from sample to sample of a red part of the noise
 _MEDIAN_VARIANCE = 1.6  # of a median, over that of a mean
@@ -69,6 +72,32 @@ def _short_spectrum(change: Array, quiet: np.ndarray, readout: Readout, cadence:
     return PowerSpectrum(frequency, shape / shape.mean() * step_variance / 2 / (1 - expected))
 
 
+def _slow_noise(noise: PowerSpectrum, change: Array, quiet: np.ndarray, only_lower: bool) -> PowerSpectrum:
+    """With the lowest frequencies, which Welch's segments only extrapolate to, fitted to the whole stretch.
+
+    They decide a long event's errors, and a readout's slope must not be carried on into them.
+    """
+    ends = np.flatnonzero(quiet)[[0, -1]]
+    live, size = quiet[ends[0] : ends[1] + 1], int(ends[1] + 1 - ends[0])
+    lowest = _SLOW_CYCLES / live.sum()
+    values = np.where(live, change[ends[0] : ends[1] + 1], 0)
+    slow = np.arange(1, int(2 * size * lowest))[:, None] / (2 * size)
+    per = max(1, size // (8 * slow.size))
+    blocks = np.add.reduceat(values, np.arange(0, size, per))
+    power = fft.dct(blocks, norm="ortho")[1 : slow.size + 1, None] ** 2 / per / live.mean()
+    slopes, knees = (grid.ravel() for grid in np.meshgrid([0, 0.5, 1, 1.5, 2], lowest / np.array([2, 4, 8, 200])))
+    trials = noise.at(np.array(lowest)) * (lowest / np.maximum(slow, knees)) ** slopes
+    best = int(np.argmin(np.sum(power / trials + np.log(trials), axis=0) + _REDDER * (1 + noise.white) * (slopes > 0)))
+    if noise.white and (only_lower or not slopes[best]):
+        return noise
+    low = np.geomspace(0.25 / size, lowest, 40)
+    fitted = noise.at(np.array(lowest)) * (lowest / np.maximum(low, knees[best])) ** slopes[best]
+    high = np.r_[noise.frequency[noise.frequency > lowest], 0.5]
+    return PowerSpectrum(
+        np.r_[low, high], np.r_[np.minimum(fitted, noise.at(low)) if only_lower else fitted, noise.at(high)]
+    )
+
+
 def relative(
     flux: np.ndarray, quiet: np.ndarray, window: int, name: str, readout: Readout, cadence: float, eventless: bool
 ) -> tuple[Array, PowerSpectrum]:
@@ -83,6 +112,8 @@ def relative(
     noise = _short_spectrum(change, quiet, readout, cadence) if quiet.sum() < _SHORT else estimate(change, quiet)
     if noise is None:
         raise OccultaError(f"{name} has no noise to measure near this time, or too few samples outside the event")
+    if quiet.sum() >= _SHORT and not readout.high_pass:
+        noise = _slow_noise(noise, change, quiet, not eventless)
     return change, noise
 
 

@@ -144,7 +144,7 @@ def double(base: Crossing, steps: int) -> Crossing | None:
     """A second star, whose edges come a little before or after the first's."""
     likelihood, x = base.likelihood, base.x
     sides = likelihood.layout.timed
-    reach = min(x[OUT] - x[IN], np.ptp(base.observation.span) / 2)
+    reach = max(min(x[OUT] - x[IN], np.ptp(base.observation.span) / 2), base.window.finest)
     sharp = x.copy()  # one star settles between two as a wide one
     sharp[STAR], sharp[RATES] = (
         min(x[STAR], max(limbs.star_coordinate(0.3), likelihood.low[STAR])),
@@ -179,7 +179,7 @@ def partial(base: Crossing, steps: int, fitting: bool) -> Crossing | None:
     """A round body that never hides the whole star. None where the edges are sharp and the chord is `fitting`."""
     observation, pattern, x = base.observation, base.likelihood.pattern, base.x
     assert isinstance(pattern, Limbs)
-    half, knowledge = (x[OUT] - x[IN]) / 2, Knowledge.of(observation)
+    half, knowledge = max(x[OUT] - x[IN], base.window.finest) / 2, Knowledge.of(observation)
     blur = float(pattern.blurs(x).mean())
     if fitting and max(blur, base.window.finest, 20 * half / base.snr**2) < _NEARLY_PARTIAL * half:
         return None

@@ -272,7 +272,10 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
     shares = likelihood.shares * np.exp(crossing.local[:, DEPTH])
     table = report.table | {"weight": samples.weight} if samples else None
     times = likelihood.origin + dark[0], likelihood.origin + dark[1]
-    return Measurement(model, report.parameters, times, shares, notes, details, rows, samples=table)
+    order = sorted(report.parameters, key=lambda key: (not report.parameters[key].sigma, key in UNITS))
+    return Measurement(
+        model, {key: report.parameters[key] for key in order}, times, shares, notes, details, rows, samples=table
+    )
 
 
 def limb_speed(crossing: Crossing, side: int) -> tuple[tuple[float, float], tuple[float, float], float]:

@@ -27,6 +27,7 @@ _ANY_SHARE = 1.0  # the relative scatter of the shares, for telescopes of which 
 _ROUGH_MARGIN = 60.0  # the χ² within which a mode in coarse bins may still be the best in fine ones
 _TRIALS = 3000  # shadows in a scan; three times as many where the dip may be noise
 _NARROW = 5.0  # ρ★; the kernel is slow for a wider star, so that is tried only if a fit comes near
+_HOPS = (0.55, 0.8, 1.2, 1.7), (0.75, 0.9, 1.1, 1.3)  # factors on the radius: wide, and close
 _ALIKE = 0.01  # in χ²
 _STRONG = 60.0  # the SNR from which finer bins pay
 
@@ -104,6 +105,18 @@ class Shadow:
             return self.refitted(likelihood, [point.x for point in self.peaks[:3]])
         point = likelihood.best(self.x, steps=steps)
         return replace(self, likelihood=likelihood, peaks=[point]) if point else self
+
+    def hopped(self, closely: bool = False) -> "Shadow":
+        """From larger and smaller bodies whose limb passes as near: fringes make a row of minima along that line."""
+        likelihood, view = self.likelihood, self.window.view
+        starts = [point.x for point in self.peaks]
+        p, share = likelihood.space.parameters(self.x), float(np.exp(self.x[SHARE]))
+        centre = (view.positions @ view.weights * np.exp(-1j * p.angle)).real
+        for factor in _HOPS[closely]:
+            offset = max(abs(p.impact - centre) + (factor - 1) * p.radius, 0.1 * p.scale)
+            moved = p._replace(radius=factor * p.radius, impact=centre + math.copysign(offset, p.impact - centre))
+            starts += [likelihood.space.coordinates(moved, own) for own in {share, 1.0}]
+        return self.refitted(likelihood, starts, _ROUGH_MARGIN)
 
     def washed_out(self) -> bool:
         """Whether the star is wide, and could as well be at the limit so far, with all other sizes grown alike."""

@@ -108,7 +108,7 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
     for generation in range(_GENERATIONS + 1):
         order = np.argsort(-gain)
         gain, x = gain[order], x[order]
-        sector = (x[:, ANGLE] % (2 * np.pi) * _SECTORS / (2 * np.pi)).astype(int) * (len(view) > 1)
+        sector = (x[:, ANGLE] % (2 * np.pi) * _SECTORS / (2 * np.pi)).astype(int)
         sizes = np.searchsorted(_SIZES, space.parameters(x).rho)
         if generation == _GENERATIONS:
             break
