@@ -4,16 +4,34 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
+
+RELEASE = "f1bc0df"
 
 
-def seconds(function, repeats=1):
+def seconds(function, repeats=1, clock=time.perf_counter):
     """The shortest of several runs."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         function()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
+
+
+def released(folder):
+    """The source of version 0.1.0, unpacked from the history into `folder`."""
+    archive = subprocess.run(["git", "archive", RELEASE, "src"], check=True, capture_output=True).stdout
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return str(Path(folder) / "src")
+
+
+def script(text, source=None):
+    """What a Python script prints, with this occulta or with the one in `source`."""
+    environment = os.environ | ({"PYTHONPATH": source} if source else {})
+    return subprocess.run(
+        [sys.executable, "-c", text], check=True, capture_output=True, text=True, env=environment
+    ).stdout
 
 
 def command(*arguments):

@@ -2,12 +2,13 @@
 
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import occulta
 from occulta import Event, Setup
 
-from . import seconds
+from . import released, script, seconds
 
 CHARIKLO = (
     Path(os.environ.get("OCCULTA_SAMPLES", "../shared/data")).resolve() / "light-curves" / "chariklo-outeniqua.dat"
@@ -20,19 +21,51 @@ curve.set_vel(vel=22.004)
 curve.set_dist(dist=14.66)
 curve.set_star_diam(d_star=0.23)
 curve.set_filter(central_bandpass=0.7, delta_bandpass=0.3)
-start = time.perf_counter()
+start = time.process_time()
 curve.occ_lcfit()
-print(time.perf_counter() - start)
+print(time.process_time() - start)
 """
 
 
-def small(_):
+_SEVEN = """
+import time, occulta
+recordings = [occulta.simulate(events=occulta.Event(time="30s"), seed=seed) for seed in range(5)]
+occulta.fit(recordings[0], "30s")
+start = time.process_time()
+for recording in recordings:
+    occulta.fit(recording, "30s")
+print((time.process_time() - start) / len(recordings))
+"""
+
+
+def small(folder):
+    ours, before = (float(script(_SEVEN, source)) for source in (None, released(folder)))
+    yield (
+        "seven parameters, VERITAS, CPU",
+        f"{ours:.2f} s: {ours / before:.2f} times the {before:.2f} s of version 0.1.0",
+    )
     recording = occulta.simulate(events=Event(time="30s"), seed=1)
-    yield "seven parameters, VERITAS", f"{seconds(lambda: occulta.fit(recording, '30s'), 2):.2f} s"
     yield (
         "with 2,000 effective samples of the posterior",
-        f"{seconds(lambda: occulta.fit(recording, '30s', posterior=True)):.1f} s",
+        f"{seconds(lambda: occulta.fit(recording, '30s', posterior=True), 2):.1f} s",
     )
+
+
+def _fit_seconds(setup, event, rate, **options):
+    recordings = [occulta.simulate(setup, event, duration="30s", rate=rate, seed=seed) for seed in range(8)]
+    return seconds(lambda: [occulta.fit(one, "15s", **options) for one in recordings], 2, time.process_time) / 8
+
+
+def readout(_):
+    """The same events and seeds, with and without a time constant of 3 ms."""
+    asteroid = Event("30km", "2.5au", "15km/s", "12km", "40deg", "15s")
+    cases = {
+        "a small body": (Event(time="15s"), "1kHz", {}),
+        "an asteroid": (asteroid, "300Hz", {"distance": "2.5au", "speed": "15km/s"}),
+    }
+    for name, (event, rate, options) in cases.items():
+        plain, slow = (_fit_seconds(Setup(time_constant=own), event, rate, **options) for own in (None, "3ms"))
+        yield f"{name} behind a readout, CPU", f"{slow:.2f} s: {slow / plain:.2f} times that without"
 
 
 def chord(folder):
@@ -43,7 +76,8 @@ def chord(folder):
     setup = Setup("mmt", band="550nm..850nm")
     ours = seconds(
         lambda: occulta.fit(recording, "76885s", setup, distance="14.66au", speed="22.004km/s", star_radius="10.8uas"),
-        3,
+        5,
+        time.process_time,
     )
     yield "Chariklo's chord, with errors", f"{ours:.3f} s"
     if python := os.environ.get("SORA_PYTHON"):
@@ -55,4 +89,4 @@ def chord(folder):
         yield "SORA's occ_lcfit with its defaults", f"{theirs:.1f} s: {theirs / ours:.0f} times"
 
 
-BENCHMARKS = {"fit": small, "chord": chord}
+BENCHMARKS = {"fit": small, "fit-readout": readout, "chord": chord}
