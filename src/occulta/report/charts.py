@@ -149,7 +149,7 @@ def limits(result: Limits) -> Figure:
         axes.plot(radius, population.larger_than(radius), lw=1.2, label=population.name)
     for row, marker in zip(result.published, "osD^v", strict=False):
         hours, density = row["star_hours_needed"], row["per_deg2"]
-        needed = "" if hours is None else f": {hours:.2g} more star-hours" if hours else ": tested"
+        needed = "" if hours is None else f": {float(f'{hours:.2g}'):,.10g} more star-hours" if hours else ": tested"
         errors = [[density - row["low_per_deg2"]], [row["high_per_deg2"] - density]] if row["low_per_deg2"] else None
         name = row["source"] + " (limit)" * row["is_limit"] + needed
         axes.errorbar(

@@ -1,8 +1,9 @@
 """Trial shadows: drawn at random from a region, and rendered as light curves."""
 
+import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Final
 
 import numpy as np
@@ -37,6 +38,9 @@ SHAPES = {"round": None, "ellipse": Ellipse(2.0), "binary": Binary(1.0, 1.0)}
 _SHAPED = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
 
 
+_tabulated = lru_cache(maxsize=8)(Profiles.tabulate)  # banks that differ in their noise share it
+
+
 @dataclass(frozen=True, eq=False)
 class Templates:
     view: View
@@ -59,9 +63,7 @@ class Templates:
 
     @cached_property
     def _profiles(self) -> Profiles:
-        return Profiles.tabulate(
-            self.view.light, [(rho, star) for rho in self._nodes[0] for star in self._nodes[1]], FRINGE_REACH
-        )
+        return _tabulated(self.view.light, tuple(itertools.product(*self._nodes)), FRINGE_REACH)
 
     @cached_property
     def _shaped(self) -> tuple[Array, Images]:

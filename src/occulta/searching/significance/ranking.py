@@ -5,7 +5,6 @@ template, from `tails`, times a number of trials that is counted in the null dat
 """
 
 import math
-from collections.abc import Sequence
 from typing import Final
 
 import numpy as np
@@ -16,7 +15,11 @@ from .census import Census, Hit
 from .population import REFERENCE_SNR, SNR_SLOPE
 from .tails import log_tail
 
-TRIALS_SLOPE: Final = 2.5  # independent trials grow as this power of the SNR: time, rate, and in part size and track
+TRIALS_SLOPE: Final = (
+    3.5  # independent trials grow as this power of the SNR: one each for time, rate and track, and size
+)
+GLITCH_TRIALS: Final = 40.0  # in a dip's length, at most, where one dish's glitch sets the time; slides show 7 to 60
+LEAST_STEADY: Final = 0.2  # of the null events are put down to Gaussian noise, however many the glitches explain
 UNSEEN_EVENTS: Final = 0.5  # are added to each class's count, as Jeffreys's prior does
 FEWEST_FREEDOM: Final = 8.0  # of a noise level, which is known from about as many stretches as a chunk holds dips
 RESTLESS_CHANCE: Final = 1e-3  # below which a chunk's surplus of null events is its own, and lowers its ranks
@@ -30,29 +33,45 @@ class Ranking:
     def __init__(self, chunks: list[Census]) -> None:
         self.chunks = chunks
         self.snr = chunks[0].slid_above + np.r_[0, np.geomspace(0.02, 1e7, 400)]
-        shapes, self.reach = zip(*map(self._shape, range(len(chunks[0].durations))), strict=True)
-        exposures = np.array([self._exposure(chunk, shapes) for chunk in chunks])
-        counts = np.array(
-            [np.bincount([hit.kind for hit in c.slid + c.flipped], minlength=len(shapes)) for c in chunks]
+        steady, glitchy, self.reach = map(
+            np.array, zip(*map(self._shapes, range(len(chunks[0].durations))), strict=True)
         )
-        trials = (counts.sum(axis=0) + UNSEEN_EVENTS) / (exposures.sum(axis=0) + 1e-30)
-        self.log_rates = np.array(shapes) + np.log(trials)[:, None]  # per second, above each `snr`
-        seen, usual = counts.sum(axis=1), exposures @ trials
+        counts = np.array(
+            [np.bincount([hit.kind for hit in c.slid + c.flipped], minlength=len(steady)) for c in chunks]
+        )
+        total = counts.sum(axis=0) + UNSEEN_EVENTS
+        of_steady, of_glitchy = (self._exposures(shapes).sum(axis=0) + 1e-300 for shapes in (steady, glitchy))
+        from_glitches = np.minimum(GLITCH_TRIALS * of_glitchy, total)
+        trials = np.maximum(total - from_glitches, LEAST_STEADY * total) / of_steady, from_glitches / of_glitchy
+        # Per second, above each `snr`.
+        self.log_rates = np.logaddexp(steady + np.log(trials[0])[:, None], glitchy + np.log(trials[1])[:, None])
+        seen, usual = counts.sum(axis=1), self._exposures(self.log_rates).sum(axis=1)
         restless = special.gammainc(np.maximum(seen, 1e-9), usual + 1e-9) < RESTLESS_CHANCE
         self.log_unrest = np.log(np.where(restless, (seen + 1) / (usual + 1), 1))
         self.own = np.maximum.accumulate(-SNR_SLOPE * np.log(self.snr / REFERENCE_SNR) - self.log_rates, axis=1)
 
-    def _shape(self, kind: int) -> tuple[Array, float]:
+    def _shapes(self, kind: int) -> tuple[Array, Array, float]:
+        """Logarithms, but for the number of trials: of the Gaussian part's rate, and of the rest's."""
+        seconds, duration = (
+            np.median([c.live_s for c in self.chunks if c.live_s] or [0]),
+            self.chunks[0].durations[kind],
+        )
         # A variance that is itself measured gives Student's tails, which matter for dips of seconds.
-        seconds = float(np.median([chunk.live_s for chunk in self.chunks if chunk.live_s] or [0]))
-        freedom = max(seconds / self.chunks[0].durations[kind], FEWEST_FREEDOM)
+        freedom = max(seconds / duration, FEWEST_FREEDOM)
         snr = np.sqrt(freedom * np.log1p(self.snr**2 / freedom))
-        chance, reach = log_tail([chunk.tails[kind] for chunk in self.chunks], snr)
-        return np.minimum.accumulate(chance + TRIALS_SLOPE * np.log(snr)), reach
+        gaussian, (chance, reach) = special.log_ndtr(-snr), log_tail([chunk.tails[kind] for chunk in self.chunks], snr)
+        rest = chance + np.log(np.maximum(-np.expm1(gaussian - chance), 1e-9) / duration)
+        return (
+            np.minimum.accumulate(gaussian + TRIALS_SLOPE * np.log(snr)),
+            np.maximum.accumulate(rest[::-1])[::-1],
+            reach,
+        )
 
-    def _exposure(self, chunk: Census, shapes: Sequence[Array]) -> Array:
-        logs = np.array([np.interp([chunk.slid_above, chunk.flipped_above], self.snr, shape) for shape in shapes])
-        return chunk.live_s * np.exp(logs) @ [chunk.slides, 1]
+    def _exposures(self, log_rates: Array) -> Array:
+        """The null events that these rates would give, by chunk and class."""
+        first = self.chunks[0]
+        logs = np.array([np.interp([first.slid_above, first.flipped_above], self.snr, own) for own in log_rates])
+        return np.array([(chunk.live_s * chunk.slides, chunk.live_s) for chunk in self.chunks]) @ np.exp(logs).T
 
     def rank(self, chunk: int, hit: Hit) -> float:
         signal = self.chunks[chunk].log_signal[hit.kind] + SNR_SLOPE / 2 * math.log(min(hit.presence, 1))

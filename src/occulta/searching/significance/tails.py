@@ -18,7 +18,7 @@ from ..vetoes.sharing import LONE_SHARE, LONE_SIGMA
 TAIL_FROM: Final = 3.0  # the SNR in one dish from which values are kept; whitening makes the rest Gaussian
 TAIL_BIN: Final = 0.25  # in that SNR
 TAIL_STRIDES: Final = 3  # places within a dip's length, so that a glitch loses under a tenth of its SNR
-FEWEST_LENGTHS: Final = 200  # of a class's dip in a chunk; fewer show no tail
+FEWEST_LENGTHS: Final = 30  # of a class's dip in a chunk; fewer show no tail
 HEAVY_CHANCE: Final = 1e-3  # in Gaussian noise, below which a measured tail is taken to be real
 _LADDER = np.array([4, 5, 6, 7, 8, 9, 10, 12, 14, 17, 20, 24, 28])  # SNRs at which the convolution is made
 _STEP, _BELOW = 0.05, 6  # its grid, and how far that reaches below zero
