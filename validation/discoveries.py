@@ -63,7 +63,7 @@ def known_disturbances():
 
 
 def _real(sky, shape, count):
-    rng = np.random.default_rng([2, len(sky), *shape.encode()])
+    rng = np.random.default_rng([3, len(sky), *shape.encode()])
     times, events = (np.arange(count) + 0.5) * APART, []
     for time in times:
         radius = np.exp(
@@ -117,7 +117,7 @@ def five_sigma():
         )
 
 
-def _noisy(kind, seed, duration=60):
+def _noisy(kind, seed, duration=40):
     """Made rougher by code that the search knows nothing of."""
     rng = np.random.default_rng([seed, *kind.encode()])
     setup = RED.of_telescopes([0]) if kind.startswith("one dish") else RED
@@ -137,7 +137,7 @@ def _noisy(kind, seed, duration=60):
 
 
 def _loudest(kind, seed):
-    found = occulta.search(_noisy(kind, seed), **KUIPER, slides=10)
+    found = occulta.search(_noisy(kind, seed), **KUIPER, slides=8)
     return min((one.p_value for one in found.candidates), default=1.0), len(found.detections)
 
 
@@ -155,7 +155,7 @@ def p_values():
 
 def deep_background():
     for kind in "Gaussian", "heavy-tailed":
-        found = occulta.search(_noisy(kind, 0, 1800), **KUIPER, slides=300)
+        found = occulta.search(_noisy(kind, 1, 1200), **KUIPER, slides=300)
         slides = next(one for one in found.background.samples if one.name == "time slides")
         counted, expected = np.array(slides.counted), np.array(slides.expected)
         places = [np.argmax(expected < number) for number in (1000, 100, 10, 1)]

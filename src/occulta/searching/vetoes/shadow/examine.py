@@ -28,7 +28,7 @@ PART_SIGMA: Final = 2.6  # the same, in the worst of six parts, of whose noise t
 MISMATCH: Final = 0.006  # of the squared SNR that a model may miss: a passband or limb darkening a little off
 # The share more that it may miss of an outline between those that are tried; in full from this ρ, and as ρ⁴ below.
 OUTLINE_MISMATCH: Final = 0.014, 0.8
-OUTLINE_LEAVES: Final = 0.3, 0.1, 0.05  # of the squared SNR; while a fit leaves less, outlines get one more try
+OUTLINE_LEAVES: Final = 0.3, 0.2, 0.1  # of the squared SNR; while a fit leaves less, outlines get one more try
 OUTLINE_PLAINNESS: Final = 0.05  # of the squared SNR, by which a plain dip may beat the round fit to a contact binary
 OUTLINE_FROM: Final = (
     0.1  # ρ of the round fit, which is up to three times too small for an outline that misses the array

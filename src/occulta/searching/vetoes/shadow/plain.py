@@ -12,8 +12,9 @@ from .patch import Patch
 
 PLAIN_WIDTHS: Final = 0.2, 3.0, 1.16  # least and most of the trigger's width, and the step: the worst loses 0.3 %
 PLAIN_SKEWS: Final = 1 / 12, 1 / 3, 1, 3, 12  # the fall's time over the rise's
-BUMP_SHARE: Final = 0.97  # of the change's χ²; it explains less of any shadow
-BUMP_SIGMA: Final = 1.0  # of the noise in that χ², by which five in six flashes are spared
+BUMP_MODES: Final = 80  # of a free waveform, which then holds a shadow's first three fringes
+BUMP_SHARE: Final = 0.99  # of its χ², which a plain brightening explains of a flash, and never of a shadow
+BUMP_SIGMA: Final = 1.5  # of the noise in that χ², by which nine in ten flashes are spared
 _FLANKS = (lambda x: np.exp(-x), lambda x: np.exp(-x * x), lambda x: 1 / (1 + x * x), lambda x: 1 / (1 + (x * x) ** 3))
 
 
@@ -53,7 +54,9 @@ def plain_squares(patch: Patch, white: Array, half: float, clocks: Array) -> Pla
 
 
 def plain_bump(patch: Patch, half: float) -> bool:
-    """Whether a plain brightening leaves nothing for a shadow to explain, which spares the fits."""
-    noise = float(np.sum(patch.weight**2))
-    change = float(np.sum(patch.white**2)) - noise - BUMP_SIGMA * math.sqrt(2 * noise)
-    return plain_squares(patch, patch.white, half, np.zeros(len(patch.white))).bump > BUMP_SHARE * change
+    """Whether a smooth waveform of any shape fits no better than a plain brightening, which spares the fits."""
+    unit = patch.gain / np.sqrt(np.sum(np.abs(patch.gain) ** 2, axis=0) + 1e-30)
+    common = fft.irfft(np.sum(unit.conj() * fft.rfft(patch.white, patch.size), axis=0))[: patch.time.size]
+    modes = fft.dct(common, norm="ortho")[:BUMP_MODES]
+    free = float(modes @ modes) - modes.size - BUMP_SIGMA * math.sqrt(2 * modes.size)
+    return plain_squares(patch, patch.white, half, np.zeros(len(patch.white))).bump > BUMP_SHARE * free
