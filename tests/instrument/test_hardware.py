@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.signal import welch
+from scipy.spatial import KDTree
 
 import occulta
 from occulta import Event, Noise, OccultaWarning, Setup, Star, TelescopeArray
-from occulta.instrument.hardware import hardware_of
+from occulta.instrument.hardware import Hardware, hardware_of
 from occulta.model.view import observe
 
 
@@ -58,3 +59,16 @@ def test_a_stored_setup_keeps_its_hardware_and_a_released_one_has_none():
     assert Setup.from_dict(stored) == setup
     del stored["noise"]["hardware"], stored["noise"]["wander"], stored["band"]["is_filter"]
     assert Setup.from_dict(stored) == setup.replace(noise=replace(setup.noise, hardware=False, wander=None))
+
+
+@pytest.mark.parametrize("width", [0.25, 0.32, 0.45])
+def test_what_a_star_keeps_off_a_pixels_centre_is_what_photons_on_hexagons_give(width):
+    rng, (i, j) = np.random.default_rng(1), np.mgrid[-6:7, -6:7].reshape(2, -1)
+    pixels = KDTree(np.c_[i + j / 2, j * np.sqrt(3) / 2])
+
+    def shares(place):
+        return np.bincount(pixels.query(rng.normal(place, width, (5000, 2)))[1]) / 5000
+
+    centred = shares([0, 0]).max()
+    drifting = np.sqrt(np.mean([np.sum(shares(place) ** 2) for place in rng.uniform(-1, 1, (60, 2))]))
+    assert Hardware(spot_share=centred).off_centre == pytest.approx(drifting / centred, rel=0.07)

@@ -14,6 +14,7 @@ from astropy.utils import iers
 
 import occulta
 from occulta import Event, OccultaError, OccultaWarning, Setup, Star
+from occulta.instrument.hardware import Hardware
 from occulta.planning.nights import Nights
 
 FIELD = {"ra": "90deg", "dec": "23deg", "date": "2027-01-05"}
@@ -72,7 +73,8 @@ def catalogue(folder, rows):
 @pytest.mark.parametrize(
     ("array", "noise"), [("veritas", "white"), ("veritas", "realistic"), ("magic-lst1", "realistic")]
 )
-def test_a_stars_rate_is_that_of_a_direct_forecast(tmp_path, array, noise):
+def test_a_stars_rate_is_that_of_a_direct_forecast(tmp_path, monkeypatch, array, noise):
+    monkeypatch.setattr(Hardware, "off_centre", 1.0)  # as a forecast has the star
     stars = [("hot", 90, 23, 10, "B3V"), ("sunlike", 90.5, 23, 12, "G0V"), ("giant", 89.5, 23, 10, "K0III")]
     found = occulta.plan(
         Setup(array, noise=noise), **FIELD, population="kbo", catalogue=catalogue(tmp_path, stars), min_altitude="75deg"
@@ -158,3 +160,11 @@ def test_the_realistic_figure_stands_beside_the_papers(tmp_path):
     assert white.conditions.expected_events_realistic == pytest.approx(realistic.fields[0].expected_events)
     assert (white.fields[0].ra_deg, white.conditions.hours) == pytest.approx((90, 3))
     assert "realistic" in white.remarks()[0] and not realistic.remarks()
+
+
+def test_stars_that_drift_over_the_pixels_yield_fewer_events(monkeypatch):
+    drifting = occulta.plan(**FIELD, population="kbo").populations[0]
+    monkeypatch.setattr(Hardware, "off_centre", 1.0)
+    centred = occulta.plan(**FIELD, population="kbo").populations[0]
+    assert 0.7 < drifting.expected_events_realistic / centred.expected_events_realistic < 0.9
+    assert drifting.expected_events_white == centred.expected_events_white

@@ -132,6 +132,6 @@ def command(*groups: Option | list[Option], name: str | None = None) -> Callable
 
         run.__signature__ = inspect.Signature([_parameter(option) for option in options])  # type: ignore[attr-defined]
         run.__annotations__ = {option.name: _parameter(option).annotation for option in options}
-        app.command(name or function.__name__, cls=Command, help=function.__doc__)(run)
+        app.command(name or function.__name__, cls=Command.of(options), help=function.__doc__)(run)
 
     return register

@@ -1,9 +1,10 @@
 """Lays out `--help`: what most runs need, then the rest in groups, then examples."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from typer.core import TyperCommand, TyperGroup
 
+from .given import Option
 from .topics import GROUPS, STAGES, TOPICS, entries, example_lines
 
 
@@ -25,6 +26,12 @@ class Commands(TyperGroup):
 
 
 class Command(TyperCommand):
+    helps: ClassVar[dict[str, str]] = {}  # by option; some pairs of Typer and Click lose that of an argument
+
+    @classmethod
+    def of(cls, options: list[Option]) -> type["Command"]:
+        return type(cls.__name__, (cls,), {"helps": {option.name: option.help for option in options}})
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [*(own.metavar or "" for own in self.params if own.param_type_name == "argument"), "[OPTIONS]"]
 
@@ -36,7 +43,7 @@ class Command(TyperCommand):
         def row(name: str) -> tuple[str, str]:
             own = left.pop(name)
             if own.param_type_name == "argument":
-                return own.metavar, own.help
+                return own.metavar, self.helps[name]
             return (
                 f"{', '.join(sorted(own.opts, key=len))} {values.get(name, '' if own.is_flag else 'VALUE')}",
                 own.help,

@@ -33,6 +33,19 @@ class Hardware:
     floor: float = 0.0  # white noise that grows with the baseline: its relative power, per Hz
     wander: float = 0.0  # the slow change in the star's light that reaches the pixel, as an rms share
 
+    @property
+    def off_centre(self) -> float:
+        """What a star keeps of its SNR against the sky, on average, as it drifts over pixels that are best weighted.
+
+        The spot is Gaussian, on hexagons of unit spacing. The mean sum of the squares of its shares is a pixel's area
+        over 4π times the variance of the spot and of the pixel together.
+        """
+        if self.spot_share == 1:
+            return 1.0
+        area, pixel = math.sqrt(3) / 2, 5 / 72
+        spot = -area / (2 * math.pi * math.log(1 - self.spot_share))
+        return math.sqrt(area / (4 * math.pi * (spot + pixel))) / self.spot_share
+
     def area(self, telescope: Telescope) -> float:
         """Of the mirror, in m²."""
         return self.mirror_m2 or math.pi / 4 * telescope.diameter_m**2

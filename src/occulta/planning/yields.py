@@ -41,7 +41,7 @@ class Quarry:
 
 
 class Yields:
-    """`setup` has the reference star. With `exact`, the tables are for that star's size alone, and finer."""
+    """`setup` has the reference star. With `exact`, tables are finer, and for that star alone, mid-pixel."""
 
     def __init__(self, setup: Setup, quarry: Quarry, speed: float, nearer: float, exact: bool = False) -> None:
         if setup.noise.measured:
@@ -52,6 +52,7 @@ class Yields:
         self.view = observe(setup)
         self.populations = quarry.populations
         self.speed = speed
+        self.exact = exact
         self.stars = np.array([self.view.star_radius]) if exact else _STARS
         self.view.light.tables  # noqa: B018 (made once, before the threads need it)
 
@@ -66,17 +67,26 @@ class Yields:
         return Kinds.of(self.setup.array)
 
     @cached_property
+    def _kept(self) -> Array:
+        """By each kind of telescope, of the SNR that a star has at a pixel's centre."""
+        telescopes = (self.setup.array.telescopes[first] for first in self.kinds.first)
+        return np.array([1 if self.exact else self.setup.noise.hardware_of(one).off_centre for one in telescopes])
+
+    @cached_property
     def _reference_photons(self) -> float:
         return float(np.trapezoid(self.view.photons, self.view.wavelength))
 
     def _sensitivity(self, star: Array, crowding: Array, seen: Array, altitude: float, frequency: Array) -> Array:
-        """One over the noise at a signal's frequencies, summed over telescopes; `star` is in photons per s and m²."""
+        """One over the noise at a signal's frequencies, summed over telescopes; `star` is in photons per s and m².
+
+        It is shaped (star, kind of telescope), as `crowding` and `seen` are.
+        """
         array, noise, kinds = self.setup.array, self.setup.noise, self.kinds
-        total = np.zeros(star.size)
+        total = np.zeros(len(star))
         for n, first in enumerate(kinds.first):
             telescope = array.telescopes[first]
             hardware = noise.hardware_of(telescope)
-            rate = star * self.view.star_rate[first] / self._reference_photons
+            rate = star[:, n] * self.view.star_rate[first] / self._reference_photons
             background = self.view.sky_rate[first] + rate * crowding[:, n]
             twinkle = noise.scintillation_power(frequency, telescope.diameter_m, array.height_m, airmass(altitude))
             power = noise.photon_power(rate, background)[:, None] + twinkle
@@ -92,7 +102,8 @@ class Yields:
         p = Parameters(0, 1.0, 0, 0, 0, typical * AU, 1.0)
         seen = targets.offset[:, None] <= self.kinds.field + 1e-12
         none = np.zeros((1, self.kinds.count.size))
-        own = np.array([self._reference_photons])
+        own = none + self._reference_photons
+        light = photons[:, None] * self._kept
 
         def blur(star: Array) -> Array:
             return np.sqrt(1 + (star * p.rho_star / _BLURRING) ** 2)
@@ -104,8 +115,7 @@ class Yields:
             near = np.flatnonzero(np.abs(place - node) < 1)
             frequency = _BANDS * p.rate / blur(star)
             gain = (
-                self._sensitivity(photons[near], targets.crowding[near], seen[near], altitude, frequency * speed)
-                / speed
+                self._sensitivity(light[near], targets.crowding[near], seen[near], altitude, frequency * speed) / speed
             )
             gain /= (
                 self._sensitivity(own, none, none + 1, self.setup.altitude.value, frequency * self.speed) / self.speed
