@@ -1,4 +1,5 @@
 import re
+import shlex
 from dataclasses import replace
 
 import pytest
@@ -71,3 +72,13 @@ def test_a_command_is_written_as_it_is_typed():
 
 def test_every_public_name_exists():
     assert all(getattr(occulta, name).__doc__ for name in occulta.__all__)
+
+
+def test_the_terminal_opens_with_the_answer_and_ends_with_a_command_that_runs(occulta_run):
+    line = ["star", "A0V", "--vmag", "11"]
+    for answer in "A star of type A0V", "This event is detectable", "Wrote run.h5, with one event":
+        lines = occulta_run("", *line).out.splitlines()
+        assert lines[0].startswith(answer) and not re.search(r"[a-z]_[a-z]", " ".join(lines))
+        assert lines[-1].startswith("Next: occulta ")
+        line = shlex.split(lines[-1])[2:]
+    assert line[:2] == ["search", "run.h5"]

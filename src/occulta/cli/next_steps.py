@@ -47,7 +47,7 @@ def _after_fit(given: Given, fit: Any) -> tuple[str, Row]:
         return _search(given["files"], **given.of([*SETUP, *READING]), **given.some("catalogue"))
     if "report" not in given:
         return "fit", _again(given, report="fit.html")
-    if fit.samples is None and fit.scene is not None:
+    if fit.samples is None and fit.quality.fits:
         return "fit", _again(given, posterior=True, report=given["report"])
     return "fit", _again(given, output="fit.json")
 
@@ -77,9 +77,10 @@ _STEPS: dict[str, Callable[[Given, Any], tuple[str, Row] | None]] = {
     "extract": lambda given, _: _search(given["output"]),
     "search": _after_search,
     "fit": _after_fit,
+    "diameter": lambda given, _: ("diameter", _again(given, **_unwritten(given, "diameter"))),
     "limits": lambda given, _: (
         "limits",
-        _again(given, **{"output" if "plot" in given else "plot": _limit_file(given)}),
+        _again(given, **_unwritten(given, "limits")),
     ),
     "map": _forecast,
     "grid": _forecast,
@@ -89,5 +90,6 @@ _STEPS: dict[str, Callable[[Given, Any], tuple[str, Row] | None]] = {
 }
 
 
-def _limit_file(given: Given) -> str:
-    return "limits.ecsv" if "plot" in given else "limits.pdf"
+def _unwritten(given: Given, name: str) -> Row:
+    """The figure for print; after that, the table."""
+    return {"output": f"{name}.ecsv"} if "plot" in given else {"plot": f"{name}.pdf"}

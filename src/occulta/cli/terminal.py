@@ -42,7 +42,7 @@ def display(result: Result, next_step: str | None) -> None:
         sys.stdout.reconfigure(errors="replace")
     _prose(verdict(result))
     for note in result.remarks():
-        _prose(f"Note: {show(note)}")
+        _prose(f"Note: {words.sentence(note)}")
     if facts := words.facts(result.summary()):
         width = max(len(name) for name, _ in facts)
         print("\n" + "\n".join(f"{name:<{width}}  {value}" for name, value in facts))

@@ -137,7 +137,7 @@ def _limit(search: Search) -> list[Row]:
             found = limits(search)
     except OccultaError as error:
         return [{"title": title, "text": f"There is none, since {error}."}]
-    notes = [f"{one.message}.".capitalize() for one in said if one.category is OccultaWarning]
+    notes = [str(one.message) for one in said if one.category is OccultaWarning]
     limit = {"title": title, "lead": verdict(found), "notes": notes, "image": embedded(charts.limits(found))}
     sections = [limit | {"rows": found.further().get("Published densities")}]
     if search.efficiency():

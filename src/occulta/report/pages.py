@@ -33,7 +33,7 @@ def page(
         loader=jinja2.PackageLoader("occulta.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # Bokeh needs its keys in their order
-    environment.filters |= {"show": show, "columns": words.columns, "facts": words.facts}
+    environment.filters |= {"show": show, "sentence": words.sentence, "columns": words.columns, "facts": words.facts}
     zoomed = any(one.get("plot") for section in sections for one in (section, *section.get("details", ())))
     made = provenance or {}
     text = environment.get_template("page.html").render(

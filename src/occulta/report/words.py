@@ -22,7 +22,10 @@ _NAMES = {
     "delta_chi2_no_event": "χ² gained over no event",
     "delta_chi2_plain_dip": "χ² gained over a plain dip",
     "detectable_nihei": "detectable by Nihei's rule",
+    "delta_chi2": "χ² gained",
     "dust": "dust ξ",
+    "fits": "the model fits",
+    "floor": "light that is left",
     "high": "68 % to",
     "high_95": "95 % to",
     "low": "68 % from",
@@ -91,6 +94,13 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{float(mantissa):g} × 10{str(int(power)).translate(str.maketrans('-0123456789', '⁻⁰¹²³⁴⁵⁶⁷⁸⁹'))}"
 
 
+def sentence(words: str) -> str:
+    """With a capital and a full stop; but a file's name that opens it stays as it is."""
+    words = show(words)
+    capital = re.match(r"[a-z']+[ ,]", words)
+    return (words[0].upper() + words[1:] if capital else words) + "." * (not words.endswith("."))
+
+
 def counted(count: int, noun: str) -> str:
     return f"{ {0: 'no', 1: 'one'}.get(count, f'{count:,}') } {noun}{'s' * (count > 1)}"
 
@@ -109,8 +119,8 @@ def _is_number(value: Any) -> bool:
 
 def _error_of(row: Row, key: str) -> float | None:
     stem, _, unit = key.rpartition("_")
-    own = [f"{stem}_error_{unit}", f"{stem}_sigma_{unit}", f"{key}_error"]
-    own += ["sigma"] * (key in _WITH_ERROR) + [key] * (key == "sigma" or "_error_" in key)
+    own = [f"{stem}_error_{unit}", f"sigma_{key}", f"{key}_error"]
+    own += ["sigma"] * (key in _WITH_ERROR) + [key] * (key == "sigma" or key.startswith("sigma_") or "_error_" in key)
     return next((row[name] for name in own if _is_number(row.get(name)) and row[name] > 0), None)
 
 

@@ -35,7 +35,7 @@ def _binned(values: Array, per: int) -> np.ndarray:
 def _panel(height: int, **options: Any) -> Any:
     from bokeh.plotting import figure
 
-    plot = figure(height=height, sizing_mode="stretch_width", min_border_left=62, **options)
+    plot = figure(height=height, sizing_mode="stretch_width", min_border_left=62, min_border_right=14, **options)
     plot.toolbar.logo = None
     plot.axis.axis_label_text_font_style = "normal"
     plot.grid.grid_line_color = "#eef1f3"
@@ -48,7 +48,7 @@ def plot(curves: Sequence[Curve], across: str, up: str, height: int = 320) -> Ro
     from bokeh.layouts import column
     from bokeh.models import ColumnDataSource, DataRange1d
 
-    tools = "box_zoom,xpan,xwheel_zoom"
+    tools = "box_zoom,xpan"
     ranges = {"x_range": DataRange1d(range_padding=0.0), "y_range": DataRange1d(only_visible=True)}
     top = _panel(height, tools=tools, active_drag="box_zoom", toolbar_location="above", y_axis_label=up, **ranges)
     panels = [top]
