@@ -24,7 +24,7 @@ _SEARCH = [
     Option("shapes", "Add 2:1 ellipses and contact binaries to the bank.", bool),
     Option("longest", "The longest dip [30s]."),
     Option("threshold", "The lowest SNR that is listed [about 5].", float),
-    Option("slides", "Time slides for the background [15 to 30 minutes in all, or a quarter of the data].", int),
+    Option("slides", "Time slides for the background [up to 400, fewer for more data].", int),
     Option("injections", "Events to inject into the data, for efficiencies and limits [0].", int),
     Option("scheduler", "The address of a Dask scheduler [the local cores]."),
     Option(

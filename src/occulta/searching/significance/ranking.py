@@ -24,6 +24,7 @@ UNSEEN_EVENTS: Final = 0.5  # are added to each class's count, as Jeffreys's pri
 FEWEST_FREEDOM: Final = 8.0  # of a noise level, which is known from about as many stretches as a chunk holds dips
 RESTLESS_CHANCE: Final = 1e-3  # below which a chunk's surplus of null events is its own, and lowers its ranks
 RANKS: Array = np.arange(-40, 70.1, 0.5)  # from that of any noise, to that of none in the age of the universe
+SNRS: Array = np.geomspace(4, 40, 120)
 _SIGNAL_STEP = 0.1  # to which chunks' signal rates are rounded, in the logarithm
 
 
@@ -80,6 +81,11 @@ class Ranking:
     def within_reach(self, hit: Hit) -> bool:
         """Whether some slide of the dishes' own data gives as much."""
         return hit.snr <= self.reach[hit.kind]
+
+    def expected_by_snr(self, copies: Array) -> Array:
+        """Noise events above each of `SNRS`, whatever their rank."""
+        seconds = copies * np.exp(self.log_unrest) @ [chunk.live_s for chunk in self.chunks]
+        return seconds * np.exp([np.interp(SNRS, self.snr, own) for own in self.log_rates]).sum(axis=0)
 
     def expected(self, copies: Array, above: float = 0.0) -> Array:
         """Noise events at each of `RANKS` or higher, and `above` an SNR, in so many `copies` of each chunk."""

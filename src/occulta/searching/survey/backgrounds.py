@@ -8,7 +8,7 @@ from ...common.results import Row
 from ...common.tables import Array
 from ..records import CONVOLVED, EXTRAPOLATED, NO_SHADOW, SMALL_BODY, UNTOLD, FalseEvent, NullSample, ShadowTest
 from ..significance.census import Census, Hit
-from ..significance.ranking import RANKS, Ranking
+from ..significance.ranking import RANKS, SNRS, Ranking
 from ..significance.shared import FAILED_NAME, FLIPPED_NAME, KEPT_EVENTS, NOISE_EVIDENCE, SLIDES_NAME, WEAK_NAME
 from ..vetoes.verdict import LOUD, WRONG_SHAPE
 from .division import Division, Key
@@ -16,12 +16,12 @@ from .division import Division, Key
 
 def ranked_background(
     division: Division, results: dict[Key, Row], events: list[Row], flipped: list[Row], others: str
-) -> tuple[Array, list[NullSample]]:
-    """The noise events expected above each rank, and the null samples. `others` names the rows that are no targets.
+) -> tuple[Array, Array, list[NullSample]]:
+    """The noise events expected above each rank and each SNR, and the null samples. `others` names non-targets.
 
     Events and injections get their `rank`.
     """
-    expected, samples = np.zeros(RANKS.size), []
+    expected, by_snr, samples = np.zeros(RANKS.size), np.zeros(SNRS.size), []
     live = {key: result["census"]["live_s"] for key, result in results.items()}
     searched = sum(seconds for key, seconds in live.items() if key[0] < division.targets)
     watched = sum(live.values()) - searched
@@ -37,13 +37,14 @@ def ranked_background(
             group.rank(row)
         target = np.array([star < division.targets for star, _ in keys], float)
         expected += group.ranking.expected(target)
+        by_snr += group.ranking.expected_by_snr(target)
         dips, bumps = ([row for row in rows if row["star"] < division.targets] for rows in (own, flips))
         samples += group.of_targets(target, dips, bumps, len(division.view) == 1)
         passed = [row for row in own if row["star"] >= division.targets and _explained(row)]
         samples.append(
             group.sample(others, passed, 1 - target, weight=(division.searched_s or searched) / (watched or 1))
         )
-    return expected, [sample for sample in samples if sample.hours]
+    return expected, by_snr, [sample for sample in samples if sample.hours]
 
 
 def _explained(row: Row) -> bool:

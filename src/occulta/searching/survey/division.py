@@ -35,8 +35,11 @@ CHUNK_S: Final = 400  # long enough for a spectrum down to 0.1 Hz, and short eno
 CHUNK_VALUES: Final = 8e6  # in all telescopes together, which bounds a worker's memory
 OVERSAMPLING: Final = 1.1  # times the fastest templates' rate; binning costs those 2 % of an SNR, and most far less
 LONGEST_SHARE: Final = 0.48  # of the recording: a dip that fills half of it cannot be told from the baseline
-BACKGROUND_S: Final = 900.0, 1800.0  # of time slides, whatever they cost and if they are cheap: one or two dozen events
-BACKGROUND_WORK: Final = 5e7  # passes over a sample that count as cheap: a third of a second
+BACKGROUND_S: Final = 900.0  # of time slides, whatever they cost: a dozen events
+BACKGROUND_WORK: Final = 2.5e8  # passes over a sample that the slides of a short search may take: a second or two
+BACKGROUND_THRIFT: Final = (
+    5  # seconds of slides that each second searched takes off those, since it has trials of its own
+)
 SLIDES: Final = 0.25, 400  # the fewest and the most; they need only count the trials of the deep background
 STAR_ERROR: Final = 0.3  # of a star's radius, unless a range is given: one from its type or colour is good to 20 %
 FEW_STARS: Final = 3  # with more, a cloud would cost each star a shadow test, so that waits for the other stars' veto
@@ -168,7 +171,8 @@ class Division:
             return self.settings.slides
         seconds = self.grid.count * self.grid.step
         affordable = BACKGROUND_WORK / (bank(self.recipe).cost * self.grid.count + 5e5) * seconds
-        return float(np.clip(np.clip(affordable, *BACKGROUND_S) / (seconds * self.targets * self.siblings), *SLIDES))
+        searched = seconds * self.targets * self.siblings
+        return float(np.clip(max(affordable - BACKGROUND_THRIFT * searched, BACKGROUND_S) / searched, *SLIDES))
 
     @cached_property
     def _seed(self) -> tuple[int, int]:

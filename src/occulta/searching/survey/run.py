@@ -151,7 +151,10 @@ def search(
 
 
 def _result(tally: Tally, settings: Settings, failed: list[Row], made_by: Row) -> Search:
-    events, region = sorted(tally.rated(tally.events), key=lambda row: -row["snr"]), settings.region
+    events, region = (
+        sorted(tally.rated(tally.events, settings.slides is None), key=lambda row: -row["snr"]),
+        settings.region,
+    )
     found = {
         "candidates": [row for row in events if not row["reason"]],
         "vetoed": [row for row in events if row["reason"]],
@@ -164,7 +167,7 @@ def _result(tally: Tally, settings: Settings, failed: list[Row], made_by: Row) -
         },
         "recordings": tally.recordings,
         "failed": failed,
-        "injections": tally.rated(tally.injections),
+        "injections": tally.rated(tally.injections, settings.slides is None),
         "provenance": made_by | {"settings": settings.to_dict()},
         "warnings": tally.notes,
     }

@@ -1,7 +1,9 @@
 """The chunks' results, gathered into one list of events and one background."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Final
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ..conditioning.stream import CANDIDATE, LIVE, REASONS
 from ..injections.population import swept_deg2
 from ..records import Background, NullSample, StarTime
 from ..significance.p_values import merged
-from ..significance.ranking import RANKS
+from ..significance.ranking import RANKS, SNRS
 from ..significance.shared import COMPARISON_NAME, DARK_NAME, OWN_TAILS, SLIDES_NAME
 from ..vetoes.other_stars import veto_coincident, veto_echoes
 from ..vetoes.verdict import BRIGHTENING, ECHO
@@ -24,6 +26,8 @@ from .division import Division, Key
 from .notes import clock_faults, instrument_notes, long_dips
 from .review import forecast_noise, keep_excerpts
 
+DEEPEST_RATE: Final = 3  # copies of the data, to whose depth a rate by SNR is given however few the slides
+FEWEST_LOUDER: Final = 3  # events in those slides, from which they are counted instead
 _PICTURED = 60  # events of each recording whose light curves are kept
 _NOTED = 5  # long dips of each recording that get a note
 
@@ -35,6 +39,7 @@ class Tally:
     slid_s: float = 0.0
     own_tail: list[float] = field(default_factory=list)  # SNRs in the flipped data of single telescopes
     expected: Array = field(default_factory=lambda: np.zeros(RANKS.size))
+    by_snr: Array = field(default_factory=lambda: np.zeros(SNRS.size))
     samples: list[NullSample] = field(default_factory=list)
     seconds: Array = field(default_factory=lambda: np.zeros(len(REASONS)))
     injections: list[Row] = field(default_factory=list)
@@ -47,8 +52,11 @@ class Tally:
         recording, own = division.recording, [results[key] for key in sorted(results) if key[0] < division.targets]
         slid, slid_s = _slid(results)
         events, flipped = _events(division, results, slid, slid_s)
-        expected, samples = ranked_background(division, results, events, flipped, COMPARISON_NAME if own else DARK_NAME)
+        expected, by_snr, samples = ranked_background(
+            division, results, events, flipped, COMPARISON_NAME if own else DARK_NAME
+        )
         self.expected += expected
+        self.by_snr += by_snr
         self.samples = merged(self.samples + samples)
         if not own:
             return
@@ -97,14 +105,25 @@ class Tally:
             row |= {"recording": recording.name, "star": recording.stars[row["star"]]}
             self.events.append(row | ({"time_utc": recording.utc(row["time_s"])} if recording.date else {}))
 
-    def rated(self, rows: list[Row]) -> list[Row]:
-        """With the background's rate at as high an SNR, counting the event itself; above it all, a bound."""
-        slid, own, hours = np.sort(self.slid), np.sort(self.own_tail), self.slid_s / 3600
+    def rated(self, rows: list[Row], deepen: bool) -> list[Row]:
+        """With the background's rate at as high an SNR, counting the event itself; above it all, a bound.
+
+        With `deepen`, the convolution takes over where few slides leave off.
+        """
+        slid, own, hours, searched = (
+            np.sort(self.slid),
+            np.sort(self.own_tail),
+            self.slid_s / 3600,
+            self.seconds[LIVE] / 3600,
+        )
         for row in rows:
             louder, flipped = (int(snrs.size - np.searchsorted(snrs, row["snr"] or 0)) for snrs in (slid, own))
-            rate = max((louder + 1) / (hours or 1), 3600 * flipped / (self.seconds[LIVE] or 1))
-            row["false_alarms_per_hour"] = rate if hours and row["snr"] else None
-            row["false_alarms_is_bound"] = bool(hours) and louder + flipped == 0
+            rate, bound = (louder + 1) / (hours or 1), louder == 0
+            if deepen and row["snr"] and hours < DEEPEST_RATE * searched and louder < FEWEST_LOUDER:
+                expected = math.exp(np.interp(row["snr"], SNRS, np.log(self.by_snr + 1e-300)))
+                rate, bound = max(expected, 1 / DEEPEST_RATE) / searched, expected < 1 / DEEPEST_RATE
+            row["false_alarms_per_hour"] = max(rate, flipped / (searched or 1)) if hours and row["snr"] else None
+            row["false_alarms_is_bound"] = bool(hours and bound and not flipped)
         return rows
 
     def background(self) -> Background:

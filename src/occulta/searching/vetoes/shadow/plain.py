@@ -12,9 +12,9 @@ from .patch import Patch
 
 PLAIN_WIDTHS: Final = 0.2, 3.0, 1.16  # least and most of the trigger's width, and the step: the worst loses 0.3 %
 PLAIN_SKEWS: Final = 1 / 12, 1 / 3, 1, 3, 12  # the fall's time over the rise's
-BUMP_MODES: Final = 80  # of a free waveform, which then holds a shadow's first three fringes
-BUMP_SHARE: Final = 0.99  # of its χ², which a plain brightening explains of a flash, and never of a shadow
-BUMP_SIGMA: Final = 1.5  # of the noise in that χ², by which nine in ten flashes are spared
+BUMP_MODES: Final = 48  # of a free waveform, which then holds the fringes of a near miss
+BUMP_SHARE: Final = 0.995  # of its χ², which a plain brightening explains of a flash, and never of a shadow
+BUMP_SIGMA: Final = 1.0  # of the noise in that χ², by which five in six flashes are spared
 _FLANKS = (lambda x: np.exp(-x), lambda x: np.exp(-x * x), lambda x: 1 / (1 + x * x), lambda x: 1 / (1 + (x * x) ** 3))
 
 
