@@ -48,18 +48,23 @@ def _disturbed(sky, family, count):
     return list(zip(snrs, _explained_at(occulta.search(recording, **KUIPER, slides=0), times), strict=True))
 
 
-def _false_shadows(families, count):
+def _families(name, count):
     everything = []
-    for family in families:
+    for family in getattr(disturbances, name):
         rows = sum(many(_disturbed, [(sky, family, count) for sky in SKIES]), [])
         everything += rows
         yield f"{family.__name__}: taken for shadows at SNR 10-15, 15-25, 25-50, 50-150", _by_snr(rows)[0], None
     counts, share = _by_snr(everything)
-    yield f"all {len(families)} families", f"{counts}; {100 * share:.1f} % above 25", share <= 0.02
+    yield f"the {name.lower()} families", f"{counts}; {100 * share:.1f} % above 25", None
+    return everything
 
 
-def known_disturbances():
-    return _false_shadows(disturbances.KNOWN, 24)
+def false_shadows():
+    above = []
+    for name in "UNSEEN", "KNOWN":
+        above += yield from _families(name, 24)
+    counts, share = _by_snr(above)
+    yield "all 14 families", f"{counts}; {100 * share:.1f} % above 25", share <= 0.02
 
 
 def _real(sky, shape, count):
@@ -205,7 +210,7 @@ def ranking_gain():
 
 
 CHECKS = {
-    "known-disturbances": known_disturbances,
+    "false-shadows": false_shadows,
     "real-shadows": real_shadows,
     "five-sigma": five_sigma,
     "p-values": p_values,

@@ -38,3 +38,45 @@ def mexican_hat(rng):
 
 # The shadow test was developed against these.
 KNOWN = [gaussian, box, sag, lorentzian, ringing, double_dip, mexican_hat]
+
+
+def triangle(rng):
+    skew = rng.uniform(-0.7, 0.7)
+    return lambda x: -np.interp(x, [-1.5, 1.5 * skew, 1.5], [0, 1, 0])
+
+
+def bipolar(rng):
+    """Pick-up from a switch: down and up, or up and down."""
+    sign = rng.choice([-1, 1])
+    return lambda x: sign * x * np.exp(-x * x)
+
+
+def undershoot(rng):
+    """A dropout behind an AC coupling."""
+    decay = rng.uniform(1, 4)
+    return lambda x: (x > 1) * np.exp(-np.abs(x - 1) / decay) - (x > -1) * np.exp(-np.abs(x + 1) / decay)
+
+
+def chirp(rng):
+    phase, sweep = rng.uniform(0, 2 * np.pi), rng.uniform(0.3, 1.2)
+    return lambda x: np.exp(-x * x / 8) * np.cos(phase + 3 * x + sweep * x * x)
+
+
+def burst(rng):
+    """A moment of noise."""
+    rates, phases = rng.uniform(0, 6, (12, 1)), rng.uniform(0, 2 * np.pi, (12, 1))
+    return lambda x: np.exp(-x * x / 6) * np.cos(rates * x + phases).sum(axis=0)
+
+
+def pulse_train(rng):
+    count, duty = rng.integers(3, 6), rng.uniform(0.3, 0.6)
+    return lambda x: -1.0 * ((x / 1.5 % 1 < duty) & (np.abs(x) < 0.75 * count))
+
+
+def staircase(rng):
+    depths = rng.uniform(0.2, 1, 4)
+    return lambda x: -np.r_[0, depths, 0][np.digitize(x, [-2, -1, 0, 1, 2])]
+
+
+# These were written once the shadow test was final, and nothing in it was changed for them.
+UNSEEN = [triangle, bipolar, undershoot, chirp, burst, pulse_train, staircase]
