@@ -43,7 +43,7 @@ def detections(folder):
 
 
 def veritas(folder):
-    for seconds in 120, 1200:
+    for seconds in 60, 600:
         wall, cpu, memory = usage(*simulated(folder, seconds))
         yield (
             f"occulta search, {seconds} s of 4 × 499 pixels at 1 kHz with 300 stars",
