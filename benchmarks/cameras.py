@@ -16,11 +16,11 @@ KINDS = ["B5V", "A0V", "A5V", "F2V", "F5V", "G0V", "G5III", "K0III", "K3III"]
 
 
 def field(path, count=300, radius=1.7):
-    """Stars of all sizes from V = 7 to 12.5."""
+    """Stars of all sizes from V = 7 to 12.5. The brightest are small, to carry events."""
     rng = np.random.default_rng(0)
     places, vmag = scattered(count, radius, 7, 12.5, rng)
     ra, dec = 92.3 + places.real / np.cos(np.radians(24.3)), 24.3 + places.imag
-    rows = zip(ra, dec, vmag, rng.choice(KINDS, count), strict=True)
+    rows = zip(ra, dec, vmag, np.where(np.arange(count) < 8, "B5V", rng.choice(KINDS, count)), strict=True)
     path.write_text(
         "name,ra,dec,Vmag,SpType\n" + "".join(f"s{n},{a},{d},{v},{k}\n" for n, (a, d, v, k) in enumerate(rows))
     )
@@ -47,7 +47,7 @@ def veritas(folder):
         wall, cpu, memory = usage(*simulated(folder, seconds))
         yield (
             f"occulta search, {seconds} s of 4 × 499 pixels at 1 kHz with 300 stars",
-            f"{wall:.0f} s, or {seconds / wall:.1f} times real time; {cpu:.0f} s of CPU, {memory:.0f} MB; "
+            f"{wall:.0f} s, or {seconds / wall:.1f} times real time; {cpu:.1f} s of CPU, {memory:.0f} MB; "
             f"{len(detections(folder))} detections of 3 events",
         )
 

@@ -131,7 +131,7 @@ def cell(row: Row, key: str) -> str:
     if _is_number(value) and (sigma := _error_of(row, key)):
         return rounded(row[key], sigma)
     if key == "significance_sigma" and _is_number(value):
-        return f"{value:.1f}"
+        return f"{value:.1f}" if row[key] >= 0 else "< 0"
     if key == "p_value" and _is_number(value):
         return f"{value:.2g}"
     bound = key == "false_alarms_per_hour" and row.get("false_alarms_is_bound")
