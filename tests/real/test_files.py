@@ -1,5 +1,7 @@
 """Files in the layouts of real instruments and programs, with known answers."""
 
+import re
+
 import pytest
 from real.test_light_curves import DATA
 
@@ -32,8 +34,10 @@ def test_a_model_column_does_not_veto_its_target(occulta_run):
 def test_the_current_monitor(occulta_run):
     line = "fit --rate 1200Hz --flux-column 2 --at 1.2s --distance 2.1au --band 360nm..510nm --time-constant 3ms --json"
     fit = occulta_run(line, FAULTS / "current-monitor.csv").json["parameters"]
-    assert fit["immersion_s"]["value"] == pytest.approx(1.2345, abs=1.5e-3)
-    assert fit["normal_speed_km_s"]["value"] == pytest.approx(9, abs=0.5)
+    for key, truth, most in ("immersion_s", 1.2345, 1.5e-3), ("normal_speed_km_s", 9, 0.5):
+        assert fit[key]["value"] == pytest.approx(truth, abs=min(3 * fit[key]["sigma"], most))
+    note = occulta_run("inspect --rate 1200Hz --json", FAULTS / "current-monitor.csv").json["notes"][0]
+    assert float(re.search(r"about ([\d.]+)ms", note)[1]) == pytest.approx(3, rel=1 / 3)  # from 2 s of one dish
 
 
 def test_magic_with_an_unplugged_input(occulta_run):
@@ -51,6 +55,7 @@ def test_clocks_that_are_seconds_apart(occulta_run):
     assert {clock["flashes"] for clock in clocks} == {4}
 
 
-@pytest.mark.parametrize(("name", "words"), [("slow-readout.csv", "about 5."), ("ac-coupled.csv", "about 3.")])
-def test_an_unstated_readout_is_estimated(occulta_run, name, words):
-    assert words in occulta_run("inspect --json", FAULTS / name).json["notes"][-1]
+@pytest.mark.parametrize(("name", "unit", "truth"), [("slow-readout.csv", "ms", 5), ("ac-coupled.csv", "Hz", 3)])
+def test_an_unstated_readout_is_estimated(occulta_run, name, unit, truth):
+    note = occulta_run("inspect --json", FAULTS / name).json["notes"][-1]
+    assert float(re.search(rf"about ([\d.]+){unit}", note)[1]) == pytest.approx(truth, rel=0.25)

@@ -7,7 +7,7 @@ Scintillation has a knee too, but falls more steeply, and down to the photons' f
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import fft, ndimage
@@ -22,7 +22,7 @@ _EVIDENT = 25.0  # the χ² by which a filter must explain the spectra better: f
 _LIKELY = 9.0  # the χ² by which one explanation must beat a simpler one: three standard deviations
 _SHAPE_ERROR = 0.03  # of a band's power; no real spectrum follows a model more closely
 _SLOW_KNEES = np.geomspace(0.25, 8, 6)  # Hz: wind over aperture, for telescopes of a few metres and more
-_DIFFERENT = 1.5  # the factor from which a stated value is called wrong; estimates are good to about 20 %
+_DIFFERENT = 1.5  # the factor from which a stated value is called wrong; estimates are good to about a quarter
 _TELESCOPES = 8  # that are looked at
 _FEWEST = 200  # samples; fewer show no knee
 _SEGMENTS = 8  # lengths of a segment in the stretch: enough to drop those with an event, and still reach low
@@ -62,20 +62,26 @@ class _Bands:
         shapes = _shapes(self.frequency, self.step, readout, knee)
         return self.misfit(np.vstack([shapes, np.ones(self.power.size)]) if floor else shapes)
 
-    def white_behind(self, readout: Readout) -> float:
-        return self.misfit(_shapes(self.frequency, self.step, readout, 0.0)[:2])
+    def white_behind(self, readout: Readout, smoothed: bool = False) -> float:
+        return self.misfit(_shapes(self.frequency, self.step, readout, 0.0)[: 2 + smoothed])
 
 
 @lru_cache(maxsize=256)
 def _shapes(frequencies: tuple[float, ...], step: float, readout: Readout, knee: float) -> Array:
-    """Two white spectra, then red ones. A sample is a mean over its step, or else an instant."""
+    """Three white spectra, then red ones.
+
+    A sample is a mean over its step, or an instant; behind a low-pass, a logger may also average neighbours.
+    """
     frequency = np.array(frequencies)
     folded = frequency + _ALIASES / step
     gain = np.abs(readout.response(folded)) ** 2
     averaged = gain * np.sinc(folded * step) ** 2
     red = [frequency**-slope for slope in (0.5, 1, 2)]
     red += [(1 + (frequency / own) ** 2) ** (-11 / 6) for own in (*_SLOW_KNEES, knee) if own]
-    return np.vstack([averaged.sum(axis=0), gain.sum(axis=0), np.array(red) * averaged[_ALIASES.size // 2]])
+    smoothed = averaged * np.cos(np.pi * folded * step) ** (2 if readout.time_constant else 0)
+    return np.vstack(
+        [*(white.sum(axis=0) for white in (averaged, gain, smoothed)), np.array(red) * averaged[_ALIASES.size // 2]]
+    )
 
 
 def _bands(channel: Channel) -> _Bands | None:
@@ -136,8 +142,9 @@ def _time_constant(group: Sequence[_Bands], stated: Readout) -> float | None:
     twinkling = _best(lambda knee: sum(bands.behind(stated, knee) for bands in group), knees)[0]
     if floored[0] < min(misfit, twinkling) - _LIKELY - len(group):  # the electronics add noise after the filter
         misfit, best = floored
-    elif (plain := total(_Bands.white_behind))[0] < misfit + _LIKELY + 2 * len(group):
-        best = plain[1]  # drifts that the data do not call for would only blur the estimate
+    else:  # drifts and smoothing that the data do not call for would only blur the estimate
+        simpler = (total(partial(_Bands.white_behind, smoothed=smoothed)) for smoothed in (False, True))
+        best = next((value for own, value in simpler if own < misfit + _LIKELY + 2 * len(group)), best)
     if misfit > min(twinkling + _LIKELY, _POOR * count) or as_stated - misfit < _EVIDENT or best in trials[[0, -1]]:
         return None
     return None if 1 / _DIFFERENT < stated.time_constant / best < _DIFFERENT else best

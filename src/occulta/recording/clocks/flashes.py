@@ -85,6 +85,8 @@ def timed(channel: Channel, flash: Flash, width: float) -> tuple[float, float] |
     The light is smoothed by a Gaussian of standard deviation `width`, and the readout's time constant is undone, so
     that dishes with different rates and readouts see the same peak.
     """
+    from scipy import signal
+
     step, lag = channel.cadence, channel.time_constant or 0.0
     middle, half = bisect_left(channel.time, flash.time), math.ceil((_KERNEL + 2) * width / step)
     if middle < half or middle + half >= len(channel):
@@ -110,7 +112,7 @@ def timed(channel: Channel, flash: Flash, width: float) -> tuple[float, float] |
         return None
     bend = (slopes[top] - slopes[top + 1]) / (delays[1] - delays[0])
     delay = delays[top] + slopes[top] / bend
-    noise = _scatter(np.correlate(filled(light, np.isfinite(light)), slope(0), "valid"))
+    noise = _scatter(signal.correlate(filled(light, np.isfinite(light)), slope(0), "valid"))
     # Of a flash that rises within one sample, only the sample is known.
     abrupt = min(np.abs(np.diff(own)).max() / np.ptp(own), 1.0) ** 2
     return float(time.mean() + delay), math.hypot(noise / bend, abrupt * step / math.sqrt(12))
