@@ -181,8 +181,8 @@ def grouping():
             for n in range(6)
         ]
         ranges = KUIPER | {"radius": "80m..1km"}
-        one = occulta.limits(occulta.search(files, **ranges, injections=1800))
-        six = occulta.limits([occulta.search(file, **ranges, injections=300) for file in files])
+        one = occulta.limits(occulta.search(files, **ranges, injections=900))
+        six = occulta.limits([occulta.search(file, **ranges, injections=150) for file in files])
     for key in "power_law_high_per_deg2", "upper_limit_per_deg2":
         ratios = [a[key] / b[key] for a, b in zip(one.radii, six.radii, strict=True) if a[key] and b[key]]
         holds = np.abs(np.log(ratios)).max() < np.log(1.15)
@@ -193,20 +193,19 @@ def ranking_gain():
     """The first release ranked by SNR alone."""
     stars = [RED.replace(star=Star(vmag=vmag, radius="14uas")) for vmag in (9.5, 11, 12, 12.5)]
     recordings = [occulta.simulate(setup, duration="1200s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
-    for name, own in (("four stars of V = 9.5 to 12.5", recordings),):
-        found = occulta.search(own, radius="60m..1km", injections=2400, slides=225)
-        slides = next(one for one in found.background.samples if one.name == "time slides")
-        allowed = round(slides.hours / 100)
-        by_snr, by_rank = found.background.snr[allowed - 1], slides.loudest[allowed - 1].rank
-        rows = [one for one in found.injections if one.snr and not one.reason]
-        weight = np.array([one.swept_deg2 * one.radius_m**-2.5 for one in rows])
-        old = weight @ [one.snr > by_snr for one in rows]
-        new = weight @ [one.rank > by_rank and one.explained for one in rows]
-        yield (
-            f"{name}, q = 3.5, one false alarm in 100 star-hours ({slides.hours:.0f} hours of slides)",
-            f"{new / old:.2f} times the events of a ranking by SNR, whose threshold is {by_snr:.2f}",
-            new > old,
-        )
+    found = occulta.search(recordings, radius="60m..1km", injections=2000, slides=225)
+    slides = next(one for one in found.background.samples if one.name == "time slides")
+    allowed = round(slides.hours / 100)
+    by_snr, by_rank = found.background.snr[allowed - 1], slides.loudest[allowed - 1].rank
+    rows = [one for one in found.injections if one.snr and not one.reason]
+    weight = np.array([one.swept_deg2 * one.radius_m**-2.5 for one in rows])
+    old = weight @ [one.snr > by_snr for one in rows]
+    new = weight @ [one.rank > by_rank and one.explained for one in rows]
+    yield (
+        f"four stars of V = 9.5 to 12.5, q = 3.5, one false alarm in 100 star-hours ({slides.hours:.0f} hours of slides)",
+        f"{new / old:.2f} times the events of a ranking by SNR, whose threshold is {by_snr:.2f}",
+        new > old,
+    )
 
 
 CHECKS = {

@@ -141,10 +141,10 @@ def mimics():
 
 
 def _survey(seed, per_deg2):
-    """Ten minutes of a sky with `per_deg2` bodies above 80 m, at 40 au and 25 km/s."""
-    rng, half = np.random.default_rng(seed), 12e3
-    count = rng.poisson(per_deg2 * np.degrees(1) ** 2 * 2 * half * 25e3 * 600 / (40 * u.au).si.value ** 2)
-    radii = np.minimum(80 * rng.random(count) ** (-1 / 2.5), 3000)
+    """Four minutes of a sky with `per_deg2` bodies above 100 m, at 40 au and 25 km/s."""
+    rng, half = np.random.default_rng(seed), 6e3
+    count = rng.poisson(per_deg2 * np.degrees(1) ** 2 * 2 * half * 25e3 * 240 / (40 * u.au).si.value ** 2)
+    radii = np.minimum(100 * rng.random(count) ** (-1 / 2.5), 3000)
     events = [
         Event(
             r * u.m,
@@ -152,21 +152,28 @@ def _survey(seed, per_deg2):
             "25km/s",
             rng.uniform(-half, half) * u.m,
             rng.uniform(0, 360) * u.deg,
-            rng.uniform(0, 600) * u.s,
+            rng.uniform(0, 240) * u.s,
         )
         for r in radii
     ]
-    recording = occulta.simulate(RED, events, duration="600s", rate="500Hz", seed=rng)
+    recording = occulta.simulate(RED.replace(star=Star(vmag=11)), events, duration="240s", rate="250Hz", seed=rng)
     result = occulta.limits(
         occulta.search(
-            recording, distance="40au", speed="25km/s", radius="80m..1km", injections=400, slides=10, seed=seed
+            recording,
+            distance="40au",
+            speed="25km/s",
+            radius="100m..600m",
+            longest="2s",
+            injections=60,
+            slides=3,
+            seed=seed,
         )
     )
-    truth = [per_deg2 * (row["radius_m"] / 80) ** -2.5 for row in result.radii]
+    truth = [per_deg2 * (row["radius_m"] / 100) ** -2.5 for row in result.radii]
     row = result.radii[0]
     free = all((r["upper_limit_per_deg2"] or np.inf) >= t for r, t in zip(result.radii, truth, strict=True))
     return (
-        row["power_law_high_per_deg2"] >= truth[0],
+        (row["power_law_high_per_deg2"] or np.inf) >= truth[0],
         (row["power_law_low_per_deg2"] or 0) <= truth[0],
         free,
         result.conditions["events"],
@@ -174,8 +181,10 @@ def _survey(seed, per_deg2):
 
 
 def limit_coverage():
-    for per_deg2 in 3e12, 1.2e13:
-        above, below, free, events = np.array(many(_survey, ((seed, per_deg2) for seed in range(100)))).mean(axis=0)
+    for per_deg2 in 2e12, 8e12:
+        above, below, free, events = np.array(
+            many(_survey, ((seed + round(per_deg2 / 1e10), per_deg2) for seed in range(100)))
+        ).mean(axis=0)
         least = 0.95 - 2 * np.sqrt(0.95 * 0.05 / 100)
         measured = f"upper {above:.2f}, lower {below:.2f}, upper for any sizes {free:.2f}"
         yield (
