@@ -27,10 +27,13 @@ def _by_snr(rows):
     return ", ".join(f"{outcome[own].sum():.0f}/{own.sum()}" for own in inside), outcome[snr >= 25].mean()
 
 
+def _near(events, times):
+    return np.abs(times[:, None] - [-99, *(one.time_s for one in events)]).min(axis=1) < APART / 3
+
+
 def _explained_at(found, times):
-    """Judged each alone: in a search, the disturbances that fail also lower the significance of those that pass."""
-    passed = np.array([-99, *(one.time_s for one in found.candidates if one.explained and one.snr > 7)])
-    return np.abs(times[:, None] - passed).min(axis=1) < APART / 3
+    """Judged each alone. In a search, the disturbances that fail also lower the significance of those that pass."""
+    return _near([one for one in found.candidates if one.explained and one.snr > 7], times)
 
 
 def _disturbed(sky, family, count):
@@ -45,26 +48,28 @@ def _disturbed(sky, family, count):
         change *= snr / np.sqrt(4 * np.abs(np.fft.rfft(change) / RATE) ** 2 @ inverse / APART)
         for channel, light in zip(recording.channels, lights, strict=True):
             channel.flux[0, n * around.size : (n + 1) * around.size] += light * change
-    return list(zip(snrs, _explained_at(occulta.search(recording, **KUIPER, slides=0), times), strict=True))
+    found = occulta.search(recording, **KUIPER, longest="3s", slides=1)
+    return np.c_[snrs, _explained_at(found, times), _near(found.detections, times)]
 
 
-def _families(name, count):
-    everything = []
-    for family in getattr(disturbances, name):
-        rows = sum(many(_disturbed, [(sky, family, count) for sky in SKIES]), [])
-        everything += rows
-        yield f"{family.__name__}: taken for shadows at SNR 10-15, 15-25, 25-50, 50-150", _by_snr(rows)[0], None
-    counts, share = _by_snr(everything)
-    yield f"the {name.lower()} families", f"{counts}; {100 * share:.1f} % above 25", None
-    return everything
+def _false_rates(rows):
+    (passed, alone), (detected, share) = _by_snr(rows[:, :2]), _by_snr(rows[:, ::2])
+    return f"pass {passed} ({100 * alone:.1f} % above 25); detections {detected} ({100 * share:.1f} %)", share
 
 
 def false_shadows():
-    above = []
-    for name in "UNSEEN", "KNOWN":
-        above += yield from _families(name, 24)
-    counts, share = _by_snr(above)
-    yield "all 14 families", f"{counts}; {100 * share:.1f} % above 25", share <= 0.02
+    yield "counts are at SNR", "10-15, 15-25, 25-50 and 50-150", None
+    groups = []
+    for name, families in ("unseen", disturbances.UNSEEN), ("known", disturbances.KNOWN):
+        rows = np.reshape(
+            many(_disturbed, [(sky, one, 24) for one in families for sky in SKIES]), (len(families), -1, 3)
+        )
+        for family, own in zip(families, rows, strict=True):
+            yield family.__name__, _false_rates(own)[0], None
+        groups.append(np.vstack(rows))
+        yield f"the {name} families", _false_rates(groups[-1])[0], None
+    text, share = _false_rates(np.vstack(groups))
+    yield "all families", text, share <= 0.02
 
 
 def _real(sky, shape, count):
@@ -90,9 +95,6 @@ def _real(sky, shape, count):
     found = occulta.search(recording, **KUIPER, slides=0)
     listed = found.candidates + found.vetoed
     snrs = [max((one.snr for one in listed if abs(one.time_s - time) < 1), default=0) for time in times]
-    for one in listed:
-        if one.snr > 25 and (one.get("reason") or not one.explained):
-            print("   lost:", sky, events[int(one.time_s // APART)], one.snr, one.get("reason"), one.shadow)
     return list(zip(snrs, ~_explained_at(found, times), strict=True))
 
 
