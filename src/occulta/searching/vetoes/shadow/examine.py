@@ -39,6 +39,7 @@ FRINGE_SIGMA: Final = 3.0  # by which the evidence may fall short of what the fi
 PLAIN_LEAD: Final = 8.0, 0.005
 TOLD: Final = 9.0  # χ² by which a shadow must beat every plain dip, for its fringes to count as seen: 3σ
 TRIALS: Final = 160, 3  # random starts, and the best of them that are refined
+HASTY_SNR: Final = 25.0  # for each of which a hasty fit takes one step; below it the bank's mismatch does not show
 RING_SIGMA: Final = 3.0  # by which a long dip must be too shallow, to be no opaque body's
 
 
@@ -132,7 +133,7 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
     if trigger.octave:
         (start,) = best_trials(disc, _start(disc, trigger)[None], clocks, 1)
         if hasty:
-            yield test(fitted(disc, start, clocks, 0))
+            yield test(fitted(disc, start, clocks, int(min(trigger.snr // HASTY_SNR, 3))))
         yield test(fitted(disc, start, clocks))
     else:
         yield test(_from_trials(Edges(*known), clocks))
@@ -153,10 +154,10 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
 
 
 def examine(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty: bool = False) -> ShadowTest:
-    """With `hasty`, a template that is told as a shadow as it stands is not refined."""
+    """With `hasty`, for injections, the fit ends as soon as it passes. Its evidence is then a little low."""
     found = []
     for test in _tests(patch, trigger, target, recipe, hasty):
-        if test.verdict == SHADOW and test.kind != RING:
+        if test.explains and (hasty or test.verdict == SHADOW):
             return test
         found.append(test)
     passed = [test for test in found if test.verdict != NO_SHADOW]
