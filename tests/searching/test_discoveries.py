@@ -1,4 +1,5 @@
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from scipy import stats
 
 import occulta
-from occulta import Binary, Ellipse, Event, OccultaError, Setup, Star
+from occulta import Binary, Ellipse, Event, OccultaError, OccultaWarning, Setup, Star
 from occulta.model.curves import pattern
 from occulta.model.event import Parameters
 from occulta.model.scene import Scene
@@ -72,7 +73,9 @@ def test_a_disturbance_in_many_stars_costs_no_shadow_test_but_a_shadow_among_the
     for star in range(5):
         added(recording, lambda t: -0.3 * (np.abs(t - 7) < 0.05), star)
     found = occulta.search(recording, **NARROW)
-    assert [(one.reason, one.shadow) for one in found.vetoed if one.snr > 8 and one.star != "star1"] == [("seen in other stars", None)] * 4
+    assert [(one.reason, one.shadow) for one in found.vetoed if one.snr > 8 and one.star != "star1"] == [
+        ("seen in other stars", None)
+    ] * 4
     assert [one.shadow.verdict for one in found.detections] == ["a shadow"]
 
 
@@ -177,6 +180,19 @@ def test_limits_do_not_depend_on_grouping_and_list_the_detections(tmp_path, occu
     assert "own threshold" in occulta.limits(stored).notes[-1]
     with pytest.raises(OccultaError, match="p-values"):
         occulta.combine(stored)
+
+
+@pytest.mark.parametrize("options", [{"slides": 0}, {"threshold": 20}, {"clock_error": "free"}])
+def test_p_values_hold_with_a_missing_star_a_dead_dish_and_odd_settings(options):
+    recording = simulated(Event(time="0.3s"), duration="12s", stars=2)
+    for channel in recording.channels:
+        channel.flux[1] = np.nan
+    recording.channels[2].flux[0] = 1000
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OccultaWarning)
+        found = occulta.search(recording, **NARROW | options)
+    assert [one.star for one in found.detections] == ["star1"] and found.detections[0].significance_sigma > 5
+    assert 0 < found.background.expected[0] < 30 and json.dumps(found.to_dict(), allow_nan=False)
 
 
 def test_the_provenance_holds_every_cut():

@@ -35,7 +35,7 @@ class Tail(NamedTuple):
 def measured_tail(data: Whitened, core: slice, length: int) -> Tail:
     """A plain dip of a class's length stands for its templates."""
     length = min(length, data.noise.size // 2 - 1)
-    if core.stop - core.start < FEWEST_LENGTHS * length:
+    if core.stop - core.start < FEWEST_LENGTHS * length or not data.presence.any():
         return Tail(np.zeros(len(data.presence)), np.zeros(len(data.presence)), [])
     level = max(k for k in data.levels if k == 0 or 2 * TAIL_STRIDES << k <= length)
     rows = data.levels[level][:, core.start >> level : core.stop >> level]
