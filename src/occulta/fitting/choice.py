@@ -16,6 +16,7 @@ from .data.window import Focus, Window
 from .inference.solution import score
 from .large_body import families, sharp
 from .large_body.crossing import Crossing
+from .large_body.double import double
 from .large_body.knowledge import Knowledge
 from .small_body import round as small
 from .small_body.round import Shadow
@@ -124,7 +125,7 @@ def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
     makers: dict[str, Callable[[], Crossing | None]] = {
         base.family: lambda: plain,
         "gradual": lambda: families.gradual(plain, steps),
-        "double": lambda: families.double(plain, steps),
+        "double": lambda: double(plain, steps),
     }
     if two:
         makers["ring"] = lambda: families.ring(base, steps, wanted == ("ring",))
@@ -134,7 +135,7 @@ def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
 
 
 def _moved(solutions: Sequence[Solution], window: Window, contending: Sequence[bool]) -> list[Solution]:
-    moved = [one.on(window, 60 if own else 1) for one, own in zip(solutions, contending, strict=True)]
+    moved = [one.on(window, 60 if own else 0) for one, own in zip(solutions, contending, strict=True)]
     return [one for one in moved if one.window is window]
 
 
@@ -167,7 +168,11 @@ def _start(observation: Observation, wanted: Sequence[str]) -> _Start:
     # An atmosphere or a second star may win where plain edges lag, so they run unless a small body is well ahead.
     running = [one for one in bases if not (shadow and _fits(shadow)) or _contends(one, rough, _LOST_BY_EDGES)]
     lagging = [one for one in bases if one not in running]
-    if shadow and min(rough, key=score) is shadow and len(observation.view) == 1:
+    if (
+        shadow
+        and min(rough, key=score) is shadow
+        and (len(observation.view) == 1 or not observation.request.share_stated)
+    ):
         shadow = shadow.hopped()
     shadow_runs = bool(shadow and _contends(shadow, rough, _LOST))
     return _Start([near.get(one) or _close_up(one) for one in running], lagging, shadow, shadow_runs)

@@ -20,6 +20,7 @@ from .window import Focus, Window, window
 
 DEEP = 0.6  # of the star: a dip that may be a total eclipse
 _TYPICAL_SPEED = 2e4  # m/s
+_MOST_BINS = 700  # whitening takes the square of that
 _FREE_CLOCK = 100.0  # s: the width of a prior that says nothing
 _CLOCK_REACH = 10.0  # s, within which a free clock's dip is sought
 _SMALL_OFFSET = 0.1  # of a dip's length: a fit finds smaller offsets by itself
@@ -119,7 +120,13 @@ class Observation:
 
     def window(self, foci: Sequence[Focus], most: int | None = None, span: Span | None = None) -> Window:
         span = self.recording.span if self.short else span or self.span
-        return window(self.view, self.traces, span, foci, most or (700 if len(self.view) < 10 else 400))
+        return window(self.view, self.traces, span, foci, min(most or _MOST_BINS, self._most_bins))
+
+    @property
+    def _most_bins(self) -> int:
+        """For each telescope. A weak light curve has few details to lose, and many telescopes take long."""
+        own = self.dip.snr / math.sqrt(len(self.view))
+        return int(min(150 + 6 * own, _MOST_BINS) * (1 if len(self.view) < 10 else 0.6))
 
     @cached_property
     def coarse(self) -> Window:

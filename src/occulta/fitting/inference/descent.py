@@ -7,6 +7,8 @@ import numpy as np
 
 from ...common.tables import Array
 
+_PATIENCE = 5  # steps that gain next to nothing, as along a bent ridge, after which a descent ends
+
 
 @dataclass(frozen=True)
 class Point:
@@ -38,7 +40,7 @@ def descend(
     enough: float = 0.003,
 ) -> Point | None:
     """The nearest minimum. No step is much longer than `scale`; `evaluate` gives None outside the model's range."""
-    here, damping = evaluate(np.clip(start, low, high)), 1.0
+    here, damping, gains = evaluate(np.clip(start, low, high)), 1.0, list[float]()
     for _ in range(steps if here else 0):
         assert here is not None
         free = (low < high) & ~((here.x <= low) & (here.pull < 0)) & ~((here.x >= high) & (here.pull > 0))
@@ -61,6 +63,7 @@ def descend(
             damping = 2 * damping + (step @ curvature @ step) / (step @ step)
         elif gain > 0.6 * promised:
             damping = max(damping / 6, 1e-3)
-        if promised < enough / 10:
+        gains.append(max(gain, 0))
+        if promised < enough / 10 or (len(gains) > _PATIENCE and 0 < sum(gains[-_PATIENCE:]) < _PATIENCE * enough):
             break
     return here

@@ -117,5 +117,5 @@ class Crossing:
         )
 
     def on(self, window: Window, steps: int = 60) -> "Crossing":
-        starts = [peak.x for peak in self.peaks[: 4 if steps > 5 else 1]]
+        starts = [peak.x for peak in self.peaks[: 3 if steps > 5 else 1]]
         return self.refitted(replace(self.likelihood, window=window), starts, steps)

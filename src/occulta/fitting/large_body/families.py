@@ -1,4 +1,4 @@
-"""The families that grow out of an opaque body's edges: a ring, an atmosphere, a second star, a partial eclipse."""
+"""The families that grow out of an opaque body's edges: a ring, an atmosphere, a partial eclipse."""
 
 import itertools
 import math
@@ -10,7 +10,6 @@ from ...common.tables import Array
 from ...model import limbs
 from ...model.edges import star_discs
 from ...model.limbs import (
-    DELAY_IN,
     DEPTH,
     FADE_IN,
     FADE_OUT,
@@ -19,12 +18,10 @@ from ...model.limbs import (
     OUT,
     RATE_IN,
     ROUNDNESS,
-    SECOND,
     STAR,
     SURFACE,
 )
 from ..inference.descent import Point
-from ..inference.solution import PRICE
 from .crossing import Crossing
 from .knowledge import Knowledge
 from .likelihood import Likelihood
@@ -32,11 +29,9 @@ from .patterns import Discs, Limbs
 from .sharp import RATES, layout, shapes, with_share
 
 STRAIN = 16.0  # the gain in χ², 4σ, for which a stated or a natural bound is given up
-FAINTEST = 0.01  # of the light, for a second star; the model of an edge is not good to less
 _FASTER, _DEEPER = 1.5, 1.3  # how far a rate and a depth may then pass their bounds
 _SURFACES = -1.5, 0.0, 1.5, 5.0  # scale heights below half light, from which fits start
 _NO_SURFACE = 300.0
-_SECONDS = 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5  # shares of the light that are tried
 _WIDE = 2.0  # Fresnel scales: behind a narrower star fringes remain
 _NEARLY_PARTIAL = 0.2  # of a half chord: a star that takes this long to set may not set whole
 
@@ -73,7 +68,7 @@ def opaque(base: Crossing, steps: int) -> Crossing:
     return base.refitted(with_share(base.likelihood, base.observation), [peak.x for peak in base.peaks], steps)
 
 
-def _grown(
+def grown(
     family: str, base: Crossing, more: int, likelihood: Likelihood, starts: list[Array], steps: int
 ) -> Crossing | None:
     found = base.refitted(with_share(likelihood, base.observation), starts, steps)
@@ -92,7 +87,7 @@ def ring(base: Crossing, steps: int, whole_star: bool = False) -> Crossing | Non
     x = np.clip(x, *share.bounds)
     starts = [x, *(shapes(share, x)[:2] if steps > 5 and x[OPACITY] < 0.9 else [])]
     free_share = share.low[DEPTH] < share.high[DEPTH]
-    return _grown(
+    return grown(
         "ring", replace(base, observation=observation), int(free_share or not whole_star), likelihood, starts, steps
     )
 
@@ -121,58 +116,7 @@ def gradual(base: Crossing, steps: int) -> Crossing | None:
     if not chi2.size:
         return None
     starts = [trials[:-1].reshape(-1, x.size)[chi2[:-1].argmin()], trials[-1, chi2[-1].argmin()]]
-    return _grown("gradual", base, 2, likelihood, starts, steps)
-
-
-def _pairs(likelihood: Likelihood, x: Array, side: int, reach: float) -> tuple[Array, Array]:
-    """For each of `_SECONDS`, the best χ² with this edge in two steps, and the offsets of those steps."""
-    near = likelihood.scale(x)[side]
-    offsets = near * np.sinh(np.linspace(-1, 1, 49) * math.asinh(max(reach / near, 4)))
-    trials = np.tile(x, (offsets.size, 1))
-    trials[:, side] += offsets
-    p = likelihood.local(trials)
-    left = (likelihood.window.whitened - likelihood.window.whiten(likelihood.curves(p))).reshape(offsets.size, -1)
-    products, second = left @ left.T, np.array(_SECONDS)[:, None, None]
-    own = np.where(likelihood.pattern.possible(p), np.diag(products), np.inf)
-    chi2 = ((1 - second) ** 2 * own[:, None] + second**2 * own + 2 * second * (1 - second) * products).reshape(
-        second.size, -1
-    )
-    return chi2.min(axis=1), offsets[np.transpose(np.unravel_index(chi2.argmin(axis=1), products.shape))]
-
-
-def double(base: Crossing, steps: int) -> Crossing | None:
-    """A second star, whose edges come a little before or after the first's."""
-    likelihood, x = base.likelihood, base.x
-    sides = likelihood.layout.timed
-    reach = max(min(x[OUT] - x[IN], np.ptp(base.observation.span) / 2), base.window.finest)
-    sharp = x.copy()  # one star settles between two as a wide one
-    sharp[STAR], sharp[RATES] = (
-        min(x[STAR], max(limbs.star_coordinate(0.3), likelihood.low[STAR])),
-        likelihood.high[RATES],
-    )
-    ranges = {
-        SECOND: (FAINTEST, 0.5),
-        limbs.SECOND_STAR: (0.0, float(likelihood.high[STAR])),
-    }
-    wider = likelihood.bounded(ranges | {DELAY_IN + side: (-reach, reach) for side in sides})
-    narrower = x.copy()
-    narrower[STAR] = max(limbs.star_coordinate(0.7 * limbs.star_size(x[STAR])), likelihood.low[STAR])
-    trials, best = [], []
-    for shape in (x, sharp, narrower)[: 1 if steps < 5 else 3 if limbs.star_size(x[STAR]) > 1 else 2]:
-        pairs = [_pairs(likelihood, shape, side, reach / 2) for side in sides]
-        rows = np.tile(shape, (len(_SECONDS), 1))
-        rows[:, SECOND], rows[:, limbs.SECOND_STAR] = _SECONDS, shape[STAR]
-        for side, (_, offsets) in zip(sides, pairs, strict=True):
-            rows[:, side] += offsets[:, 0]
-            rows[:, DELAY_IN + side] = offsets[:, 1] - offsets[:, 0]
-        trials.append(rows)
-        best.append(rows[np.argmin(sum(chi2 for chi2, _ in pairs))])
-    found = _grown("double", base, 1 + len(sides), wider, best, min(steps, 12))
-    if found is None or steps < 5 or found.chi2 > base.chi2 - PRICE * len(sides):
-        return found
-    # Steps that blend trade the second star's light against its delay, so other shares of it are tried too.
-    starts = [found.x, *shapes(wider, found.x)[:2], *trials[0][1::2], *trials[-1][1::2]]
-    return _grown("double", base, 1 + len(sides), wider, starts, steps)
+    return grown("gradual", base, 2, likelihood, starts, steps)
 
 
 def partial(base: Crossing, steps: int, fitting: bool) -> Crossing | None:

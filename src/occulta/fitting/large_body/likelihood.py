@@ -122,7 +122,7 @@ class Likelihood:
         curvature = flat.T @ (slopes @ slopes.transpose(0, 2, 1) @ chain).reshape(flat.shape) + np.diag(precision)
         return Point(x, float(np.sum(left**2) + self._penalty(x)), pull, curvature)
 
-    def best(self, start: Array, steps: int = 60, enough: float = 0.01) -> Point | None:
+    def best(self, start: Array, steps: int = 60, enough: float = 0.03) -> Point | None:
         """The minimum nearest to `start`. The natural scales change on the way, so it is sought in a few goes."""
         found = descend(
             self.point, start, *self.bounds, self.scale(np.clip(start, *self.bounds)), min(steps, 12), enough

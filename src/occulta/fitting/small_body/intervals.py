@@ -9,7 +9,7 @@ from ...forecasting.fisher import Errors, propagate
 from ..estimate import Estimate
 from ..inference.descent import Point
 from ..inference.posterior import Samples
-from ..inference.profile import Path, column, covariance, spanned, walks
+from ..inference.profile import REACHES, Path, column, covariance, spanned, walks
 from .likelihood import Likelihood
 from .modes import RIVAL
 from .space import ANGLE, DISTANCE, IMPACT, RADIUS, SHARE, SPEED, STAR
@@ -18,6 +18,7 @@ from .space import ANGLE, DISTANCE, IMPACT, RADIUS, SHARE, SPEED, STAR
 _WITH_DISTANCE = {"distance_au": 1, "fresnel_scale_m": 1, "speed_km_s": 1, "radius_m": 1, "star_radius_uas": -1}
 _POSITIVE = ("speed_km_s", "radius_m", "distance_au", "fresnel_scale_m", "crossing_rate_hz", "rho", "star_fraction")
 _WHOLE_STAR = 3.84  # the loss in χ² within which an unstated share is taken to be 1: its 95 % interval
+_MIRRORED = "impact_m", "angle_deg", "shape_angle_deg"  # other peaks' values of these are listed as alternatives
 LEVELS = 0.025, 0.1587, 0.8413, 0.975
 
 
@@ -115,10 +116,32 @@ def _central(likelihood: Likelihood, best: Point) -> Array:
     return whole.x if whole and whole.chi2 < best.chi2 + _WHOLE_STAR else best.x
 
 
+def _other_peaks(likelihood: Likelihood, peaks: Sequence[Point], edges: bool) -> list[Array]:
+    """For each of three rises in χ², the values that the other peaks reach; the track's side and direction apart."""
+    best, found = peaks[0], []
+    keys, values, _ = _linear(likelihood, best.x, edges)
+    for rise in REACHES[3:] ** 2:
+        rows = [values]
+        for peak in (peak for peak in peaks[1:] if peak.chi2 < best.chi2 + rise):
+            _, own, gradient = _linear(likelihood, peak.x, edges)
+            width = np.sqrt(np.sum(gradient @ covariance(likelihood, peak, DISTANCE) * gradient, axis=1).clip(0))
+            rows += [
+                _ends(keys, own, width, side * np.sqrt(min(rise + best.chi2 - peak.chi2, rise))) for side in (-1, 1)
+            ]
+        found.append(np.where(np.isin(keys, _MIRRORED), values, rows))
+    return found
+
+
 def from_profile(
-    likelihood: Likelihood, best: Point, ridge: Sequence[Point], paths: Sequence[Path], errors: Errors, edges: bool
+    likelihood: Likelihood,
+    peaks: Sequence[Point],
+    ridge: Sequence[Point],
+    paths: Sequence[Path],
+    errors: Errors,
+    edges: bool,
 ) -> dict[str, Estimate]:
-    """Intervals in which χ² rises by 1 and 3.84: along the ridge with a parabola across it, and along `paths`."""
+    """Intervals in which χ² rises by 1 and 3.84: on the ridge, with a parabola across it, along `paths` and at other peaks."""
+    best = peaks[0]
     keys, values, _ = _linear(likelihood, best.x, edges)
     sigma = np.sqrt(np.diag(errors.covariance))
     ends = np.array([_ends(keys, values, sigma, reach) for reach in (-1.96, -1, 1, 1.96)])
@@ -147,7 +170,8 @@ def from_profile(
             )
             ends[row] = reached.min(axis=0) if reach < 0 else reached.max(axis=0)
     stem = Path(np.array([point.x for point in ridge or [best]]), np.array([point.chi2 for point in ridge or [best]]))
-    narrow, wide, widest = (_near(likelihood, x, best, edges) for x in spanned([stem, *paths], best.chi2))
+    sets = zip(spanned([stem, *paths], best.chi2), _other_peaks(likelihood, peaks, edges), strict=True)
+    narrow, wide, widest = (np.vstack([_near(likelihood, x, best, edges), others]) for x, others in sets)
     values = _near(likelihood, _central(likelihood, best)[None], best, edges)[0]
     for row, (inside, pick) in enumerate(((wide, np.min), (narrow, np.min), (narrow, np.max), (wide, np.max))):
         ends[row] = pick(np.vstack([ends[row], inside, values]), axis=0)

@@ -125,7 +125,7 @@ def measure(shadow: Shadow, wishes: Wishes) -> Measurement:
         table = intervals.reported(likelihood, samples.x, edges) | {"weight": samples.weight}
         details["posterior"] = samples.convergence(wishes.samples)
     else:
-        parameters = intervals.from_profile(likelihood, best, ridge, paths, errors, edges)
+        parameters = intervals.from_profile(likelihood, shadow.peaks, ridge, paths, errors, edges)
     rivals = _rivals(shadow, parameters, bool(wishes.samples))
     notes = _notes(shadow, parameters, rivals)
     seconds = distance_tolerance(shadow) if parameters["distance_au"].value is not None else None

@@ -13,7 +13,7 @@ from .space import ANGLE, DISTANCE, IMPACT, RADIUS, SPEED
 
 RIVAL = 9.0  # a solution within this χ² of the best is reported
 FINE = 25.0  # and one within this is kept; a wider margin marks a rough fit
-_EFFORT = (60, 0.003), (14, 0.1)  # steps, and the gain in χ² at which they end: for a fine fit and a rough one
+_EFFORT = (40, 0.01), (12, 0.15)  # steps, and the gain in χ² at which they end: for a fine fit and a rough one
 
 
 def mirrors(likelihood: Likelihood, x: Array) -> list[Array]:

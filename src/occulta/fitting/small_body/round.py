@@ -28,6 +28,7 @@ _ROUGH_MARGIN = 60.0  # the χ² within which a mode in coarse bins may still be
 _TRIALS = 3000  # shadows in a scan; three times as many where the dip may be noise
 _NARROW = 5.0  # ρ★; the kernel is slow for a wider star, so that is tried only if a fit comes near
 _HOPS = (0.55, 0.8, 1.2, 1.7), (0.75, 0.9, 1.1, 1.3)  # factors on the radius: wide, and close
+_OFFSETS = 0.1, 0.6  # Fresnel scales from the array's middle
 _ALIKE = 0.01  # in χ²
 _STRONG = 60.0  # the SNR from which finer bins pay
 
@@ -115,7 +116,10 @@ class Shadow:
         for factor in _HOPS[closely]:
             offset = max(abs(p.impact - centre) + (factor - 1) * p.radius, 0.1 * p.scale)
             moved = p._replace(radius=factor * p.radius, impact=centre + math.copysign(offset, p.impact - centre))
-            starts += [likelihood.space.coordinates(moved, own) for own in {share, 1.0}]
+            starts += [likelihood.space.coordinates(moved, own) for own in ({share, 1.0} if closely else [share])]
+        for offset in _OFFSETS if not closely else ():  # and a wider star passes for a track farther off
+            moved = p._replace(impact=centre + math.copysign(offset * p.scale, p.impact - centre), star=1.5 * p.star)
+            starts.append(likelihood.space.coordinates(moved, share))
         return self.refitted(likelihood, starts, _ROUGH_MARGIN)
 
     def washed_out(self) -> bool:
