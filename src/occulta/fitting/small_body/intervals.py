@@ -140,7 +140,7 @@ def from_profile(
     errors: Errors,
     edges: bool,
 ) -> dict[str, Estimate]:
-    """Intervals in which χ² rises by 1 and 3.84: on the ridge, with a parabola across it, along `paths` and at other peaks."""
+    """Intervals in which χ² rises by 1 and 3.84: along the ridge and across it, on `paths`, and at other peaks."""
     best = peaks[0]
     keys, values, _ = _linear(likelihood, best.x, edges)
     sigma = np.sqrt(np.diag(errors.covariance))

@@ -112,6 +112,8 @@ class Shadow:
         likelihood, view = self.likelihood, self.window.view
         starts = [point.x for point in self.peaks]
         p, share = likelihood.space.parameters(self.x), float(np.exp(self.x[SHARE]))
+        if p.rho_star > scan.WIDE:
+            return self
         centre = (view.positions @ view.weights * np.exp(-1j * p.angle)).real
         for factor in _HOPS[closely]:
             offset = max(abs(p.impact - centre) + (factor - 1) * p.radius, 0.1 * p.scale)

@@ -18,6 +18,7 @@ _SECTORS = 6  # directions of travel, each of which is bred apart
 _SIZES = 0.35, 0.7, 1.4, 3.0  # and so are the sizes between these: a larger body farther off mimics a smaller one
 _KEPT = 6  # in each direction and size
 _GENERATIONS = 7
+WIDE = 2.0  # ρ★; a wider star leaves no fringes to make many minima, and is slow to draw
 _HOPEFUL = 0.7  # of the best gain in χ²: what a size needs to be followed up
 
 
@@ -135,4 +136,6 @@ def starts(likelihood: Likelihood, dip: Dip, slack: float, rng: np.random.Genera
         new_gain, children = _score(likelihood, children)
         gain, x = np.r_[gain[kept], new_gain], np.vstack([x[kept], children])
     by_size = [n for n in np.unique(sizes, return_index=True)[1] if gain[n] > _HOPEFUL * gain[0]]
-    return [x[n] for n in sorted({*np.unique(sector, return_index=True)[1], *by_size})]
+    best = x[sorted({*np.unique(sector, return_index=True)[1], *by_size})]
+    wide = space.parameters(best).rho_star > WIDE
+    return list(best[~wide | (np.cumsum(wide) <= 2)])
