@@ -149,8 +149,8 @@ def _loudest(kind, seed):
 
 
 def p_values():
-    for kind in "Gaussian", "heavy-tailed", "unsteady", "one dish, heavy-tailed":
-        p, detections = np.array(many(_loudest, [(kind, seed) for seed in range(300)])).T
+    for kind in "unsteady", "one dish, heavy-tailed", "heavy-tailed", "Gaussian":
+        p, detections = np.array(many(_loudest, [(kind, seed) for seed in range(300, 600)])).T
         levels = np.array([0.00135, 0.01, 0.03, 0.1, 0.3])
         below = (p[:, None] <= levels).sum(axis=0)
         yield (

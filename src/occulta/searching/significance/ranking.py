@@ -20,7 +20,7 @@ TRIALS_SLOPE: Final = (
 )
 GLITCH_TRIALS: Final = 40.0  # in a dip's length, at most, where one dish's glitch sets the time; slides show 7 to 60
 LEAST_STEADY: Final = 0.2  # of the null events are put down to Gaussian noise, however many the glitches explain
-UNSEEN_EVENTS: Final = 0.5  # are added to each class's count, as Jeffreys's prior does
+UNSEEN_EVENTS: Final = 1.0  # are added to each class's count, so that a few slides err on the safe side
 FEWEST_FREEDOM: Final = 8.0  # of a noise level, which is known from about as many stretches as a chunk holds dips
 RESTLESS_CHANCE: Final = 1e-3  # below which a chunk's surplus of null events is its own, and lowers its ranks
 RANKS: Array = np.arange(-40, 70.1, 0.5)  # from that of any noise, to that of none in the age of the universe

@@ -23,6 +23,7 @@ from ...recording.lazy import changed, linear
 from ...recording.levels import with_baseline
 from ...recording.recording import Recording
 from ..bank.cache import bank
+from ..bank.chords import MANY_DISHES
 from ..bank.octave import COLOUR_HZ, PER_FEATURE, Recipe
 from ..conditioning.faults import faults
 from ..conditioning.stream import BASELINE_WINDOW, condition
@@ -33,7 +34,8 @@ from .settings import Settings
 
 CHUNK_S: Final = 400  # long enough for a spectrum down to 0.1 Hz, and short enough to follow the weather
 CHUNK_VALUES: Final = 8e6  # in all telescopes together, which bounds a worker's memory
-OVERSAMPLING: Final = 1.1  # times the fastest templates' rate; binning costs those 2 % of an SNR, and most far less
+OVERSAMPLING: Final = 1.5  # times the fastest templates' rate, so that binning costs under 1 % of an SNR
+LARGE_OVERSAMPLING: Final = 1.1  # the same for a large array, where time counts more; only the fastest lose 2 %
 LONGEST_SHARE: Final = 0.48  # of the recording: a dip that fills half of it cannot be told from the baseline
 BACKGROUND_S: Final = 900.0  # of time slides, whatever they cost: a dozen events
 BACKGROUND_WORK: Final = 2.5e8  # passes over a sample that the slides of a short search may take: a second or two
@@ -61,7 +63,8 @@ class Division:
             self.groups[self._bank_setup(star)].append(star)
         tempos = [self.region.tempo(observe(setup).star_radius) for setup in self.groups]
         slow, fast = np.min(tempos), np.max(tempos)
-        self.grid = recording.grid(1 / (OVERSAMPLING * PER_FEATURE * fast))
+        spare = OVERSAMPLING if len(self.view) < MANY_DISHES else LARGE_OVERSAMPLING
+        self.grid = recording.grid(1 / (spare * PER_FEATURE * fast))
         step, count = self.grid.step, self.grid.count
         if count < 32:
             raise OccultaError(f"{recording.name} is too short to search: {count} samples")
