@@ -54,7 +54,12 @@ def _faint_step(base: Crossing, star: float, reach: float) -> Array:
     nudged = np.vstack([start, start + 0.01 * np.diag(likelihood.scale(start))[free]])
     curves = likelihood.window.whiten(likelihood.curves(likelihood.local(nudged))).reshape(len(nudged), -1)
     basis = np.linalg.qr((curves[1:] - curves[0]).T)[0]
-    shape[STAR], left, shares, gains = star, likelihood.window.whitened.ravel() - curves[0], [], []
+    shape[STAR], left, shares, gains = (
+        star,
+        likelihood.window.whitened.ravel() - curves[0],
+        list[float](),
+        list[float](),
+    )
     for side in likelihood.layout.timed:
         offsets, rows = _moved(likelihood, shape, side, reach)
         rows = np.nan_to_num(rows - rows[_PLACES // 2] if star == start[STAR] else rows - curves[0])

@@ -152,8 +152,8 @@ def partial(base: Crossing, steps: int, fitting: bool) -> Crossing | None:
     for ratio, place, length in itertools.product(
         (0.25, 0.4, 0.6, 0.8, 1.2, 2, 4), (0.1, 0.4, 0.6, 0.8), (1.0, 1.3, 1.7)
     ):
-        star = length * half / math.sqrt(1 - place**2) / (1 + ratio)
-        trials.append(np.r_[shared[0], place * star * (1 + ratio), 0, math.log(star * ratio), math.log(star), further])
+        disc = length * half / math.sqrt(1 - place**2) / (1 + ratio)
+        trials.append(np.r_[shared[0], place * disc * (1 + ratio), 0, math.log(disc * ratio), math.log(disc), further])
     rows = np.clip(trials, *likelihood.bounds)
     rows[:, DEPTH] = 0
     models = base.window.whiten(likelihood.curves(likelihood.local(rows))).reshape(len(rows), -1)
