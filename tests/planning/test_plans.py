@@ -76,6 +76,7 @@ def catalogue(folder, rows):
 def test_a_stars_rate_is_that_of_a_direct_forecast(tmp_path, monkeypatch, array, noise):
     monkeypatch.setattr(Hardware, "off_centre", 1.0)  # as a forecast has the star
     stars = [("hot", 90, 23, 10, "B3V"), ("sunlike", 90.5, 23, 12, "G0V"), ("giant", 89.5, 23, 10, "K0III")]
+    stars.append(("bright", 90, 23.5, 7.5, "B3V"))  # whose noise is red, since it wanders more than its photons scatter
     found = occulta.plan(
         Setup(array, noise=noise), **FIELD, population="kbo", catalogue=catalogue(tmp_path, stars), min_altitude="75deg"
     )

@@ -16,19 +16,23 @@ from ..common.tables import Array
 from ..common.threads import each
 from ..common.units import AU, MICROARCSECOND
 from ..forecasting.rates import Sweep
+from ..model.curves import pattern
 from ..model.event import Parameters
+from ..model.scene import Scene
 from ..model.setup import Setup, airmass
 from ..model.view import observe
 from ..sky.populations import Population
 from .targets import Kinds, Targets
 
 _GAINS = np.geomspace(1e3, 1e-3, 241)  # a star's SNR over the reference's: from V = 0 to beyond the last that counts
-_STARS = np.array([4, 10, 22, 50, 130, 400]) * MICROARCSECOND  # from a point to a giant that blurs all fringes
+_STARS = np.array([4, 10, 20, 32, 55, 130, 400]) * MICROARCSECOND  # from a point to a giant that blurs all fringes
 _BLURRING = 0.7  # Fresnel scales: a star of this radius widens the pattern by √2
 _NEARNESS = 2.4  # a body's share of the events falls about as this power of its distance
 _AIRMASS_STEP = 0.2  # in its logarithm: moments this alike share one rate, to a few per cent
 _SPEED_STEP = math.log(1.4)  # likewise
-_BANDS = np.array([0.06, 0.2, 0.42, 0.7, 1.05, 1.6])  # cycles per Fresnel scale, each standing for a sixth of a signal
+_BANDS = 10  # of frequency, each with an equal part of a signal's squared SNR in the reference star's noise
+_SMALL = 0.12  # Fresnel scales: the radius of the bodies that give most events
+_TRACKS = np.array([0.2, 0.6, 1.0])  # their impact parameters, in the width of the blurred pattern
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ class Yields:
         self.populations = quarry.populations
         self.speed = speed
         self.exact = exact
+        self._spectra: dict[tuple[int, int], tuple[Array, Array]] = {}  # by population and size of star
         self.stars = np.array([self.view.star_radius]) if exact else _STARS
         self.view.light.tables  # noqa: B018 (made once, before the threads need it)
 
@@ -76,10 +81,26 @@ class Yields:
     def _reference_photons(self) -> float:
         return float(np.trapezoid(self.view.photons, self.view.wavelength))
 
-    def _sensitivity(self, star: Array, crowding: Array, seen: Array, altitude: float, frequency: Array) -> Array:
-        """One over the noise at a signal's frequencies, summed over telescopes; `star` is in photons per s and m².
+    def _bands(self, p: Parameters, blur: float) -> tuple[Array, Array]:
+        """Frequencies in cycles per Fresnel scale, and the energy that a small body's signal has about each.
 
-        It is shaped (star, kind of telescope), as `crowding` and `seen` are.
+        In red noise only a signal's quick part counts, and a wide star leaves little of it.
+        """
+        along = np.linspace(-16, 16, 512) * blur
+        change = pattern(self.view, Scene(p._replace(radius=_SMALL * p.scale)), blur * _TRACKS[:, None] + 1j * along)
+        energy = np.sum(np.abs(np.fft.rfft(change)) ** 2, axis=0)
+        cycles = np.maximum(np.fft.rfftfreq(along.size, along[1] - along[0]), 0.25 / np.ptp(along))
+        energy[0] /= 2
+        useful = energy * np.sum(1 / self.view.power(cycles * p.rate * self.speed), axis=0)
+        band = np.unique((_BANDS * (np.cumsum(useful) - useful / 2) / useful.sum()).astype(int), return_inverse=True)[1]
+        return np.bincount(band, useful * cycles) / np.bincount(band, useful), np.bincount(band, energy)
+
+    def _sensitivity(
+        self, star: Array, crowding: Array, seen: Array, altitude: float, frequency: Array, energy: Array
+    ) -> Array:
+        """A signal's `energy` over the noise at its frequencies, summed over telescopes.
+
+        `star` is in photons per s and m², and is shaped (star, kind of telescope), as `crowding` and `seen` are.
         """
         array, noise, kinds = self.setup.array, self.setup.noise, self.kinds
         total = np.zeros(len(star))
@@ -92,7 +113,7 @@ class Yields:
             power = noise.photon_power(rate, background)[:, None] + twinkle
             power += noise.drift_power(hardware, rate, background, frequency)
             power += crowding[:, n, None] ** 2 * (twinkle + noise.wander_power(hardware, frequency))
-            total += kinds.count[n] * seen[:, n] * np.mean(1 / power, axis=1)
+            total += kinds.count[n] * seen[:, n] * (1 / power @ energy)
         return total
 
     def per_hour(self, index: int, targets: Targets, photons: Array, altitude: float, speed: float) -> Array:
@@ -113,12 +134,16 @@ class Yields:
         total = np.zeros(photons.size)
         for node, star in enumerate(self.stars):
             near = np.flatnonzero(np.abs(place - node) < 1)
-            frequency = _BANDS * p.rate / blur(star)
+            if (index, node) not in self._spectra:
+                self._spectra[index, node] = self._bands(p._replace(star=star), float(blur(star)))
+            frequency, energy = self._spectra[index, node][0] * p.rate, self._spectra[index, node][1]
             gain = (
-                self._sensitivity(light[near], targets.crowding[near], seen[near], altitude, frequency * speed) / speed
+                self._sensitivity(light[near], targets.crowding[near], seen[near], altitude, frequency * speed, energy)
+                / speed
             )
             gain /= (
-                self._sensitivity(own, none, none + 1, self.setup.altitude.value, frequency * self.speed) / self.speed
+                self._sensitivity(own, none, none + 1, self.setup.altitude.value, frequency * self.speed, energy)
+                / self.speed
             )
             wider = blur(targets.angular_radius[near]) / blur(star)
             rate = np.interp(
