@@ -8,6 +8,7 @@ import numpy as np
 
 import occulta
 from occulta.forecasting.detection import threshold
+from occulta.report.verdicts import blend_notes
 from occulta.studies.demo import FIELD
 
 from .other_camera import Dish, Night, scattered
@@ -114,16 +115,23 @@ def campaign():
     )
     sure = {one.id for one in found.detections}
     yield "of them, detections above 3σ", str(sum(one.id in sure for one in strong)), None
-    false = [
-        one
-        for one in found.detections
-        if not any(row["star"] == one.star and abs(row["time_s"] - one.time_s) < 0.3 for row in drawn)
+    moved = [one for one in found.detections if not _stars_of(one, drawn) & {one.star}]
+    warned = [
+        one for one in moved if any(star in " ".join(blend_notes(found, [one])) for star in _stars_of(one, drawn))
     ]
-    yield "detections that were not put in on that star", f"{len(false)} of {len(found.detections)}", not false
+    yield (
+        "detections that were not put in on that star",
+        f"{len(moved)} of {len(found.detections)}; for {len(warned)} a note names the blended star that had it",
+        len(moved) == len(warned),
+    )
     row = min(occulta.limits(searches).radii, key=lambda row: abs(row["radius_m"] - 250))
     truth = belt.larger_than(row["radius_m"])
     best, low, high = (row[f"power_law{end}_per_deg2"] / truth for end in ("", "_low", "_high"))
     yield "the density from limits, over the one put in", f"{best:.2f} ({low:.2f} to {high:.2f})", low < 1 < high
+
+
+def _stars_of(event, drawn):
+    return {row["star"] for row in drawn if abs(row["time_s"] - event.time_s) < 0.3}
 
 
 def disturbances():

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ..common.results import Result, Row, show
 from ..report import words
-from ..report.verdicts import verdict
+from ..report.verdicts import verdict, warnings_of
 
 _ROWS, _FURTHER_ROWS = 40, 10
 _WIDTH, _PROSE, _HEADING = 170, 110, 12  # characters in a table, in a line of words, and in a line of a heading
@@ -41,7 +41,7 @@ def display(result: Result, next_step: str | None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     _prose(verdict(result))
-    for note in result.remarks():
+    for note in warnings_of(result):
         _prose(f"Note: {words.sentence(note)}")
     if facts := words.facts(result.summary()):
         width = max(len(name) for name, _ in facts)

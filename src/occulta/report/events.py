@@ -11,15 +11,13 @@ from ..model.field import entry_of
 from ..recording.recording import Recording
 from ..searching.records import Candidate
 from ..searching.survey.result import Search
-from ..searching.vetoes.verdict import ECHO
 from . import cameras, charts, curves
 from .commands import typed
 from .contents import figures
 from .style import embedded
-from .verdicts import verdict
+from .verdicts import blend_notes, verdict
 
 _SAMPLES = 600  # of the posterior: enough for a picture
-_DECISIVE = 9.0  # the χ² by which one star must explain an event better than its neighbour does
 ZOOM = "Drag a box to zoom; the boxes switch the curves off and on."
 
 
@@ -69,21 +67,8 @@ class Review:
         return sections
 
     def remarks(self) -> list[str]:
-        return [*self.notes, *self._blend(), *(self.fit.remarks() if self.fit else ())]
-
-    def _blend(self) -> list[str]:
-        if not (event := self.candidate) or not self.search:
-            return []
-        rivals = [
-            other.star
-            for other in self.search.vetoed
-            if (other.reason, other.recording) == (ECHO, event.recording)
-            and abs(other.time_s - event.time_s) < event.duration_s
-            and event.snr**2 - other.snr**2 < _DECISIVE
-        ]
-        return [
-            f"It is nearly as strong in {', '.join(rivals)}, on the same pixels, so the star is not certain."
-        ] * bool(rivals)
+        blends = blend_notes(self.search, [self.candidate]) if self.search and self.candidate else []
+        return [*self.notes, *blends, *(self.fit.remarks() if self.fit else ())]
 
     def words(self) -> str:
         return verdict(self.fit) if self.fit else ""

@@ -16,7 +16,7 @@ from .commands import typed
 from .contents import figures
 from .events import Review
 from .style import embedded, save
-from .verdicts import described, verdict
+from .verdicts import described, verdict, warnings_of
 
 MOST_ROWS = 2000
 
@@ -59,7 +59,7 @@ def write_report(result: Result, path: PathLike, provenance: Row | None = None, 
         raise OccultaError(f"a report is a page: end the name {path} in .html")
     provenance = provenance or getattr(result, "provenance", None)
     protect((provenance or {}).get("input_sha256", ()), path)
-    title, notes = verdict(result), result.remarks()
+    title, notes = verdict(result), warnings_of(result)
     if isinstance(result, Search):
         sections = nights.sections(result, provenance or {})
     elif isinstance(result, Fit):

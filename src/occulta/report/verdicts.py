@@ -11,11 +11,34 @@ import numpy as np
 from ..common.results import Result, Row, show
 from .words import counted, figure, label, rounded
 
+_DECISIVE = 9.0  # the χ² by which one star must explain an event better than its neighbour does
+_ALIKE = 0.9  # of an event's SNR: two stars' banks and noise spectra make differences this large
+
 
 def verdict(result: Result) -> str:
     own = getattr(result, "verdict", None) or (lambda: _VERDICTS.get(type(result).__name__, lambda _: "")(result))
     words = show(own())
     return words[:1].upper() + words[1:]
+
+
+def warnings_of(result: Any) -> list[str]:
+    """What must stand beside the verdict."""
+    blends = blend_notes(result, result.detections) if type(result).__name__ == "Search" else []
+    return [*blends, *result.remarks()]
+
+
+def blend_notes(search: Any, events: list[Any]) -> list[str]:
+    """For events that are nearly as strong in another star on the same pixels."""
+    from ..searching.vetoes.verdict import ECHO
+
+    notes, echoes = [], [one for one in search.vetoed if one.reason == ECHO]
+    for event in events:
+        least = min(event.snr**2 - _DECISIVE, (_ALIKE * event.snr) ** 2)
+        near = (one for one in echoes if abs(one.time_s - event.time_s) < event.duration_s)
+        if rivals := [one.star for one in near if one.recording == event.recording and one.snr**2 > least]:
+            others = " or ".join(rivals)
+            notes.append(f"The event on {event.star} at {moment(event)} may be on {others}, which shares its pixels.")
+    return notes
 
 
 def moment(event: Row) -> str:
