@@ -7,6 +7,7 @@ The functions take parameters shaped (trial, telescope, column), and give the ch
 import math
 
 import numpy as np
+from scipy.special import wrightomega
 
 from ..common.tables import Array
 from ..optics.compiled import compiled, inlined
@@ -15,6 +16,8 @@ from .edges import Edges, behind_disc, behind_line, mean_flux
 NEVER = 1e7  # s: the time of an edge that the data do not hold
 _SMALL = 0.1  # Fresnel scales: a star's coordinate goes as its area below this, and as its logarithm above
 _GAUSS = 12**-0.5  # the nodes of the two-point rule, from the middle of an interval of unit width
+_HEIGHTS, _RISE = 25.0, 0.01  # scale heights: the reach and the step of an atmosphere's table
+_INTEGRAL = -np.log(wrightomega(1 - np.arange(-_HEIGHTS, _HEIGHTS + 2 * _RISE, _RISE)))
 
 COLUMNS = 17
 (
@@ -74,11 +77,14 @@ def _refracted(y: float) -> float:
 
     Baum and Code (1953) give the flux as 1 / (1 + w), where w + ln w = 1 − y. Its integral is −ln w.
     """
-    z = math.log(1 - y) if y < -1 else min(1 - y, 0.3 - y / 2)
-    for _ in range(4):
-        w = math.exp(z)
-        z -= (w + z - 1 + y) / (w + 1)
-    return -z
+    if y >= _HEIGHTS:
+        return y - 1
+    if y <= -_HEIGHTS:
+        z = math.log(1 - y)
+        return -math.log(1 - y - z + z / (1 - y))
+    place = (y + _HEIGHTS) / _RISE
+    cell = int(place)
+    return _INTEGRAL[cell] + (place - cell) * (_INTEGRAL[cell + 1] - _INTEGRAL[cell])
 
 
 @compiled
@@ -125,8 +131,8 @@ def _limbs(
                     if gradual:
                         entering = (q[IN] - t) / fade_in > (t - q[OUT]) / fade_out
                         y = (q[IN] - t) / fade_in if entering else (t - q[OUT]) / fade_out
-                        reach = max(w / 2 / (fade_in if entering else fade_out), 1e-3)
-                        if y - reach < 20 and flux:
+                        reach = max(w / 2 / (fade_in if entering else fade_out), _RISE / 2)
+                        if y - reach < _HEIGHTS and flux:
                             flux *= (_refracted(y + reach) - _refracted(y - reach)) / (2 * reach)
                     out[trial, dish, n] += share * (flux - 1)
 

@@ -103,6 +103,8 @@ def relative(
 ) -> tuple[Array, PowerSpectrum]:
     """The flux over a baseline through its `quiet` samples, less one, and the spectrum of those."""
     level = baseline(np.where(quiet, flux, np.nan), window, eventless)
+    if quiet.any():  # a slope is not carried on into a shadow that the data end in
+        level = level[np.arange(level.size).clip(*np.flatnonzero(quiet)[[0, -1]])]
     if not (level > 0).all():
         raise OccultaError(
             f"{name} has no positive baseline near this time; is its flux a current or a magnitude (--flux-format)?"

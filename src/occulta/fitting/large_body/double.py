@@ -1,11 +1,12 @@
 """The family with a second star, whose edges come a little before or after the first's."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...common.tables import Array
-from ...model.limbs import DELAY_IN, IN, OUT, SECOND, SECOND_STAR, STAR, star_coordinate, star_size
+from ...model.limbs import DELAY_IN, IN, OUT, RATE_IN, ROUNDNESS, SECOND, SECOND_STAR, STAR, star_coordinate, star_size
 from ..inference.solution import PRICE
 from .crossing import Crossing
 from .families import grown
@@ -16,6 +17,7 @@ FAINTEST = 0.01  # of the light; the model of an edge is not good to less
 _SHARES = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5])  # of the light, that are tried
 _PLACES = 41  # at which a step is tried, ever more sparsely away from the edge
 _SMALLER = 0.35  # of the first star's radius: that of one with a tenth of the light
+_QUICKER = 0.0, 0.6, 1.2, 1.9, 2.8  # in ln rate: the steps of two stars are steeper than one star's blend of them
 _SHARP = 0.3  # Fresnel scales in the radius of a star that blurs little
 
 
@@ -30,21 +32,41 @@ def _moved(likelihood: Likelihood, x: Array, side: int, reach: float) -> tuple[A
     return offsets, np.where(likelihood.pattern.possible(p)[:, None], rows, np.nan)
 
 
-def _two_steps(likelihood: Likelihood, x: Array, reach: float) -> Array:
-    """Starts with each edge as the best two steps of this shape: one for each share, the best first."""
+def _two_steps(likelihood: Likelihood, x: Array, reach: float, quicker: Sequence[float] = (0.0,)) -> Array:
+    """Starts with each edge as the best two steps: one for each share, the best first.
+
+    The steps have the shape in `x`, with the best of these additions to the logarithm of each limb's rate.
+    """
     starts, total, second = np.tile(x, (_SHARES.size, 1)), np.zeros(_SHARES.size), _SHARES[:, None, None]
     starts[:, SECOND], starts[:, SECOND_STAR] = _SHARES, x[STAR]
     for side in likelihood.layout.timed:
-        offsets, rows = _moved(likelihood, x, side, reach)
-        left = likelihood.window.whitened.ravel() - rows
-        products = left @ left.T
-        own = np.diag(products)
-        chi2 = (1 - second) ** 2 * own[:, None] + second**2 * own + 2 * second * (1 - second) * products
-        chi2 = np.nan_to_num(chi2, nan=np.inf).reshape(_SHARES.size, -1)
-        first, other = offsets[np.array(np.unravel_index(chi2.argmin(axis=1), products.shape))]
-        starts[:, side] += first
-        starts[:, DELAY_IN + side], total = other - first, total + chi2.min(axis=1)
+        lowest, rate, shape = np.full(_SHARES.size, np.inf), RATE_IN + side, x.copy()
+        for shape[rate] in np.unique(np.clip(x[rate] + np.array(quicker), likelihood.low[rate], likelihood.high[rate])):
+            offsets, rows = _moved(likelihood, shape, side, reach)
+            left = likelihood.window.whitened.ravel() - rows
+            products = left @ left.T
+            own = np.diag(products)
+            chi2 = (1 - second) ** 2 * own[:, None] + second**2 * own + 2 * second * (1 - second) * products
+            chi2 = np.nan_to_num(chi2, nan=np.inf).reshape(_SHARES.size, -1)
+            first, other = offsets[np.array(np.unravel_index(chi2.argmin(axis=1), products.shape))]
+            better, lowest = chi2.min(axis=1) < lowest, np.minimum(lowest, chi2.min(axis=1))
+            found = np.c_[x[side] + first, other - first, np.full(first.size, shape[rate])]
+            starts[np.ix_(better, [side, DELAY_IN + side, rate])] = found[better]
+        total += lowest
     return starts[np.argsort(total)]
+
+
+def _sharper(likelihood: Likelihood, x: Array, reach: float) -> list[Array]:
+    """Starts from smaller stars, and limbs that blur as much as one star's did, or ever less."""
+    starts, star = [], float(star_size(x[STAR]))
+    for smaller in np.unique(
+        star_coordinate(np.minimum([_SHARP, 3, max(star / 3, 3)], star)).clip(likelihood.low[STAR])
+    ):
+        shape = x.copy()
+        shape[STAR], shape[ROUNDNESS] = smaller, 0
+        shape[RATES] += math.log(max(float(star_size(smaller)), 1) / max(star, 1))
+        starts.append(_two_steps(likelihood, np.clip(shape, *likelihood.bounds), reach, _QUICKER)[0])
+    return starts
 
 
 def _faint_step(base: Crossing, star: float, reach: float) -> Array:
@@ -90,10 +112,6 @@ def double(base: Crossing, steps: int) -> Crossing | None:
     if found is None or steps <= 5 or found.chi2 > base.chi2 - PRICE * len(sides):
         return found
     # Steps that blend trade the second star's light against its delay, so other shares of it are tried too.
-    starts = [
-        *(peak.x for peak in found.peaks),
-        *shapes(wider, found.x)[:2],
-        *alike[2::2],
-        _faint_step(base, x[STAR], reach),
-    ]
+    starts = [*(peak.x for peak in found.peaks[:2]), *shapes(wider, found.x)[:1], *alike[2::3]]
+    starts += [_faint_step(base, x[STAR], reach), *_sharper(likelihood, x, reach)]
     return grown("double", base, 1 + len(sides), wider, starts, steps)
