@@ -83,8 +83,12 @@ class Diameter(Result):
 
     def summary(self) -> Row:
         own = self.star_diameter_mas
-        ends = {f"{key}_mas": own[key] for key in ("sigma", "low", "high", "low_95", "high_95")}
-        return {"star_diameter_mas": own.value} | ends | {"agreement_p_value": self.agreement.p_value}
+        ends = {f"{key}_mas": own[key] for key in ("low", "high", "low_95", "high_95")}
+        return (
+            {"star_diameter_mas": own.value, "sigma_star_diameter_mas": own.sigma}
+            | ends
+            | {"agreement_p_value": self.agreement.p_value}
+        )
 
     def remarks(self) -> list[str]:
         return self.notes

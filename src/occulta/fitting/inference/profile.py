@@ -125,7 +125,8 @@ def _walk(
         start = np.clip(here.x + side * stride * towards, *surface.bounds)
         there = _pulled(surface, value, start, now + side * stride, 0.2 * min(stride, error), held)
         moved = side * (float(value(there.x[None])[0]) - now) if there else 0.0
-        if there is None or moved < 0.05 * stride:
+        if there is None or moved < 0.05 * stride:  # at a bound
+            points += [there] if there and moved > 0 else []
             break
         rise = math.sqrt(max(there.chi2 - lowest, 0)) - math.sqrt(max(here.chi2 - lowest, 0))
         if rise > 2.5 and here.chi2 < lowest + 4 and stride > 0.02 * error:  # too long a stride to interpolate
