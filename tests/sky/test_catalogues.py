@@ -157,3 +157,22 @@ def test_simbads_and_tychos_magnitudes_give_the_same_star(tmp_path):
     simbad = load(tmp_path, b"main_id,ra,dec,V,B,b\nTYC 1-2-1,90,23,9.91,10.76,-0.3\n")
     assert same(simbad, load(tmp_path, b"TYC1,TYC2,TYC3,RA(ICRS),DE(ICRS),BTmag,VTmag\n1,2,1,90,23,11,10\n"))
     assert same(simbad, load(tmp_path, b"name,ra,dec,Vmag,B-V\nTYC 1-2-1,90,23,9.91,0.85\n"))
+
+
+def test_red_dwarfs_with_measured_diameters(tmp_path):
+    """Barnard's star, Proxima, Lalande 21185, GJ 581, GJ 436 and Kapteyn's star, with interferometric diameters."""
+    rows = ["547,8.19,2.83", "768,8.98,3.80", "393,6.55,2.22", "159,9.42,2.59", "102,9.58,2.45", "254,8.06,2.04"]
+    stars = load(tmp_path, ("ra,dec,parallax,Gmag,bp_rp\n" + "".join(f"190,27,{row}\n" for row in rows)).encode())
+    off = np.abs(np.log(radii(stars) / (500 * np.array([0.95, 1.02, 1.43, 0.45, 0.42, 0.69]))))
+    assert (off < 2 * stars.radius_error / stars.angular_radius).all() and off.max() < 0.15
+
+
+def test_parallaxes_that_may_be_in_either_unit(tmp_path):
+    with pytest.warns(OccultaWarning, match="parallax_arcsec"):
+        load(tmp_path, b"ra,dec,Vmag,B-V,Plx\n190,27,9.53,1.57,0.547\n190,27,7.52,1.44,0.393\n")
+
+
+def test_unusual_types_and_tychos_mean_positions(tmp_path):
+    assert kinds(load(tmp_path, b"RAmdeg,DEmdeg,Vmag,SpType\n190,27,8,kA2hF0mF2\n")) == ["F0V"]
+    with pytest.warns(OccultaWarning, match="not understood.*DA2, C5"):
+        load(tmp_path, b"ra,dec,Vmag,B-V,SpType\n190,27,12,0,DA2\n190,27,8,2,C5\n")

@@ -55,7 +55,7 @@ class Catalogue:
         names = [name for name, kept in zip(table.star_names(), good, strict=True) if kept]
         clues = clues[good]
         if (unknown := clues.blank).any():
-            warn(f"{table.path}: {unknown.sum()} stars have no colour, temperature or type, and are taken to be G0V")
+            warn(f"{table.path}: {unknown.sum()} stars have no usable colour, temperature or type, and count as G0V")
             clues.types[unknown] = library.nearest("G0V")
         star = likely(clues)
         error = first(stated_error, star.radius * np.where(unknown, _UNKNOWN_ERROR, star.error))

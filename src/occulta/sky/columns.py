@@ -12,8 +12,8 @@ from ..common.files import PathLike
 from ..common.tables import Array, Columns, read_columns
 from . import library
 
-_RA = ("ra", "ra_deg", "ra_icrs", "raj2000", "raj2016")
-_DEC = ("dec", "dec_deg", "de_icrs", "dej2000", "decj2000", "dedeg", "de", "dej2016")
+_RA = ("ra", "ra_deg", "ra_icrs", "raj2000", "raj2016", "ramdeg", "mradeg")
+_DEC = ("dec", "dec_deg", "de_icrs", "dej2000", "decj2000", "dedeg", "de", "dej2016", "demdeg", "mdedeg")
 _SEXAGESIMAL = re.compile(r"\s*([-+−]?)(\d+)[ :hd°]+(\d+(?:[.,]\d*)?)(?:[ :m'′]+(\d+(?:[.,]\d*)?))?[ms\"″]?\s*")
 _SAME_PLACE = 0.1  # degrees: two columns of one coordinate differ by less, even if one is rounded or of another epoch
 _SPELLINGS = {
@@ -99,6 +99,11 @@ class StarTable:
         """Shaped (star, 2): the library's rows that its spectral type allows, or −1 if it has none."""
         cells = self._words("sptype", "spectral_type", "spt") or [""] * len(self.lines)
         rows = {cell: np.resize(-1 if (own := library.near_type(cell)) is None else own, 2) for cell in set(cells)}
+        if strange := [cell for cell in cells if rows[cell][0] < 0 and cell.lower() not in {*text.MISSING, "~", "..."}]:
+            warn(
+                f"{self.path}: the spectral types of {len(strange)} stars are not understood, and are passed over: "
+                f"{', '.join(list(dict.fromkeys(strange))[:6])}. Their sizes may be far off; give them in radius_uas"
+            )
         return np.array([rows[cell] for cell in cells])
 
     def parallaxes(self) -> tuple[Array, Array]:
@@ -120,9 +125,12 @@ class StarTable:
         if name.endswith(("mas", "arcsec")):
             return name.endswith("arcsec")
         known = values[values > 0]
-        if not known.size or known.max() > _NEAREST or np.median(known) > _USUAL:
+        if not known.size or known.max() > _NEAREST:
             return False
         if np.isfinite(self.column("phot_g_mean_mag", "Gmag")).any():  # Gaia's are in mas, however small
+            return False
+        if np.median(known) > _USUAL:
+            warn(f"{self.path}: taking the parallaxes as mas; if they are arcseconds, name the column parallax_arcsec")
             return False
         warn(f"{self.path}: taking such small parallaxes as arcseconds; if they are not, name the column parallax_mas")
         return True

@@ -19,6 +19,8 @@ _CATALOGUED = re.compile(
     r"\s*(sd|d|g)?([OBAFGKM])(?![A-Z]{2}|[a-z]{3})(10|\d(?:\.\d+)?)?"
     r"(?:[-/][OBAFGKM]?\d(?:\.\d+)?)?[-+:?( ]*(III|II|IV|I|V)?"
 )
+# An Am star has a type by its K line, its hydrogen and its metals. The hydrogen's follows the temperature.
+_METALLIC = re.compile(r"\s*k([BAF]\d(?:\.\d)?)(?:h([BAF]\d(?:\.\d)?))?")
 
 # B − V of cool stars, from the standard colours in JMMC's SearchCal. Pickles' own are too blue for the M stars, and
 # turn back among the giants, so that a common K giant would pass for an M giant ten times as wide.
@@ -77,6 +79,8 @@ def near_type(text: str) -> np.ndarray | None:
 
     What follows the type (a second guess, a peculiarity, a companion) is passed over. None if it is no type.
     """
+    if metallic := _METALLIC.match(text):
+        text = metallic[2] or metallic[1]
     match = _CATALOGUED.match(text)
     if match is None:
         return None

@@ -15,22 +15,24 @@ import numpy as np
 
 from ..common.tables import Array
 from ..common.threads import each
-from . import galaxy, library
+from . import galaxy, library, red_dwarfs
 from .spectrum import shipped
 
 # Extinction in G, and reddening in two colours, for one magnitude in V (Wang and Chen 2019).
 _IN_G, _IN_BP_RP, _IN_B_V = 0.789, 0.413, 0.317
 _COLOUR_SCATTER = 0.04  # magnitudes, about the library's types: half their usual spacing, and a survey's error
 _COOL_SCATTER = 0.06  # of BP − RP beyond 1, where the types are further apart
+_M_DWARF_SCATTER = 0.08  # of BP − RP: half the spacing of their own, finer kinds
 _TEMPERATURE_SCATTER = 0.035  # of a temperature: 200 K for the Sun
 _DISTANCE_SCATTER = 0.2  # of a kind's distance, since its absolute magnitudes are half a magnitude apart
 _DUST_SCATTER = 0.5  # of the model's extinction, which knows no clouds
 _SURFACE_SCATTER = 0.07  # of a radius at one colour, from metallicity and gravity
 _TYPE_SCATTER = 0.1  # of a radius at one spectral type, which is good to a subtype or two
 _TAILS = 10  # degrees of freedom of Student's t: a catalogue's outlier must not force an absurd star
-_RED_DWARFS = 2e-3  # per pc³ of each type from K5V on: half a magnitude of the local luminosity function
+_RED_DWARFS = 2e-3  # per pc³ of each kind from K5V on: half a magnitude of the local luminosity function
 _RARE = 1e-9  # per pc³, so that a stated type can choose a kind that Hipparcos did not count
 _WRONG_TYPE = -1e4  # the logarithm of the weight of a kind that the stated type excludes
+_LOOKS = ("b_v", "bp_rp", "g_v", "temperature")
 _BLOCK = 200  # stars at a time, whose weights fit in a processor's cache
 
 
@@ -69,11 +71,17 @@ class Likely(NamedTuple):
 
 
 class _Kinds(NamedTuple):
-    """Pairs of a row of the library and an absolute magnitude."""
+    """Pairs of a row of the library and an absolute magnitude, with what such a star looks like."""
 
     row: np.ndarray
     absolute: Array
     density: Array
+    size: Array  # the angular radius at V = 0
+    colour_scatter: Array  # in BP − RP
+    b_v: Array
+    bp_rp: Array
+    g_v: Array
+    temperature: Array
 
 
 @cache
@@ -83,7 +91,25 @@ def _kinds() -> _Kinds:
     red = library.is_dwarf(rows) & (absolute >= library.absolute_magnitude(library.nearest("K5V")) - 0.5)
     counted = np.bincount(local["kind"], local["density"], rows.size)
     extra = np.maximum(np.where(red, _RED_DWARFS - counted, 0), _RARE)
-    return _Kinds(np.r_[local["kind"], rows], np.r_[local["absolute"], absolute], np.r_[local["density"], extra])
+    row, absolute, density = (
+        np.r_[local["kind"], rows],
+        np.r_[local["absolute"], absolute],
+        np.r_[local["density"], extra],
+    )
+    looks = [library.column(name)[row] for name in _LOOKS]
+    scatter = _COLOUR_SCATTER + _COOL_SCATTER * (library.column("bp_rp")[row] - 1).clip(0)
+    coarse = _Kinds(row, absolute, density, library.angular_radius(row, 0.0), scatter, *looks)
+    kept = ~(library.is_dwarf(row) & np.char.startswith(library.column("name")[row], "M"))
+    cool = red_dwarfs.kinds()
+    fine = _Kinds(
+        np.array([library.nearest(f"M{subtype:.1f}V") for subtype in cool["subtype"]]),
+        cool["absolute"],
+        np.full(cool["size"].size, _RED_DWARFS),
+        cool["size"],
+        np.full(cool["size"].size, _M_DWARF_SCATTER),
+        *(cool[name] for name in _LOOKS),
+    )
+    return _Kinds(*(np.r_[old[kept], new] for old, new in zip(coarse, fine, strict=True)))
 
 
 def _distances(modulus: Array, latitude: Array, stated: Array) -> tuple[Array, Array, Array]:
@@ -109,11 +135,12 @@ def _misfit(residual: Array, variance: Any) -> Array:
 
 def _block(clues: Clues) -> Likely:
     kinds, c = _kinds(), clues[:, None]  # arrays are shaped (star, kind)
-    b_v, bp_rp, g_v, temperature = (library.column(name)[kinds.row] for name in ("b_v", "bp_rp", "g_v", "temperature"))
+    b_v, bp_rp, g_v, temperature = kinds.b_v, kinds.bp_rp, kinds.g_v, kinds.temperature
     longitude, latitude = erfa.icrs2g(c.ra, c.dec)
     stated = np.where(np.isnan(c.a_v), c.a_g / _IN_G, c.a_v)
-    dwarfs = library.sequence(5)
-    usual_g_v = np.interp(np.nan_to_num(c.bp_rp), library.column("bp_rp")[dwarfs], library.column("g_v")[dwarfs])
+    dwarf = library.is_dwarf(kinds.row)
+    colours, at = np.unique(bp_rp[dwarf], return_index=True)
+    usual_g_v = np.interp(np.nan_to_num(c.bp_rp), colours, g_v[dwarf][at])
     places, which = np.unique(kinds.absolute + 1j * galaxy.scale_height(kinds.row, kinds.absolute), return_inverse=True)
     distance, dust, slope = _distances(np.where(np.isnan(c.v), c.g - usual_g_v, c.v) - places.real, latitude, stated)
     weight = np.log(distance**3 / slope * galaxy.density(longitude, latitude, distance, places.imag) + 1e-300)
@@ -124,7 +151,7 @@ def _block(clues: Clues) -> Likely:
     reddening = np.where(gaia, _IN_BP_RP, _IN_B_V)
     excess = np.where(gaia, c.bp_rp - bp_rp, c.b_v - b_v) - reddening * dust
     unsure = np.where(np.isnan(stated), _DUST_SCATTER * dust, 0) ** 2
-    variance = (_COLOUR_SCATTER + _COOL_SCATTER * gaia * (bp_rp - 1).clip(0)) ** 2 + reddening**2 * unsure
+    variance = np.where(gaia, kinds.colour_scatter, _COLOUR_SCATTER) ** 2 + reddening**2 * unsure
     weight -= _misfit(excess, variance)
     weight -= _misfit(np.log(c.temperature / temperature), _TEMPERATURE_SCATTER**2)
     typed = clues.types[:, :1] >= 0
@@ -134,11 +161,10 @@ def _block(clues: Clues) -> Likely:
     gain = reddening * unsure / variance
     dust = (dust + gain * np.where(np.isnan(excess), 0, excess)).clip(0)
     vmag = np.where(np.isnan(c.v), c.g - g_v + (1 - _IN_G) * dust, c.v)
-    size = np.log(library.angular_radius(kinds.row, 0.0)) - 0.2 * math.log(10) * (vmag - dust)
+    size = np.log(kinds.size) - 0.2 * math.log(10) * (vmag - dust)
     doubt = (0.2 * math.log(10)) ** 2 * unsure * np.where(np.isnan(excess), 1, 1 - gain * reddening)
 
     weight = np.exp(weight - weight.max(axis=1, keepdims=True))
-    dwarf = library.is_dwarf(kinds.row)
     chosen = weight * (dwarf == (weight @ dwarf >= weight @ ~dwarf)[:, None])  # a mean of both classes would be neither
     rows = kinds.row[:, None] == np.arange(library.column("name").size)
     vmag, dust, middle = (np.average(values, 1, chosen) for values in (vmag, dust, size))
