@@ -14,7 +14,7 @@ READING = [
     Option("time_column", "Name, or number from 1."),
     Option("flux_column", "Names or numbers, separated by commas."),
     Option("error_column", "Names or numbers, separated by commas."),
-    Option("time_format", "s, ms, us, ns, min, h, d, jd, mjd, unix, unix-ms, unix-us, unix-ns or gps."),
+    Option("time_format", "s, ms, us, ns, min, h, d, jd, mjd, unix, unix-ms, unix-us, unix-ns, gps, excel or hhmmss."),
     Option("time_scale", "Of dated times: utc, tai, tt, tdb, tcg, tcb or gps [the file's own, or utc]."),
     Option("date_order", "dmy, mdy or ymd, where a date such as 01/02/2024 leaves it unclear."),
     Option("flux_format", "flux, negative or magnitude."),

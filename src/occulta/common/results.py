@@ -1,6 +1,7 @@
 """What all result objects share."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import fields
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from .files import PathLike, atomic
+from .text import as_text
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -63,8 +65,12 @@ def table(rows: list[Row]) -> "Table":
 
 
 def write_table(path: PathLike, rows: list[Row], provenance: Row) -> Path:
-    """As ECSV."""
-    result = table(plain(rows))
+    """As ECSV, with names that no spreadsheet takes for formulas."""
+
+    def guarded(cell: Any) -> Any:
+        return as_text(cell) if isinstance(cell, str) and not re.fullmatch(r"[-+][\d.:dms ]*", cell) else cell
+
+    result = table([{guarded(key): guarded(cell) for key, cell in row.items()} for row in plain(rows)])
     result.meta["provenance"] = plain(provenance)
     with atomic(path) as scratch:
         result.write(scratch, format="ascii.ecsv")

@@ -32,7 +32,7 @@ def astropy_format(path: Path) -> str | None:
     return "ascii.ecsv" if head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").startswith(b"# %ECSV") else None
 
 
-def read_astropy(path: Path, kind: str) -> Any:
+def read_astropy(path: Path, kind: str, **options: Any) -> Any:
     from astropy.table import Table
 
     try:
@@ -41,7 +41,7 @@ def read_astropy(path: Path, kind: str) -> Any:
             warnings.filterwarnings("error", message=".*truncated.*")
             if kind == "ascii.ecsv":
                 return Table.read(text.decode(b"".join(text.blocks(path, 1 << 24))).splitlines(), format=kind)
-            return Table.read(path, format=kind, **({"use_names_over_ids": True} if kind == "votable" else {}))
+            return Table.read(path, format=kind, **({"use_names_over_ids": True} if kind == "votable" else options))
     except Exception as error:  # astropy's readers raise many kinds
         cause = str(error).partition("\n")[0][:300]
         raise OccultaError(f"{path}: cannot be read as {kind}: {cause}") from None
@@ -113,6 +113,8 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
         notes = [*table.meta.get("comments", []), *(f"{name} {value}" for name, value in table.meta.items())]
         units = [str(column.unit or "") for column in table.itercols()]
         cells = [column.tolist() for column in table.itercols()]
+        if kind == "ascii.ecsv":
+            cells = [[text.from_text(cell) if isinstance(cell, str) else cell for cell in column] for column in cells]
         return Columns(path, table.colnames, units, cells, list(range(1, len(table) + 1)), "\n".join(notes), convert)
     layout = text.layout(path, decimal)
     rows = list(layout.rows(text.decode(b"".join(text.blocks(path, 1 << 24))), 1))

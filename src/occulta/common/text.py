@@ -30,14 +30,17 @@ _SHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#nul
 MISSING |= set(_SHEET_ERRORS)
 _NUMERIC = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _MOMENT = re.compile(rf"\[?((?:{dates.PATTERN}|\d{{8}}|\w{{3}} \w{{3}} +\d\d?)[-T _,]+(at )?)?\d\d?:\d\d.*")
-_SPACED = re.compile(rf'"[^"]*"|(?:(?:{dates.PATTERN}),? )?\d\d?:\d\d:\S+(?: (?:[AaPp][Mm]|UTC?)\b)?|\S+')
+_COMPACT = re.compile(r"(19|20)\d{6}[T_-]\d{6}([.,]\d*)?(Z|[-+]\d{2,4})?")
+_SPACED = re.compile(rf'"[^"]*"|(?:(?:{dates.PATTERN}),? )?\d\d?:\d\d:\S+(?: (?:[AaPp][Mm]|UTC?|GMT)\b\S*)?|\S+')
 _TOTAL = re.compile(
-    r"(?i)(grand |sub)?(totals?|totale|sum|summe|somme|suma|gesamt|mean|average|avg|median|mittelwert|moyenne)\W*"
+    r"(?i)(grand |sub)?(totals?|totale|sum|summe|somme|suma|gesamt|mean|average|avg|median|mittelwert|moyenne"
+    r"|st(d|andard)?\W*(dev(iation)?|err(or)?)(\.?[sp])?|std|sd|sigma|rms|var(iance)?|(min|max)(imum)?|count|stabw)\W*"
 )
 _CLOSING = 8  # lines at the end of a table among which a row of totals may stand
 _KNOWN_NAME = re.compile(
     r"time|t$|t\d|[bhm]?jd|utc?$|date|wave|lambda|name|ra$|frame|flux|counts?$|mag$|signal|current|voltage"
 )
+_TITLED = re.compile(r"(?i)^(col(umn)?s?( names)?|fields|format|header) ?[:=]\s*")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")  # how a cell starts that a spreadsheet would compute
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 LINE_END = re.compile(r"\r*\n|\r")
@@ -55,7 +58,12 @@ def _is_comment(line: str) -> bool:
 
 def is_value(cell: str) -> bool:
     cell = in_ascii(cell)
-    return bool(_NUMERIC.fullmatch(cell) or (len(cell) < 80 and (_MOMENT.fullmatch(cell) or dates.is_date(cell))))
+    return bool(_NUMERIC.fullmatch(cell)) or is_moment(cell) or (len(cell) < 80 and dates.is_date(cell))
+
+
+def is_moment(cell: str) -> bool:
+    """Whether this is a clock time, with or without a date."""
+    return len(cell) < 80 and bool((_MOMENT if ":" in cell else _COMPACT).fullmatch(in_ascii(cell)))
 
 
 def as_text(name: str) -> str:
@@ -63,12 +71,14 @@ def as_text(name: str) -> str:
     return f"'{name}" if _FORMULA.match(name) else name
 
 
-def _from_text(cell: str) -> str:
+def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _is_total(cells: list[str]) -> bool:
-    return any(_TOTAL.fullmatch(cell) for cell in cells[:3]) and any(_NUMERIC.fullmatch(cell) for cell in cells)
+def _is_total(cells: list[str], usual: list[str]) -> bool:
+    """A word that a `usual` row has too, such as a unit, is no label."""
+    labelled = any(_TOTAL.fullmatch(cell) and cell not in usual for cell in cells[:3])
+    return labelled and any(_NUMERIC.fullmatch(cell) for cell in cells)
 
 
 def key(name: str) -> str:
@@ -216,7 +226,7 @@ class Layout:
                 continue
             short = len(cells) < width and (len(cells) < fewest or self.delimiter == " ")
             after = number - first_line + 1
-            if not any(lines[after + _CLOSING : after + 50]) and _is_total(cells):
+            if not any(lines[after + _CLOSING : after + 50]) and _is_total(cells, self.sample[0]):
                 warn(f"{self.path}, line {number}: the closing row of totals was dropped")
                 continue
             if (short and not any(lines[after : after + 50])) or (after == len(lines) and self._cut(lines, cells)):
@@ -293,7 +303,7 @@ def layout(
         rows = {n: split(lines[n], delimiter) for n in body}
     except csv.Error as error:
         raise OccultaError(f"{path}: cannot split the lines into cells: {error}") from None
-    body = [n for n in body if n not in body[-_CLOSING:] or not _is_total(rows[n])]
+    body = [n for n in body if n not in body[-_CLOSING:] or not _is_total(rows[n], rows[body[len(body) // 3]])]
     data = [n for n in body if _is_data(rows[n]) and n != begin]
     if single and 2 * len(data) < sum(_is_data(rows[n], 1) for n in body):
         data = [n for n in body if _is_data(rows[n], 1) and len(rows[n]) == 1]
@@ -333,10 +343,10 @@ def layout(
     elif begin is None and len(words) > 1 and _is_units(rows[words[-1]]):
         units = rows[words.pop()]
     at = begin if begin is not None else words[-1] if words else None
-    names = _commented_header(lines[skip if at is None else at + 1 : first], delimiter, width, at is None)
+    names = _commented_header(lines[skip if at is None else at + 1 : first], delimiter, width, at is None, rows[first])
     if at is not None and (not names or begin is not None or any(_KNOWN_NAME.match(key(c)) for c in rows[at])):
-        names = rows[at]
-    names = [_from_text(name) for name in names]
+        names = _over_moments(rows[at], rows[first]) if delimiter == " " else rows[at]
+    names = [from_text(name) for name in names]
     while len(names) > width and not names[-1]:
         names = names[:-1]
     if at is not None:
@@ -361,15 +371,23 @@ def _is_units(cells: list[str]) -> bool:
     return all(re.fullmatch(known, cell.strip('()[]" '), re.I) for cell in cells)
 
 
-def _commented_header(lines: list[str], delimiter: str, width: int, alone: bool) -> list[str]:
+def _over_moments(names: list[str], row: list[str]) -> list[str]:
+    """Between spaces a date and its time are one cell, so the names over them are one name."""
+    extra = len(names) - len(row)
+    at = next((i for i, cell in enumerate(row) if 0 < extra <= cell.count(" ") and is_moment(cell)), None)
+    return names if at is None else [*names[:at], " ".join(names[at : at + extra + 1]), *names[at + extra + 1 :]]
+
+
+def _commented_header(lines: list[str], delimiter: str, width: int, alone: bool, row: list[str]) -> list[str]:
     """Names from one of the last comments, as `numpy.savetxt` writes them.
 
     Any few words might fit a table that is split by spaces, so one of them must be a usual name for a column.
     """
-    comments = [line.strip().lstrip("# \t") for line in lines if _is_comment(line)]
+    comments = [_TITLED.sub("", line.strip().lstrip("# \t")) for line in lines if _is_comment(line)]
     for back, line in enumerate(reversed([line for line in comments if re.search(r"\w", line)][-4:])):
         spaced = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
         for how, cells in (delimiter, split(line, delimiter)), (",", split(line, ",")), (" ", spaced):
+            cells = _over_moments(cells, row) if how == delimiter == " " else cells
             cells = cells[:width] if not any(cells[width:]) else cells
             if len(cells) == width and not any(is_value(cell) or cell.endswith((":", "=")) for cell in cells):
                 known = any(_KNOWN_NAME.match(key(cell)) for cell in cells[: 1 if back else width])

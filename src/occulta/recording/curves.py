@@ -98,6 +98,7 @@ class Curves:
         else:
             agrees = into <= last and first < into + leaps.DAY
         if not agrees:
+            first = min(float(channel.time[0]) for channel in self.channels)
             raise OccultaError(
                 f"--date is {given}, but {self.name} starts at {str(self.utc(first))[:19]} UTC by its own dates; "
                 "leave out --date, or correct the one that is wrong"

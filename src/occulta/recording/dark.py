@@ -1,5 +1,6 @@
 """A run without the star, whose noise shows what the sky and the electronics add."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..common.results import Record
 from ..common.tables import Array
 from .channel import Channel
 from .curves import AnyCurves, Curves
-from .options import means
+from .options import dish_in, means
 from .spectrum import estimate
 
 _SAMPLES = 1 << 20  # of each run: minutes of data, which give a spectrum to a few per cent
@@ -37,7 +38,13 @@ def with_dark(recording: AnyCurves, parts: Sequence[Curves]) -> AnyCurves:
     if len(parts) > 1:  # a telescope with a file to itself goes by the file's name
         own = (replace(c, name=Path(p.name).stem) if len(p.channels) == 1 else c for p in parts for c in p.channels)
         dark = Curves(tuple(replace(c, flux=c.flux[:1], error=None) for c in own), sources=tuple(p.name for p in parts))
+    dishes = {dish_in(run.telescopes[0]) or dish_in(Path(run.name).stem) for run in (recording, dark)} - {None}
     alone = len(recording.channels) == len(dark.channels) == 1
+    if alone and len(numbers := {re.sub(r"\D", "", str(dish)) for dish in dishes}) > 1:
+        raise OccultaError(
+            f"the dark run {dark.name} and {recording.name} are of different telescopes, by their names "
+            f"({' and '.join(sorted(numbers))}); give this telescope's own dark run, or rename the file"
+        )
     channels = []
     for name in recording.telescopes:
         found = [c for c in dark.channels if c.name == name] or [

@@ -15,7 +15,7 @@ from .joining import group, merge
 from .options import ReadOptions
 from .recording import Recording
 from .saturation import unsaturated
-from .stated import as_stated, centred, check_names
+from .stated import as_stated, centred, check_names, check_rates
 
 Source = Recording | PathLike
 
@@ -25,6 +25,7 @@ def read(*paths: PathLike, **options: Any) -> Recording:
     chosen = ReadOptions(**options)
     if not paths:
         raise OccultaError("name a file to read")
+    check_rates(paths, chosen)
     parts = [read_one(path, chosen) for path in paths]
     check_names(parts, chosen)
     return _finished(merge(parts), chosen)
@@ -42,6 +43,7 @@ def recordings(
     Files of one telescope each that overlap in time are one recording. They are read twice, so that they need not all
     be held.
     """
+    check_rates([source for source in sources if not isinstance(source, Recording)], options, whole=False)
     singles = []
     for source in sources:
         try:

@@ -1,6 +1,5 @@
 """Files of one telescope each, made into one recording."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +7,9 @@ from pathlib import Path
 from ..common.errors import OccultaError, warn
 from .curves import AnyCurves, Curves
 from .leaps import DAY, day_number, seconds_between
+from .options import DISH, dish_in
 
-_DISH = re.compile(r"(?i)(?<![^\W_])(c?t|m|magic-?|[lms]st[ns]?-?)\d+(?![^\W_])")  # as a word of a file's name
-_TIMES_OF_DAY = {"time in dates or clock times", "time in parts of a day"}  # as the notes have it
+_TIMES_OF_DAY = {"time in dates or clock times", "time in parts of a day", "time in hhmmss"}  # as the notes have it
 
 
 def _between(first: Curves, second: Curves) -> float:
@@ -64,8 +63,7 @@ def merge(parts: Sequence[AnyCurves]) -> AnyCurves:
 def _dish_and_run(part: Curves) -> tuple[str | None, str]:
     """`run7_T1.csv` is T1's part of `run7_.csv`."""
     path = Path(part.sources[0] if part.sources else "")
-    found = list(_DISH.finditer(path.stem))
-    return (found[0][0].lower() if len(found) == 1 else None), str(path.parent / _DISH.sub("", path.stem))
+    return dish_in(path.stem), str(path.parent / DISH.sub("", path.stem))
 
 
 def group(parts: Sequence[AnyCurves], separate: bool = False) -> list[AnyCurves]:

@@ -18,6 +18,7 @@ from .spectrum import estimate
 
 _SIGNIFICANT = 5.0  # standard errors from which a mean is not zero
 _OFFSET = 0.1  # of the scatter: a digitiser's zero is no better, and no star is usefully fainter
+_BELOW_ZERO = 0.05  # of the values, at least, in noise about zero; an outlier inflates the scatter, but not this
 _STARS = 4  # rows that are looked at; a coupling acts on all alike
 _FRACTIONS = 0.3  # the largest scatter of values that are shares of the baseline
 _MODEL_ERROR = 10.0  # the factor by which real noise may differ from the model's
@@ -86,7 +87,7 @@ def _values(channel: Channel, star: int) -> Array:
 
 def _near_zero(flux: Array) -> bool:
     """Whether noise lies about zero throughout. A star that is hidden for most of the time is not that."""
-    if flux.size < 32 or not (scatter := flux.std()):
+    if flux.size < 32 or not (scatter := flux.std()) or np.mean(flux <= 0) < _BELOW_ZERO:
         return False
     if flux.mean() > scatter * max(_SIGNIFICANT / math.sqrt(flux.size), _OFFSET) or flux.mean() < -scatter:
         return False

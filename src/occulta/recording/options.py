@@ -1,5 +1,6 @@
 """What a user may have to say about a file."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,12 @@ from ..common.units import Value, number, quantity, settle
 from ..instrument.array import match_names
 from ..instrument.by_telescope import ByTelescope
 
-TIME_FORMATS = ("s", "ms", "us", "ns", "min", "h", "d", "jd", "mjd", "unix", "unix-ms", "unix-us", "unix-ns", "gps")
+TIME_FORMATS = (
+    "s", "ms", "us", "ns", "min", "h", "d", "jd", "mjd", "unix", "unix-ms", "unix-us", "unix-ns", "gps",
+    "excel", "hhmmss",
+)  # fmt: skip
 TIME_SCALES = ("utc", "tai", "tt", "tdb", "tcg", "tcb", "gps")
+DISH = re.compile(r"(?i)(?<![^\W_])(c?t|m|magic-?|[lms]st[ns]?-?)\d+(?![^\W_])")  # as a word of a file's name
 STATED = {"time_constant": "s", "high_pass": "Hz", "clock_error": "s", "baseline": ""}  # fields of a channel, in units
 
 
@@ -88,3 +93,9 @@ def value_for(setting: ByTelescope | None, *names: str) -> float | None:
 def means(key: str, *names: str) -> bool:
     """Either may be a word of the other, as `T1` is of the file `run7_T1`."""
     return any(match_names([name], [key]) or match_names([key], [name]) for name in names)
+
+
+def dish_in(name: str) -> str | None:
+    """The one telescope that is a word of this name, as T1 is of `run7_T1`."""
+    found = list(DISH.finditer(name))
+    return found[0][0].lower() if len(found) == 1 else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..common.errors import OccultaError, warn
+from ..common.files import PathLike
 from .channel import Channel
 from .curves import AnyCurves, ClockOffset, Curves
 from .options import STATED, ReadOptions, flag, means, value_for
@@ -48,6 +49,17 @@ def as_stated(recording: AnyCurves, options: ReadOptions) -> AnyCurves:
             channel, clocks[channel.name] = channel.retimed(-offset), ClockOffset(channel.name, earlier + offset)
         channels.append(channel)
     return replace(recording, channels=tuple(channels), clocks=tuple(clocks.values()))
+
+
+def check_rates(paths: Sequence[PathLike], options: ReadOptions, whole: bool = True) -> None:
+    """A misspelt name would leave its file at the others' rate. Part of a night may just lack the file."""
+    stems = [Path(path).stem for path in (*paths, *options.dark)]
+    for key, _ in options.rate.named if options.rate and paths else ():
+        if not means(key, *stems):
+            message = f"--rate names '{key}', but the files are {', '.join(stems[:12])}"
+            if whole:
+                raise OccultaError(message)
+            warn(message)
 
 
 def check_names(recordings: Sequence[Curves], options: ReadOptions) -> None:

@@ -15,11 +15,14 @@ from ...common.tables import Array, astropy_format, read_astropy
 from ..curves import Curves
 from ..options import ReadOptions
 from ..parsing import fits_time
-from ..parsing.assemble import assemble, curves_of, rate_of
-from ..parsing.columns import assign
+from ..parsing.assemble import assemble, curves_of, from_edges, rate_of
+from ..parsing.columns import with_units
+from ..parsing.names import is_time, to_middle
 from ..parsing.timestamps import Clock, clock_for
 
 _SAMPLE = 1000  # rows from which the columns' roles are judged
+# The spellings of one value: the reference, and the offset. A table's beats all those of the primary header.
+_ONE_VALUE = (r"[MB]?JDREF[IF]?|DATEREF", r"TIMEZER[OIF]|TIMEOFFS")
 
 
 def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
@@ -29,22 +32,24 @@ def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Curves:
     kind = str(astropy_format(path))
-    table = read_astropy(path, kind)
-    header = _fits_header(path) if kind == "fits" else _votable_header(path) if kind == "votable" else {}
+    if kind == "fits":
+        number, header = _fits_table(path)
+        table = read_astropy(path, kind, hdu=number)
+    else:
+        table, header = read_astropy(path, kind), _votable_header(path) if kind == "votable" else {}
     try:
         columns = _plain_columns(table, header)
     except UnicodeError:
         raise OccultaError(f"{path}: a column of text is damaged") from None
     if len(columns) < (1 if options.rate else 2) or not len(table):
-        raise OccultaError(f"{path}: the first table needs rows, with a time and a flux in plain columns")
+        raise OccultaError(f"{path}: the table needs rows, with a time and a flux in plain columns")
     names = list(columns)
     cells = [[_cell(value) for value in column[:_SAMPLE]] for column in columns.values()]
-    timed = [name for name in names if columns[name].ndim == 2][:1]
+    timed = sorted((name for name in names if columns[name].ndim == 2), key=lambda name: abs(to_middle(name)))
     if timed and options.time_column is None and not options.rate:
         options = replace(options, time_column=timed[0])
-    roles = assign(path, names, list(zip(*cells, strict=True)), options)
     units = [str(getattr(table[name], "unit", None) or "") for name in names]
-    roles = replace(roles, magnitudes=roles.magnitudes or any(units[i] == "mag" for i in roles.values))
+    roles = with_units(path, names, units, list(zip(*cells, strict=True)), options)
     values = {i: _numbers(path, names[i], columns[names[i]], 1) for i in roles.values}
     if rate := rate_of(path, options):
         channels = assemble(path, [(np.zeros(len(table)), values)], roles, options, rate)
@@ -52,22 +57,40 @@ def read(path: Path, options: ReadOptions) -> Curves:
     name = names[roles.time[-1]]
     column = fits_time.TimeColumn(path, name, units[roles.time[-1]], table.colnames.index(name) + 1, header)
     time, clock = _times(column, [columns[names[i]] for i in roles.time], options)
-    channels = assemble(path, [(time, values)], roles, options)
+    edge = 0.0 if "TIMEPIXR" in header else to_middle(name)
+    if edge and "time_bin_size" in columns and not (options.timestamp or options.exposure):  # Astropy's binned series
+        second = column.seconds_in(units[names.index("time_bin_size")] or "s")
+        time, edge = time + edge * second * _numbers(path, "time_bin_size", columns["time_bin_size"], 1), 0.0
+    channels = from_edges(assemble(path, [(time, values)], roles, options), edge, options)
     if options.timestamp is None:
         channels = tuple(c.retimed(fits_time.to_middle(column, c.cadence)) for c in channels)
     return curves_of(path, f"{kind.removeprefix('ascii.')} table", channels, roles, clock, options, names)
 
 
-def _fits_header(path: Path) -> dict[str, Any]:
-    """The first table's keywords, over those of the primary header."""
+def _fits_table(path: Path) -> tuple[int | None, dict[str, Any]]:
+    """The number of the first table with times, and its keywords over those of the primary header."""
     from astropy.io import fits
 
     try:
         with warnings.catch_warnings(action="ignore"), fits.open(path) as file:
-            table = next(hdu for hdu in file if isinstance(hdu, fits.BinTableHDU | fits.TableHDU | fits.GroupsHDU))
-            return {key: value for hdu in (file[0], table) for key, value in hdu.header.items() if value is not None}
+            tables = [n for n, hdu in enumerate(file) if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+            if not tables:
+                return None, {}
+            number = min(tables, key=lambda n: _unlikely(file[n].name, file[n].columns.names))
+            primary, own = ({k: v for k, v in file[n].header.items() if v is not None} for n in (0, number))
     except Exception as error:  # astropy raises many kinds
+        read_astropy(path, "fits")  # which names the cause, if it is not in a header
         raise OccultaError(f"{path}: the FITS header is damaged: {str(error).strip().splitlines()[:1]}") from None
+    for spellings in _ONE_VALUE:
+        if any(re.fullmatch(spellings, key) for key in own):
+            primary = {key: value for key, value in primary.items() if not re.fullmatch(spellings, key)}
+    return number, primary | own
+
+
+def _unlikely(title: str, names: list[str]) -> tuple[bool, bool]:
+    """Whether a table lists good time intervals, and whether it lacks a time."""
+    intervals = "GTI" in title.upper() or {name.upper() for name in names} == {"START", "STOP"}
+    return intervals, not any(map(is_time, names))
 
 
 def _votable_header(path: Path) -> dict[str, Any]:

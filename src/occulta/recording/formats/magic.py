@@ -21,6 +21,7 @@ RECORD = np.dtype(
 PERIOD = 524.288e-6  # s between records, as the MAGIC group takes it
 _INPUTS = {"MAGIC-1": 2, "MAGIC-2": 0, "LST-1": 1}  # C, A and B
 _UNPLUGGED = 0.8  # the group measures a deviation of 0.4 to 0.7 with nothing plugged in
+_BRIEFEST = 0.2  # s: nobody pulls a plug and puts it back sooner
 _UNIX_US = (6e14, 4.2e15)  # stamps between 1989 and 2103 are dated
 _STRAY_US = 86400e6  # no run lasts a day
 _BLOCK = 1 << 18  # records
@@ -53,10 +54,13 @@ def read(path: Path, options: ReadOptions) -> Curves:
         raise OccultaError(f"{path}: the records' times do not rise")
     if breaks:
         warn(f"{path}: the records break off and resume {breaks} times")
-    blocks = (
-        (time[at : at + _BLOCK], {_INPUTS[name]: _variance(records[at : at + _BLOCK], name) for name in names})
-        for at in range(0, count, _BLOCK)
-    )
+    dead = {name: _dead(path, records, name, period) for name in names}
+
+    def flux(name: str, part: slice) -> np.ndarray:
+        return np.where(dead[name][part], np.nan, _variance(records[part], name))
+
+    parts = (slice(at, at + _BLOCK) for at in range(0, count, _BLOCK))
+    blocks = ((time[part], {_INPUTS[name]: flux(name, part) for name in names}) for part in parts)
     rate = rate_of(path, options)
     channels = assemble(path, blocks, Roles((), {name: [_INPUTS[name]] for name in names}), options, rate)
     if not (breaks or rate):
@@ -69,6 +73,24 @@ def read(path: Path, options: ReadOptions) -> Curves:
 def _variance(records: np.ndarray, name: str) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.asarray(records["deviation"][:, _INPUTS[name]], dtype=float) ** 2
+
+
+def _dead(path: Path, records: np.ndarray, name: str, period: float) -> np.ndarray:
+    """The records during which a well-lit input was unplugged. A hidden star leaves the sky's noise."""
+    deviation, dead = records["deviation"][:, _INPUTS[name]], np.zeros(records.size, bool)
+    with np.errstate(invalid="ignore"):
+        low = deviation <= _UNPLUGGED
+        if not low.any() or np.mean(deviation > 2 * _UNPLUGGED) < np.mean(~low) / 2 or low.all():
+            return dead
+    edges = np.flatnonzero(np.diff(low, prepend=False, append=False)).reshape(-1, 2)
+    for start, end in edges[np.diff(edges)[:, 0] * period > _BRIEFEST]:
+        dead[start:end] = True
+    if dead.any():
+        warn(
+            f"{path}: the input of {name} was unplugged for {dead.sum() * period:.3g} s, "
+            f"from {dead.argmax() * period:.3g} s into the run"
+        )
+    return dead
 
 
 def _plugged(path: Path, records: np.ndarray, options: ReadOptions) -> list[str]:

@@ -57,9 +57,13 @@ def _level(layout: text.Layout, column: int) -> float:
     return float(np.quantile(values, 0.5, method="lower")) if values.size else math.nan
 
 
+def is_export(path: Path, options: ReadOptions) -> bool:
+    found = _table(path, options)
+    return found is not None and (found[2][1] < 0 or bool(options.rate and options.flux_column is not None))
+
+
 def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
-    found = _table(path, options) if options.rate else None
-    return found is not None and (found[2][1] < 0 or options.flux_column is not None)
+    return bool(options.rate) and is_export(path, options)
 
 
 def read(path: Path, options: ReadOptions) -> Curves:

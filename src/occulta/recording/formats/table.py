@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -10,16 +9,17 @@ import numpy as np
 import polars as pl
 
 from ...common import text
-from ...common.errors import OccultaError
+from ...common.errors import OccultaError, warn
 from ...common.results import Row, plain
 from ..curves import Curves
 from ..options import ReadOptions
 from ..parsing import rows
-from ..parsing.assemble import assemble, curves_of, rate_of
-from ..parsing.columns import assign
+from ..parsing.assemble import assemble, curves_of, from_edges, rate_of
+from ..parsing.columns import with_units
 from ..parsing.comparisons import independent
+from ..parsing.names import is_time, to_middle
 from ..parsing.roles import Roles
-from . import metadata
+from . import metadata, monitor
 
 _OWN = "# occulta: "  # then the metadata, percent-encoded so that no spreadsheet splits them
 
@@ -30,6 +30,19 @@ def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Curves:
     layout = text.layout(path, options.decimal, single=bool(options.rate))
+    untimed = not (options.rate or options.time_column or options.time_format or any(map(is_time, layout.names)))
+    if not (untimed and monitor.is_export(path, options)):
+        return _read(path, layout, options)
+    advice = "if this is a current monitor's export, which has no usable times, give --rate"
+    try:
+        recording = _read(path, layout, options)
+    except OccultaError as error:
+        raise OccultaError(str(error) if "--rate" in str(error) else f"{error}; {advice}") from None
+    warn(f"{path}: {advice}")
+    return recording
+
+
+def _read(path: Path, layout: text.Layout, options: ReadOptions) -> Curves:
     names = list(layout.names) or [""] * layout.width
     units = [*layout.units, *[""] * layout.width]
     stored: Row = {}
@@ -41,11 +54,12 @@ def read(path: Path, options: ReadOptions) -> Curves:
     if own := stored and _as_written(path, stored, options):
         layout, roles = own
         names = list(layout.names)
+        units = ["s"] * len(names)
     else:
-        roles = assign(path, names, layout.sample, options)
-        roles = replace(roles, magnitudes=roles.magnitudes or any(units[i] == "mag" for i in roles.values))
+        roles = with_units(path, names, units, layout.sample, options)
     clock = rows.clock_of(layout, roles, " ".join(f"{names[i]} {units[i]}" for i in roles.time[-1:]), options)
     channels = assemble(path, rows.blocks(layout, roles, clock), roles, options, rate_of(path, options))
+    channels = from_edges(channels, to_middle(names[roles.time[-1]]) if roles.time else 0, options)
     recording = curves_of(path, "text table", channels, roles, clock, options, names)
     return metadata.restore(recording, stored) if stored else independent(recording)
 

@@ -14,13 +14,17 @@ from ...common.tables import Array
 from ..curves import Curves
 from ..options import ReadOptions
 from ..parsing import rows
-from ..parsing.assemble import assemble, curves_of, rate_of
+from ..parsing.assemble import assemble, curves_of, from_edges, rate_of
 from ..parsing.comparisons import independent
 from ..parsing.names import is_model
 from ..parsing.roles import Roles, label, pick
 from ..parsing.timestamps import Clock
 
 _MEASURED = r"(signal|binned|magnitude)[a-z]*(\d+)"  # the key of a column of Tangra's, with its object's number
+_APERTURE = re.compile(
+    r"(?P<empty>not?(star|target)|empty|blank|^sky|background)|(?P<target>target|occult|^tgt)"
+    r"|(?P<other>comp|^ref|check|guid|track)"
+)
 _WRAP = 2.0**32  # Tangra keeps counts in 32 bits, and has written them both with a sign and without
 _LOWEST = -(2.0**24)  # no aperture's sum is truly so negative
 
@@ -36,9 +40,15 @@ def _first(keys: list[str], pattern: str, otherwise: int) -> int:
     return next((i for i, key in enumerate(keys) if re.match(pattern, key)), otherwise)
 
 
+def _rank(key: str) -> int:
+    """How surely an aperture's name says that it is not the target's, by the first word that tells."""
+    found = _APERTURE.search(key.removeprefix("signal"))
+    return {"target": -1, "other": 1, "empty": 2}[str(found.lastgroup)] if found else 0
+
+
 def _pymovie(keys: list[str], preamble: str) -> Columns:
     signals = [i for i, key in enumerate(keys) if key.startswith("signal")]
-    signals.sort(key=lambda i: keys[i] != "signaltarget")
+    signals.sort(key=lambda i: (_rank(keys[i]), keys[i] != "signaltarget"))
     return Columns((_first(keys, "timeinfo", 1),), signals or list(range(2, len(keys))))
 
 
@@ -109,8 +119,7 @@ def read(path: Path, options: ReadOptions) -> Curves:
     recording = curves_of(path, program.name, channels, roles, clock, options, names)
     # PyMovie and PyOTE stamp the start of an exposure, but PyOTE passes on Tangra's stamps, which are its middle.
     if program.name == "PyMovie" and not (options.timestamp or options.rate or re.search(r"(?im)^\W*Tangra", preamble)):
-        exposure = None if options.exposure is None else float(options.exposure.value)  # type: ignore[union-attr]
-        moved = tuple(channel.retimed((exposure or channel.cadence) / 2) for channel in channels)
+        moved = from_edges(channels, 0.5, options)
         recording = replace(
             recording, channels=moved, notes=(*recording.notes, "stamped at the start of each exposure")
         )
@@ -130,6 +139,9 @@ def _roles(path: Path, program: Program, names: list[str], preamble: str, option
     frame = _first([text.key(name) for name in names], "frame|binno", 0)
     if program.name == "Tangra" and len(signals) > 1 and options.flux_column is None and not _occulted(preamble):
         warn(f"{path}: no object is marked OccultedStar, so the first is the target; --flux-column chooses another")
+    ranks = [_rank(text.key(names[i])) for i in signals if not is_model(names[i])]
+    if program.name == "PyMovie" and options.flux_column is None and ranks and (ranks[0] > 0 or ranks.count(-1) > 1):
+        warn(f"{path}: the names leave the target in doubt; using {names[signals[0]]} (--flux-column chooses another)")
     with_sky = program.name == "Tangra" and re.fullmatch(r"signal\d+", text.key(names[signals[0]]))
     if with_sky and signals[0] not in (found.background or ()):
         warn(f"{path}: {names[signals[0]]} has no column of background, so the sky is still in it")

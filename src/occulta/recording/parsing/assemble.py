@@ -138,6 +138,8 @@ def curves_of(
     names: Sequence[str],
 ) -> Curves:
     """With notes on how the table was understood."""
+    for remark in clock.remarks:
+        warn(f"{path}: {remark}")
     notes = [
         kind,
         *(clock.notes if roles.time else ["time from the rate"]),
@@ -146,6 +148,12 @@ def curves_of(
         *([f"columns left: {listed(roles.left(names))}"] if roles.left(names) else []),
     ]
     return Curves(tuple(channels), roles.stars, roles.comparisons, clock.date, sources=(str(path),), notes=tuple(notes))
+
+
+def from_edges(channels: Sequence[Channel], share: float, options: ReadOptions) -> tuple[Channel, ...]:
+    """With times moved by a share of the exposure, from its start or end to its middle, unless --timestamp does so."""
+    exposure = None if options.exposure is None else float(options.exposure.value)  # type: ignore[union-attr]
+    return tuple(c if options.timestamp else c.retimed(share * (exposure or c.cadence)) for c in channels)
 
 
 def _own_ticks(channel: Channel) -> Channel:
@@ -178,6 +186,8 @@ class _Style:
         if self.roles.background and column in self.roles.background:
             flux = flux - _sane(values[self.roles.background[column]])
         if self.asked == "magnitude":
+            if self.roles.milli:
+                flux, error = flux / 1000, None if error is None else error / 1000
             if (np.abs(flux) > _FAINTEST).any():
                 raise OccultaError(f"{self.path}: these values are too large for magnitudes; give --flux-format flux")
             flux = 10 ** (-0.4 * flux)

@@ -17,6 +17,7 @@ from .roles import Roles, label, listed, pick, pick_all
 
 _LIKE = 10.0  # the factor within which telescopes' levels and scatters agree, if their names do not vouch for them
 _SHARED = 0.9  # the correlation of steps from which two columns are one measurement; no two dishes share photons
+_FAINTEST = 30  # magnitudes
 _FEWEST = 8  # values from which a column is judged
 
 
@@ -58,13 +59,16 @@ def assign(path: Path, names: Sequence[str], sample: Sequence[Sequence[str]], op
     if options.flux_column is None and (roles := astroimagej.roles(names, time)):
         return _told(table, roles)
     others = [i for i in range(len(names)) if i not in time]
-    errors = [i for i in others if named.is_error(names[i])]
+    errors = [i for i in others if named.is_error(names[i]) or named.is_scatter(names[i], names)]
+    if all(i in errors or named.is_other(names[i]) for i in others):  # with nothing to be the error of, a difference
+        errors = [i for i in errors if text.key(names[i]) not in ("dmag", "dflux")]
     if options.error_column is not None:
         errors = pick_all(options.error_column, names, path)
     sky = [] if options.sky_column is None else pick_all(options.sky_column, names, path)
     others = [i for i in others if i not in errors and i not in sky]
     if options.flux_column is not None:
         flux = pick_all(options.flux_column, names, path)
+        errors = [i for i in errors if i not in flux or options.error_column is not None]
         if set(flux + sky) & set(time):
             raise OccultaError(f"{path}: the flux column is also the time column; column numbers count from 1")
     elif any(names):
@@ -86,6 +90,22 @@ def assign(path: Path, names: Sequence[str], sample: Sequence[Sequence[str]], op
     error = _pair_errors(used, errors, names, options.error_column is not None)
     roles = replace(roles, error=error, magnitudes=any(named.is_magnitude(names[i]) for i in used))
     return _told(table, roles) if options.flux_column is None and any(names) else roles
+
+
+def with_units(
+    path: Path, names: Sequence[str], units: Sequence[str], sample: Sequence[Sequence[str]], options: ReadOptions
+) -> Roles:
+    """The roles, with magnitudes known by their unit, and a warning where only a name and a size hint at them."""
+    roles = assign(path, names, sample, options).in_units(names, units)
+    column = next(iter(roles.flux.values()))[0]
+    if not (roles.magnitudes or options.flux_format or units[column]) and named.may_be_magnitude(names[column]):
+        values = _Table(path, names, sample).numbers(column)
+        if (values := values[np.isfinite(values)]).size and np.abs(values).max() < _FAINTEST:
+            warn(
+                f"{path}: '{names[column]}' is read as flux, but may hold magnitudes, in which a dip is a rise; "
+                "say which with --flux-format magnitude or flux"
+            )
+    return roles
 
 
 def _told(table: _Table, roles: Roles) -> Roles:
@@ -120,6 +140,8 @@ def _telescopes(table: _Table, flux: list[int]) -> list[int]:
     if len(fluxes) in (0, len(flux)) and table.alike(flux) and not _versions([names[i] for i in fluxes]):
         warn(f"{table.path}: taking {listed([names[i] for i in flux])} for telescopes; --flux-column chooses otherwise")
         return flux
+    if all(re.fullmatch(r"s\d+", names[i]) and i - 1 in flux and i - 1 not in dishes for i in dishes):
+        dishes = []  # each may be the σ of the column before it, as in Muniwin's tables
     if dishes and not fluxes and len(dishes) < len(flux):
         return _telescopes(table, dishes)
     raise OccultaError(
@@ -181,16 +203,20 @@ def _with_comparisons(
 def _time_columns(table: _Table, options: ReadOptions) -> tuple[int, ...]:
     path, names = table.path, table.names
     cells = [table.cells(i)[:50] for i in range(len(names))]
-    days = [i for i, column in enumerate(cells) if column and all(map(dates.is_date, column))]
+    days = [i for i, column in enumerate(cells) if column and _are_days(names[i], column)]
     if options.time_column is not None:
         time = pick(options.time_column, names, path)
     else:
         # Times at the telescope come before those at the Sun or the barycentre.
         titled = sorted(
             (i for i, name in enumerate(names) if named.is_time(name)),
-            key=lambda i: (text.key(names[i])[0] in "bh", text.key(names[i]) != "jdutc"),
+            key=lambda i: (
+                text.key(names[i])[0] in "bh",
+                text.key(names[i]) != "jdutc",
+                abs(named.to_middle(names[i])),
+            ),
         )
-        clocks = [i for i, column in enumerate(cells) if column and all(":" in x and text.is_value(x) for x in column)]
+        clocks = [i for i, column in enumerate(cells) if column and all(map(text.is_moment, column))]
         plain = [i for i, name in enumerate(names) if not (name and named.is_other(name))]
         found = [i for i in titled + clocks + plain[:1] if i not in days]
         if not found or (any(names) and not titled + clocks and len(plain) == 1):
@@ -199,7 +225,15 @@ def _time_columns(table: _Table, options: ReadOptions) -> tuple[int, ...]:
         if any(names) and not titled + clocks:
             warn(f"{path}: no column is named time; using '{names[time]}' (--time-column chooses another)")
     undated = cells[time] and re.match(r"\[?\d\d?:", cells[time][0])
-    return (days[0], time) if days and undated else (time,)
+    dated = undated and dates.is_date(cells[time][0].partition(" ")[2])
+    return (days[0], time) if days and undated and not dated else (time,)
+
+
+def _are_days(name: str, cells: list[str]) -> bool:
+    """Eight digits are a date only in a column that is named so, or that has no name and hardly changes."""
+    named_so = re.search(r"(?i)dat[eu]|day|ymd|mmdd", name) or (not name and len(cells) > 2 >= len(set(cells)))
+    compact = named_so and all(re.fullmatch(r"(19|20)\d{6}", cell) and dates.readings(cell) for cell in cells)
+    return bool(compact) or all(map(dates.is_date, cells))
 
 
 def _pair_errors(flux: list[int], errors: list[int], names: Sequence[str], given: bool) -> dict[int, int] | None:
@@ -207,7 +241,7 @@ def _pair_errors(flux: list[int], errors: list[int], names: Sequence[str], given
         raise OccultaError("--error-column needs one column for each flux column")
     if given or len(errors) == len(flux) == 1:
         return dict(zip(flux, errors, strict=True))
-    bare = {re.sub(r"err(or)?|sigma|std|unc|^e", "", text.key(names[e])): e for e in errors}
+    bare = {re.sub(r"err(or)?|sigma|std(d?ev)?|unc|rms|sd|sem$|^e", "", text.key(names[e])): e for e in errors}
     paired = {i: bare[key] for i in flux if (key := text.key(names[i])) and key in bare}
     return paired if len(paired) == len(flux) else None
 

@@ -1,15 +1,20 @@
 """What a column's name says that it holds."""
 
 import re
+from collections.abc import Sequence
 
 from ...common import text
-from .scales import words_of
+from .scales import ZONE, words_of
 
 _TIME = re.compile(
     r"(gps|obs|mid|start)?"
-    r"(timeinfo|timestamp|datetime|dateobs|time|t|[bh]?m?jd|juliandate|unix|epoch|utc?|date|elapsed|zeit|gps|met)"
+    r"(timeinfo|timestamp|datetime|dateobs|time|t|[bh]?[mr]?jd|b[tk]jd|tjd|juliandate|unix|epoch|utc?|date|elapsed|zeit|gps|met)"
     r"(time|stamp)?(utc?|tdb|tai|tt|iso|[bhm]?jd|unix|gps|obs|mid)?(24\d{5,6})?"
-    r"(|s|secs?|seconds?|ms|msec|us|µs|μs|ns|min|h|d|days?|milliseconds?|microseconds?)"
+    r"(|s|secs?|seconds?|ms|msec|us|µs|μs|ns|min|h|d|days?|milliseconds?|microseconds?|hours?|hhmmss)"
+)
+_EDGE = re.compile(
+    r"(?=.*(?:t(?:ime)?|jd|utc?)(?:bin|exp|start|begin|end|stop|s?$))(?:t|time|[bhm]?jd|utc?)?(?:bin|exp|exposure)?"
+    r"(?:(start|begin)|end|stop)(?:time|[bhm]?jd|utc?)?(?:s|ms|d)?"
 )
 _ERROR = re.compile(
     r"(?i)^(e|d|err|error|sigma|sig|std|unc)[_ ]|(err|errs|errors?|sigma|std|unc|uncertainty)\b|^d?(sigma|dmag|dflux)$"
@@ -29,6 +34,7 @@ _OTHER_WORD = re.compile(
 _VIZIER_REMARK = re.compile(r"[fnluqor]_[A-Z]")  # flags, notes, limits and references of another column
 _MODEL = re.compile(r"model|fit|fitted|ideal|theory|theoretical|noiseless|smooth|smoothed|copy|trend")
 _COMPARISON = re.compile(r"(comp|ref|check|guide).*")
+_COMPARISON_WORD = re.compile(r"(comp|comparison|ref|reference|check|guide)(star)?\d*")
 _SKY = re.compile(r"(sky|off)(pixel|pix|px)?\d*")
 _BARE_FLUX = re.compile(
     r"|(rel|norm|normali[sz]ed|anode)?"
@@ -42,11 +48,23 @@ _DISH = re.compile(r"(t|tel|telescope|ct|[lms]|magic|[lms]st[ns]?|dish|veritas|h
 
 
 def is_time(name: str) -> bool:
-    return bool(_TIME.fullmatch(text.key(name)))
+    return bool(_TIME.fullmatch(text.key(ZONE.sub("UTC", name))) or to_middle(name))
+
+
+def to_middle(name: str) -> float:
+    """Exposures from a time of this name, such as `time_bin_start`, to the middle of one."""
+    edge = _EDGE.fullmatch(text.key(name))
+    return 0.0 if edge is None else 0.5 if edge[1] else -0.5
 
 
 def is_error(name: str) -> bool:
     return bool(_ERROR.search(name.replace("_", " ")))
+
+
+def is_scatter(name: str, names: Sequence[str]) -> bool:
+    """`T1_rms` is an error beside `T1`. Alone it may be the signal, as a photomultiplier's noise is."""
+    found = re.fullmatch(r"(.+?)(?:rms|sd|stdd?ev|sem)|(?:rms|sd)(.+)", text.key(name))
+    return bool(found and (found[1] or found[2]) in map(text.key, names))
 
 
 def is_other(name: str) -> bool:
@@ -62,7 +80,8 @@ def is_model(name: str) -> bool:
 
 
 def is_comparison(name: str) -> bool:
-    return bool(_COMPARISON.fullmatch(text.key(name))) or is_sky(name)
+    within = any(_COMPARISON_WORD.fullmatch(word) for word in words_of(name))
+    return within or bool(_COMPARISON.fullmatch(text.key(name))) or is_sky(name)
 
 
 def is_sky(name: str) -> bool:
@@ -83,7 +102,14 @@ def is_dish(name: str) -> bool:
 
 
 def is_magnitude(name: str) -> bool:
-    return bool(re.search(r"(?i)(\b|_)[dubvrigzjhk]?mag(nitudes?|s)?(\b|_)", name))
+    """Muniwin's `V-C` is the variable's magnitude less a comparison star's."""
+    stated = r"(?i)(\b|_)([dubvrigzjhkm]|ab|st|delta|diff|instr?|rel|app)?mag(nitudes?|s|ab)?(\b|_)"
+    return bool(re.search(stated, name) or re.fullmatch(r"[VC]-[CK]\d*", name))
+
+
+def may_be_magnitude(name: str) -> bool:
+    """A band's name, which may as well mean volts or a current."""
+    return bool(re.fullmatch(r"(?i)(d|delta ?)?([ubvrigzjhkm]|[bv]t|[br]p|[ri]c)['_ ]?(band)?|.*mag(?!ic).*", name))
 
 
 def family(name: str) -> str:

@@ -1,7 +1,8 @@
 """What each column of a table is used for."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...common import text
@@ -20,12 +21,20 @@ class Roles:
     background: dict[int, int] | None = None  # by flux column; it is subtracted
     magnitudes: bool = False
     frame: int | None = None  # numbers by which missing times can be found
+    milli: bool = False  # magnitudes are in thousandths
 
     @property
     def values(self) -> list[int]:
         flux = [column for columns in self.flux.values() for column in columns]
         frame = () if self.frame is None else (self.frame,)
         return sorted({*flux, *(self.error or {}).values(), *(self.background or {}).values(), *frame})
+
+    def in_units(self, names: Sequence[str], units: Sequence[str]) -> "Roles":
+        """With magnitudes of any system, if the flux columns' units say so."""
+        flux = [i for columns in self.flux.values() for i in columns]
+        stated = any(re.fullmatch(r"(?i)\W*(m|ab|st|vega)? ?mag(nitudes?|s)?(\W.*)?", units[i]) for i in flux)
+        milli = any(re.search(r"(?i)(\b|_)mmag", f"{names[i]} {units[i]}") for i in flux)
+        return replace(self, magnitudes=self.magnitudes or stated, milli=milli)
 
     def used(self, names: Sequence[str]) -> list[str]:
         return [label(names, i) for i in (*self.time, *self.values) if i != self.frame]

@@ -5,12 +5,15 @@ import warnings
 
 import numpy as np
 
+from ...common.errors import warn
 from ...common.tables import Array
 from ..leaps import DAY
 
 JD_1970, MJD_1970 = 2440587.5, 40587.0
 GPS_EPOCH = 3657  # 1980-01-06, in days after 1970-01-01
 _BEHIND_TAI = {"tai": 0.0, "gps": 19.0, "tt": -32.184}  # seconds, by their definitions
+ZONE = re.compile(r"(?i)(?<![a-z])(?:UTC?|GMT) ?([-+−]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?(?![\d.])")
+_LOCAL = re.compile(r"local|ortszeit|lt|(ce|ee|we|ae|nz|[ecmph]|ak)[sd]t|[cew]et|me[s]?z|[bijk]st")
 _KNOTS = 50  # at which the other scales are converted; they differ from TT by milliseconds in a year, or linearly
 
 
@@ -20,7 +23,17 @@ def words_of(label: str) -> list[str]:
 
 def scale_of(label: str) -> str:
     """A clock time that is called GPS is nearly always UTC from a GPS receiver, so that name states nothing."""
-    return next((word for word in words_of(label) if word in ("tai", "tt", "tdb", "tcg", "tcb")), "utc")
+    words = ["tdb" if word in ("btjd", "bkjd") else word for word in words_of(label)]
+    return next((word for word in words if word in ("tai", "tt", "tdb", "tcg", "tcb")), "utc")
+
+
+def zone_of(label: str, where: object) -> float:
+    """The minutes by which a column's name says that its clock is ahead of UTC."""
+    if zone := ZONE.search(label):
+        return (60 * int(zone[2]) + int(zone[3] or 0)) * (1 if zone[1] == "+" else -1)
+    if any(_LOCAL.fullmatch(word) for word in words_of(label)):
+        warn(f"{where}: '{label.strip()}' is taken for UTC; put its zone in the name, as in 'Time (UTC+2)'")
+    return 0
 
 
 def to_tai(scale: str, day: int, seconds: Array) -> Array:
