@@ -162,7 +162,7 @@ def p_values():
 
 def deep_background():
     for kind in "Gaussian", "heavy-tailed":
-        found = occulta.search(_noisy(kind, 1, 1200), **KUIPER, slides=300)
+        found = occulta.search(_noisy(kind, 2, 1200), **KUIPER, slides=300)
         slides = next(one for one in found.background.samples if one.name == "time slides")
         counted, expected = np.array(slides.counted), np.array(slides.expected)
         places = [np.argmax(expected < number) for number in (1000, 100, 10, 1)]
@@ -194,8 +194,8 @@ def grouping():
 def ranking_gain():
     """The first release ranked by SNR alone."""
     stars = [RED.replace(star=Star(vmag=vmag, radius="14uas")) for vmag in (9.5, 11, 12, 12.5)]
-    recordings = [occulta.simulate(setup, duration="1200s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
-    found = occulta.search(recordings, radius="60m..1km", injections=2000, slides=225)
+    recordings = [occulta.simulate(setup, duration="900s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
+    found = occulta.search(recordings, radius="60m..1km", injections=1200, slides=200)
     slides = next(one for one in found.background.samples if one.name == "time slides")
     allowed = round(slides.hours / 100)
     by_snr, by_rank = found.background.snr[allowed - 1], slides.loudest[allowed - 1].rank

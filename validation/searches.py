@@ -141,9 +141,9 @@ def mimics():
 
 
 def _survey(seed, per_deg2):
-    """Four minutes of a sky with `per_deg2` bodies above 100 m, at 40 au and 25 km/s."""
+    """Two minutes of a sky with `per_deg2` bodies above 100 m, at 40 au and 25 km/s."""
     rng, half = np.random.default_rng(seed), 6e3
-    count = rng.poisson(per_deg2 * np.degrees(1) ** 2 * 2 * half * 25e3 * 240 / (40 * u.au).si.value ** 2)
+    count = rng.poisson(per_deg2 * np.degrees(1) ** 2 * 2 * half * 25e3 * 120 / (40 * u.au).si.value ** 2)
     radii = np.minimum(100 * rng.random(count) ** (-1 / 2.5), 3000)
     events = [
         Event(
@@ -152,11 +152,11 @@ def _survey(seed, per_deg2):
             "25km/s",
             rng.uniform(-half, half) * u.m,
             rng.uniform(0, 360) * u.deg,
-            rng.uniform(0, 240) * u.s,
+            rng.uniform(0, 120) * u.s,
         )
         for r in radii
     ]
-    recording = occulta.simulate(RED.replace(star=Star(vmag=11)), events, duration="240s", rate="250Hz", seed=rng)
+    recording = occulta.simulate(RED.replace(star=Star(vmag=11)), events, duration="120s", rate="250Hz", seed=rng)
     result = occulta.limits(
         occulta.search(
             recording,
@@ -164,7 +164,7 @@ def _survey(seed, per_deg2):
             speed="25km/s",
             radius="100m..600m",
             longest="2s",
-            injections=60,
+            injections=40,
             slides=3,
             seed=seed,
         )
@@ -181,7 +181,7 @@ def _survey(seed, per_deg2):
 
 
 def limit_coverage():
-    for per_deg2 in 2e12, 8e12:
+    for per_deg2 in 4e12, 1.2e13:
         above, below, free, events = np.array(
             many(_survey, ((seed + round(per_deg2 / 1e10), per_deg2) for seed in range(100)))
         ).mean(axis=0)

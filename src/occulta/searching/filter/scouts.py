@@ -21,12 +21,15 @@ SHORTLIST: Final = 8  # neighbours, chosen by rough norms, that get exact ones
 _BATCH = 300_000  # values of the SNR that are made at a time, so that they stay in the cache
 
 
-def _blocks(rows: np.ndarray, octave: Octave) -> np.ndarray:
-    """Overlapping pieces of the data, shaped (telescope, block, sample)."""
-    hop, count = octave.block - octave.length + 1, rows.shape[1]
-    padded = np.zeros((len(rows), (count - 1) // hop * hop + octave.block), np.float32)
-    padded[:, octave.length // 2 : octave.length // 2 + count] = rows
-    return np.lib.stride_tricks.sliding_window_view(padded, octave.block, axis=1)[:, ::hop]
+def _blocks(rows: np.ndarray, octave: Octave, first: int, count: int) -> np.ndarray:
+    """Overlapping pieces of the data, from the `first` on, shaped (telescope, block, sample)."""
+    hop = octave.block - octave.length + 1
+    start = first * hop - octave.length // 2
+    end = start + (count - 1) * hop + octave.block
+    part = rows[:, max(start, 0) : end]
+    if start < 0 or end > rows.shape[1]:
+        part = np.pad(part, ((0, 0), (max(-start, 0), max(end - rows.shape[1], 0))))
+    return np.lib.stride_tricks.sliding_window_view(part, octave.block, axis=1)[:, ::hop]
 
 
 def scout_snr(data: Whitened, octave: Octave, floor: float = -np.inf) -> tuple[np.ndarray, np.ndarray]:
@@ -34,12 +37,14 @@ def scout_snr(data: Whitened, octave: Octave, floor: float = -np.inf) -> tuple[n
     if octave in data.scouted:
         return data.scouted[octave]
     rows, filters, factors = data.levels[octave.level], octave.scout_filters[0], data.noise.scouts(octave)[0]
-    pieces, size, hop = _blocks(rows, octave), octave.block, octave.block - octave.length + 1
-    best = np.empty((2, pieces.shape[1], hop), np.float32)
+    size, hop = octave.block, octave.block - octave.length + 1
+    blocks = -(-rows.shape[1] // hop)
+    best = np.empty((2, blocks, hop), np.float32)
     which = np.zeros(best.shape, np.int32)
     batch = max(_BATCH // (size * factors.size), 16)
-    for first in range(0, pieces.shape[1], batch):
-        spectra = np.ascontiguousarray(fft.rfft(pieces[:, first : first + batch]).transpose(2, 0, 1))
+    for first in range(0, blocks, batch):
+        pieces = _blocks(rows, octave, first, min(batch, blocks - first))
+        spectra = np.ascontiguousarray(fft.rfft(pieces).transpose(2, 0, 1))
         outputs = fft.irfft(filters @ spectra, size, axis=0, overwrite_x=True)[:hop]  # time, scout, block
         _strongest(outputs, factors, floor, first, best, which)
     snr, scout = (both.reshape(2, -1)[:, : rows.shape[1]] for both in (best, which))
@@ -85,7 +90,7 @@ def scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
 
 def _loosely_scouted(data: Whitened, octave: Octave, alert: float, errors: Array) -> list[Trigger]:
     rows, hop, found = data.levels[octave.level], octave.block - octave.length + 1, []
-    spectra = fft.rfft(_blocks(rows, octave))
+    spectra = fft.rfft(_blocks(rows, octave, 0, -(-rows.shape[1] // hop)))
     for scout, factor in enumerate(data.noise.scouts(octave)[0]):
         parts = fft.irfft(spectra * (factor * octave.scout_filters[0][:, scout].T[:, None]), octave.block)[..., :hop]
         for one in alignments(parts.reshape(len(rows), -1)[:, : rows.shape[1]], errors, alert, octave.length // 6):

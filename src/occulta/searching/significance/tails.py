@@ -19,6 +19,7 @@ TAIL_FROM: Final = 3.0  # the SNR in one dish from which values are kept; whiten
 TAIL_BIN: Final = 0.25  # in that SNR
 TAIL_STRIDES: Final = 3  # places within a dip's length, so that a glitch loses under a tenth of its SNR
 FEWEST_LENGTHS: Final = 30  # of a class's dip in a chunk; fewer show no tail
+GLITCH_MATCH: Final = 0.85  # of a glitch's SNR in its best template, which the one plain dip of a class shows
 HEAVY_CHANCE: Final = 1e-3  # in Gaussian noise, below which a measured tail is taken to be real
 _LADDER = np.array([4, 5, 6, 7, 8, 9, 10, 12, 14, 17, 20, 24, 28])  # SNRs at which the convolution is made
 _STEP, _BELOW = 0.05, 6  # its grid, and how far that reaches below zero
@@ -83,7 +84,8 @@ def _log_convolved(weights: Array, edges: Array, above: Array, snr: float) -> fl
         share = weight / (weight + LONE_SHARE * (1 - weight))
         most = max((snr + 1) * share, (snr + 1) * weight + LONE_SIGMA * math.sqrt(weight * (1 - weight)))
         z = (grid - _STEP / 2) / math.sqrt(weight)
-        survival = np.maximum(special.ndtr(-z), np.interp(z, edges, own, right=0) * (z >= TAIL_FROM))
+        surplus = np.maximum(own - special.ndtr(-edges), 0) * (edges >= TAIL_FROM)
+        survival = special.ndtr(-z) + np.interp(z * GLITCH_MATCH, edges, surplus, right=0)
         mass = -np.diff(np.maximum.accumulate(survival[::-1])[::-1], append=0)
         mass = np.trim_zeros(mass * (grid <= most), "b") if weight < 0.999 else mass
         total = mass if total is None else np.convolve(total, mass)[zero : zero + grid.size]

@@ -1,5 +1,7 @@
 """Chunks, run on the local cores or on a Dask cluster."""
 
+import itertools
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -15,10 +17,25 @@ from .job import search_chunk
 Runner = Callable[[Iterable[tuple[Key, Chunk]]], Iterator[tuple[Key, Row]]]
 
 
+def _locally(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
+    """Each thread reads its chunk when it is ready for it, so that none waits in memory."""
+    source, reading, ended = iter(chunks), threading.Lock(), threading.Event()
+    ahead = list(itertools.islice(source, 1))  # the first places the bank, which takes all cores
+
+    def work(_: bool) -> tuple[Key, Row] | None:
+        with reading:
+            item = ahead.pop() if ahead else next(source, None)
+        if item is None:
+            ended.set()
+        return item and (item[0], search_chunk(item[1]))
+
+    return filter(None, each(work, iter(ended.is_set, True)))
+
+
 @contextmanager
 def runner(scheduler: str | None) -> Iterator[Runner]:
     if scheduler is None:
-        yield lambda chunks: each(lambda item: (item[0], search_chunk(item[1])), chunks)
+        yield _locally
         return
     try:
         from distributed import Client

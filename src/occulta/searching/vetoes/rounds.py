@@ -58,6 +58,8 @@ class Searcher:
             gains = [_gain(readout, chunk.grid.count, chunk.grid.step) for readout in readouts]
             self.streams = [replace(stream, response=gain) for stream, gain in zip(self.streams, gains, strict=True)]
         sensitivity = np.array([stream.sensitivity for stream in self.streams])
+        if not any(readouts):  # one copy serves both
+            self.streams = [replace(stream, inverse=row) for stream, row in zip(self.streams, sensitivity, strict=True)]
         self.noise = Noise(self.bank, sensitivity, chunk.target.clock_errors / chunk.grid.step)
 
     def judged(self, data: Whitened, trigger: Trigger, streams: list[Stream] | None = None) -> Finding:
