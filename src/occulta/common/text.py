@@ -42,6 +42,7 @@ _KNOWN_NAME = re.compile(
 )
 _TITLED = re.compile(r"(?i)^(col(umn)?s?( names)?|fields|format|header) ?[:=]\s*")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")  # how a cell starts that a spreadsheet would compute
+_PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)  # needs no tidying, which is slow
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 LINE_END = re.compile(r"\r*\n|\r")
 
@@ -192,6 +193,8 @@ class Layout:
 
     def digits(self, cell: str, line: int) -> str:
         """A number as a program would write it."""
+        if self.comma != "decimal" and _PLAIN.fullmatch(cell):
+            return cell
         text = re.sub(r"['\s]", "", in_ascii(cell)).replace("−", "-").replace("D", "e").replace("d", "e")
         if "," in text and self.comma == "ambiguous":
             raise OccultaError(
@@ -205,6 +208,8 @@ class Layout:
 
     def number(self, cell: str, line: int) -> float:
         """The value of a cell; NaN if it is blank or marked as missing."""
+        if self.comma != "decimal" and _PLAIN.fullmatch(cell):
+            return float(cell)
         if cell.lower() in MISSING:
             return math.nan
         if _NUMERIC.fullmatch(in_ascii(cell)):

@@ -266,7 +266,8 @@ class Clock:
                 parts = _usual(column).str.extract_groups(_MOMENT).struct.unnest()
         before, *clock, half, zone, zone_minute, after = parts
         hour, minute, second, ahead, ahead_minute = (
-            part.str.replace(",", ".").cast(float, strict=False).to_numpy() for part in (*clock, zone, zone_minute)
+            part.cast(float, strict=False).to_numpy()
+            for part in (*clock[:2], clock[2].str.replace(",", ".", literal=True), zone, zone_minute)
         )
         if (np.isnan(hour + minute + second) & ~blank).any() or ((hour > 47) | (minute > 59) | (second >= 61)).any():
             raise ValueError
