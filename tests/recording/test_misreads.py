@@ -109,6 +109,11 @@ def test_days_without_a_unit(read, told):
     assert "µs apart" in told()
 
 
+def test_tangras_parts_of_a_day_under_the_usual_heading(read):
+    days = [f"{(3600 + t) / 86400:.10f}" for t in TIME]
+    assert starts(read(table("FrameNo,Time (UT),SignalMinusBackground (1)", range(200), days, FLUX)), 3600)
+
+
 def test_two_nights_out_of_order_are_no_rollover(read):
     times = stamps("%F %T.%f", "2024-01-24T03:00:00") + stamps("%F %T.%f", "2024-01-23T03:02:00")
     time = read(table("time,flux", times, np.r_[OTHER, FLUX])).channels[0].time

@@ -103,6 +103,9 @@ def read(path: Path, options: ReadOptions) -> Curves:
     names, preamble = list(layout.names) or [""] * layout.width, "\n".join(layout.preamble)
     roles = _roles(path, program, names, preamble, options)
     heading = names[roles.time[-1]] if roles.time else ""
+    first = "".join(cell for i, cell in enumerate(layout.sample[0]) if i in roles.time)
+    if program.name == "Tangra" and "(ut)" in heading.lower() and re.fullmatch(r"0[.,]\d{7,}", first):
+        heading += " days"  # Tangra writes no other fraction
     clock = rows.clock_of(layout, roles, heading, options, _first_day(preamble))
     if "days" in heading.lower() and options.time_format is None:
         clock = Clock("day", clock.date)
