@@ -10,6 +10,7 @@ from ..common.results import Record, Row
 from .choice import Comparison, Solution
 from .data import noise
 from .estimate import Estimate
+from .inference.profile import FARTHEST
 from .inference.solution import Measurement, Wishes, score
 from .large_body import measure as large
 from .large_body.crossing import Crossing
@@ -19,6 +20,7 @@ from .small_body import measure as small
 
 WEAK = 7.0  # the SNR that noise reaches in a fit of a few parameters, now and then
 _PLACES = 400  # pairs of delays at which noise could pass for a second star
+_PLAUSIBLE = 2.4  # a family that the score does not rule out has its values within so many `sigma`
 _NAMES = {
     "edge": "one edge",
     "chord": "a chord",
@@ -89,11 +91,17 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
     if (posterior := found.details.get("posterior")) and not posterior.converged:
         notes.append("the posterior has not converged; its intervals are rough")
     if comparison.spikes:
-        notes.append(f"{comparison.spikes} lone spike{'s were' if comparison.spikes > 1 else ' was'} left out")
+        notes.append(f"spikes or lost frames were left out, in {comparison.spikes} of the bins")
+    if comparison.cloudy:
+        notes.append("the light wanders around the event, as under thin cloud; the fit allows for that")
     if fits and rivals and not absent:
         parameters = _agreed(first, parameters, rivals)
         names = " or ".join(_NAMES[rival.family] for rival in rivals)
         notes.insert(0, f"the data cannot tell {_NAMES[first.family]} from {names}; the intervals hold for each")
+    for other in comparison.solutions:
+        if isinstance(other, Crossing) and score(first) < score(other) < score(first) + FARTHEST:
+            for key, value in large.best_values(other).items():
+                parameters |= {key: parameters[key].reaching(value, _PLAUSIBLE)} if key in parameters else {}
     if whole.snr < WEAK or absent:
         notes.insert(0, "the event is too weak to tell from noise, so the parameters may mean nothing")
     if absent:

@@ -10,10 +10,10 @@ import numpy as np
 from ..common.errors import OccultaError
 from ..model.event import fresnel_scale
 from ..model.limbs import IN, OUT, RATE_IN
-from .data import noise
+from .data import clouds, noise
 from .data.observation import Observation
 from .data.window import Focus, Window
-from .inference.solution import score
+from .inference.solution import PRICE, score
 from .large_body import families, sharp
 from .large_body.crossing import Crossing
 from .large_body.double import double
@@ -34,6 +34,7 @@ _LOST = 0.1  # and the share of the squared SNR, which coarse bins may lose of a
 _LOST_BY_EDGES = 0.02  # the same for plain edges, which have less detail to lose
 _FEW_STEPS = 3  # for a family that lags further, whose score is then only listed
 _HOPS = 2  # rounds in which a small body that does not fit seeks the next minimum
+_MOST_CLOUDED = 10_000  # bins in all telescopes; beyond that a search for clouds takes too long
 _ENDS = 3.0  # an edge is in the data if so many of its errors, or exposures, lie between it and their end
 
 
@@ -41,6 +42,7 @@ _ENDS = 3.0  # an edge is in the data if so many of its errors, or exposures, li
 class Comparison:
     solutions: Sequence[Solution]  # all in one window, the simplest first
     spikes: int
+    cloudy: bool
 
     @property
     def lowest(self) -> float:
@@ -73,8 +75,15 @@ def _may_be_large(observation: Observation) -> bool:
 
 def _sides(observation: Observation, wanted: Sequence[str]) -> list[tuple[int, ...]]:
     """The sets of edges that the data may hold."""
-    dip = observation.dip
-    single: list[tuple[int, ...]] = [(side,) for side, absent in ((IN, dip.open_end), (OUT, dip.open_start)) if absent]
+    dip, (first, last) = observation.dip, observation.recording.span
+    single: list[tuple[int, ...]] = [
+        (side,)
+        for side, absent in (
+            (IN, dip.open_end or last - dip.end < dip.length),
+            (OUT, dip.open_start or dip.start - first < dip.length),
+        )
+        if absent
+    ]
     if wanted == ("edge",):
         return single or [(IN,) if observation.request.at < dip.middle else (OUT,)]
     return [(IN, OUT), *single]
@@ -84,8 +93,6 @@ def _within_data(crossing: Crossing) -> bool:
     """Whether each edge has light on one side and shadow on the other."""
     observation, likelihood = crossing.observation, crossing.likelihood
     first, last = np.array(observation.recording.span) - likelihood.origin
-    if not (observation.dip.open_start or observation.dip.open_end):
-        return True
     margin = max(_ENDS * observation.dip.length / crossing.snr**2, 0.6 * observation.cadence)
     return all(first + margin < crossing.x[side] < last - margin for side in likelihood.layout.timed)
 
@@ -116,6 +123,13 @@ def _surely_large(crossing: Crossing) -> bool:
         return False
     blunt = likelihood.bounded(dict.fromkeys(sharp.RATES, (min(slow, likelihood.low[RATE_IN]), slow)))
     return crossing.refitted(blunt, sharp.shapes(blunt, x)[:1], 5).chi2 > crossing.chi2 + _BEHIND / 2
+
+
+def _geometric(crossing: Crossing) -> bool:
+    """Whether these edges fit, or a partial eclipse does."""
+    return _fits(crossing) or (
+        crossing.family == "chord" and any(map(_fits, filter(None, [families.partial(crossing, 12, False)])))
+    )
 
 
 def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
@@ -174,6 +188,8 @@ def _start(observation: Observation, wanted: Sequence[str]) -> _Start:
         and (len(observation.view) == 1 or not observation.request.share_stated)
     ):
         shadow = shadow.hopped()
+    if shadow and any(_geometric(one) for one in bases if "partial" in wanted and shadow.washed_out()):
+        shadow, running, lagging = None, list(bases), []
     shadow_runs = bool(shadow and _contends(shadow, rough, _LOST))
     return _Start([near.get(one) or _close_up(one) for one in running], lagging, shadow, shadow_runs)
 
@@ -183,8 +199,31 @@ def _no_fit(wanted: Sequence[str]) -> OccultaError:
     return small.no_fit() if wanted == ("round",) else OccultaError(f"no {kind} fits within these constraints")
 
 
+def _cut_short(shadow: Shadow) -> bool:
+    """Whether the data begin or end in its shadow."""
+    (first, last), p = shadow.observation.recording.span, shadow.likelihood.space.parameters(shadow.x)
+    passing, half = shadow.likelihood.passing(shadow.x), (max(p.rho, 1) + p.rho_star) / p.rate
+    return bool(passing.max() + half > last or passing.min() - half < first)
+
+
+def _clouded(found: Sequence[Solution]) -> Window | None:
+    """A window that is blind to clouds, if plain edges under them do as well as the best family does without."""
+    leader, plain = min(found, key=score), [one for one in found if one.family in ("edge", "chord")]
+    if not plain or (leader.family not in ("gradual", "double", "round") and _fits(leader)):
+        return None
+    edges = min(plain, key=score)
+    dip, span = edges.observation.dip, edges.observation.span
+    if (leader.family == "round" and _fits(leader)) or edges.window.time.size > _MOST_CLOUDED:
+        return None
+    length = min(dip.length, (span[1] - span[0]) / 2)
+    rows, earned = clouds.clouds(edges.window, edges.curves, length, clouds.PARAMETERS * PRICE)
+    return edges.window.blind_to(rows) if rows.size and score(edges) - earned < score(leader) + TIE else None
+
+
 def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:
     """The small body with its mirror tracks. One whose star washes out its fringes gives way to a family that fits."""
+    if any(one.family == "edge" for one in others) and _cut_short(shadow):
+        return []
     if not _contends(shadow, [shadow, *others], _LOST_BY_EDGES):
         return [shadow]
     if shadow.washed_out():
@@ -213,11 +252,15 @@ def compare(observation: Observation, wanted: Sequence[str]) -> Comparison:
         raise _no_fit(wanted)
 
     leader = min(found, key=score)
+    if leader.family == "double" and not _fits(leader):  # it may have taken spikes for steps
+        leader = min((one for one in found if one.family != "double"), key=score, default=leader)
     if leader.family in ("gradual", "double", "partial"):
         leader = leader.on(start.window(observation, leader.foci()), _FEW_STEPS)
     window, spikes = noise.refined(observation, leader.window, leader.curves, leader.parameters)
     if window is not found[0].window:
         found = _moved(found, window, [_contends(one, found, _LOST_BY_EDGES / 10) for one in found])
+    if cloudy := _clouded(found):
+        found = _moved(found, cloudy, [one.family != "round" for one in found])
     large: list[Solution] = [one for one in found if isinstance(one, Crossing)]
     found = large + [own for one in found if isinstance(one, Shadow) for own in _settled(one, large)]
-    return Comparison(sorted(found, key=lambda one: SIMPLEST_FIRST.index(one.family)), spikes)
+    return Comparison(sorted(found, key=lambda one: SIMPLEST_FIRST.index(one.family)), spikes, bool(cloudy))

@@ -9,10 +9,12 @@ from ..common.errors import OccultaError
 from .choice import Comparison, Solution, compare
 from .data import noise
 from .data.observation import Observation
+from .large_body.crossing import Crossing
 from .small_body.clocks import FAULT_FALSE_ALARM, seem_faulty
 from .small_body.round import Shadow
 
 _EXPECTED = 5.0  # the SNR that a telescope would have with the others' share, from which its silence is suspect
+_SLOW = 4.0  # standard deviations of the prior on a limb's delay across the array
 _SILENT = 0.25  # of the others' depth
 
 
@@ -26,6 +28,15 @@ def _silent(solution: Solution) -> bool:
     return bool(own and ((expected > _EXPECTED) & (depths < _SILENT * depths.max())).any())
 
 
+def _too_far_apart(crossing: Crossing) -> bool:
+    """Whether the telescopes' edges differ by more than the slowest limb takes to cross the array."""
+    layout, further = crossing.likelihood.layout, crossing.x[crossing.likelihood.pattern.columns :]
+    limit = layout.slowness * np.abs(layout.plane[1]).max() + 2 * crossing.likelihood.scale(crossing.x)[layout.timed[0]]
+    return bool(
+        np.abs(crossing.scatter).max() > limit or np.abs(further * layout.where("plane")).max(initial=0) > _SLOW
+    )
+
+
 def _gain(solution: Solution) -> float:
     return solution.window.empty - solution.chi2
 
@@ -36,20 +47,17 @@ def compare_with_clocks(observation: Observation, wanted: Sequence[str], check: 
     best, count = stated.tied[0], len(observation.view)
     if not check or count < 2 or np.isinf(observation.clock_errors).all():
         return stated, None
-    fits = noise.fits(observation, best.window, best.curves)
-    if fits and not _silent(best) and not (isinstance(best, Shadow) and seem_faulty(best)):
+    shifted = seem_faulty(best) if isinstance(best, Shadow) else _too_far_apart(best)
+    suspect = shifted or not noise.fits(observation, best.window, best.curves)
+    if not (suspect or _silent(best)):
         return stated, None
     try:
         freed = compare(observation.with_free_clocks(), wanted)
     except OccultaError:  # the telescopes have no event in common
         return stated, None
     other = freed.tied[0]
-    better = (
-        not fits
-        or _gain(other) > _gain(best) + chdtri(count - 1, FAULT_FALSE_ALARM)
-        or isinstance(best, Shadow)
-        and seem_faulty(best)
-    )
+    better = suspect or _gain(other) > _gain(best) + chdtri(count - 1, FAULT_FALSE_ALARM)
+    better = better and not (isinstance(other, Crossing) and _too_far_apart(other))
     if not (better and noise.fits(other.observation, other.window, other.curves)):
         return stated, None
     names, offsets = other.observation.recording.telescopes, other.clock_offsets - other.clock_offsets[0]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy import interpolate, special
@@ -15,6 +16,7 @@ from ..model.event import fresnel_scale
 from ..model.limbs import STAR, STAR_OUT, star_coordinate, star_size
 from ..model.setup import Setup
 from ..model.view import setup_of, view_of
+from ..recording.readout_check import unstated_roll_off
 from ..recording.recording import Recording
 from .answer import WEAK
 from .choice import compare
@@ -127,7 +129,8 @@ def _estimate(diameters: Array, rise: Array, error: float) -> Estimate:
 
 def _profiles(crossing: Crossing) -> Iterator[_Profile]:
     likelihood, recording = crossing.likelihood, crossing.observation.recording
-    sides = likelihood.layout.timed
+    sides, own_files = likelihood.layout.timed, [one for one in recording.sources if recording.telescopes[0] in one]
+    name = " + ".join(Path(one).name for one in own_files or recording.sources) or recording.name
     if len(sides) == 2:
         x = crossing.x.copy()
         x[STAR_OUT] = x[STAR]
@@ -139,7 +142,7 @@ def _profiles(crossing: Crossing) -> Iterator[_Profile]:
         if squares.size < 2:
             squares, chi2 = np.r_[squares, 2 * squares + 1], np.r_[chi2, chi2]
         time, speed, drop = limb_speed(crossing, side)
-        edge = Edge(recording.name, recording.telescopes[0], SIDES[side], *time, *speed, drop, Estimate())
+        edge = Edge(name, recording.telescopes[0], SIDES[side], *time, *speed, drop, Estimate())
         yield _Profile(edge, squares, chi2 - chi2.min(), above.stalled)
 
 
@@ -201,6 +204,7 @@ def diameter(
             crossing = _crossing(asked, recording, dish, held[0] if held else None, own)
             found += _profiles(crossing)
             notes += [f"{recording.telescopes[dish]}: {note}" for note in crossing.notes]
+            notes[:0] = filter(None, [unstated_roll_off(crossing.observation.recording, crossing.window.view.readouts)])
         except OccultaError as refusal:
             notes.append(f"{recording.telescopes[dish]} of {recording.name} is left out: {refusal}")
             warn(notes[-1])

@@ -54,11 +54,11 @@ class Estimate(Record):
         words = "; ".join(filter(None, (note, "" if note == UPPER_LIMIT and not found.open[-1] else unbounded)))
         return cls.between(found.value, sigma, np.where(found.open, np.nan, found.ends)[1:5], words)
 
-    def reaching(self, farthest: float) -> "Estimate":
-        """With a `sigma` that allows for this value, which the data allow at three standard deviations."""
+    def reaching(self, farthest: float, sigmas: float = _TAILS[0]) -> "Estimate":
+        """With a `sigma` that allows for this value, which the data allow; by default at three standard deviations."""
         if self.value is None or not self.sigma:
             return self
-        return replace(self, sigma=max(self.sigma, abs(farthest - self.value) / _TAILS[0]))
+        return replace(self, sigma=max(self.sigma, abs(farthest - self.value) / sigmas))
 
     def joined(self, other: "Estimate", equal: bool) -> "Estimate":
         """Wide enough for another model's estimate; in its 68 % interval too, if that model is its `equal`."""

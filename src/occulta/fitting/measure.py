@@ -23,8 +23,10 @@ from ..sky.ephemeris import julian_date
 from .answer import answer
 from .choice import MODELS
 from .clock_faults import compare_with_clocks
+from .data.frames import without_repeats
 from .data.observation import Observation, Request
 from .data.orbit import Orbit
+from .estimate import Estimate
 from .inference.solution import Wishes
 from .result import Fit
 from .small_body.measure import shaped
@@ -97,7 +99,7 @@ class Asked:
         pointing = Pointing.of(*self.sky, recording, time) if self.sky[:2] != (None, None) else None
         view = view_of(recording, pointing.aim(setup) if pointing else setup)
         orbit = Orbit.of(pointing, setup.array) if pointing else None
-        recording = with_baseline(recording, view.readouts, view.level * view.star_fraction**2)
+        recording = with_baseline(without_repeats(recording, star), view.readouts, view.level * view.star_fraction**2)
         request = Request(star, time, within, knowledge, orbit, stated, generator(self.seed), self.strongest)
         return Observation.of(recording, view, request, shares)
 
@@ -155,6 +157,8 @@ def fit(
     result.notes.extend(filter(None, [unstated_roll_off(observation.recording, observation.view.readouts)]))
     if recording.clocks:
         result.details["clocks"] = list(recording.clocks)
-    if utc := _utc(recording, date, result.parameters["time_s"].value or observation.dip.middle):
-        result.details["time_utc"] = utc
+    times = {name: result.parameters.get(f"{name}_s", Estimate()).value for name in ("time", "immersion", "emersion")}
+    for name, time in (times | {"time": times["time"] or observation.dip.middle}).items():
+        if time is not None and (utc := _utc(recording, date, time)):
+            result.details[f"{name}_utc"] = utc
     return result

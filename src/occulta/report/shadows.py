@@ -77,7 +77,18 @@ def _draw_fit(figure: Any, fit: Fit, columns: int, residuals: bool) -> None:
         used = window.weight[n] > 0
         time, model = window.time[n, used] - middle, 1 + fit.curves[n, used]
         breaks = np.flatnonzero(np.diff(time) > 20 * np.median(np.diff(time))) + 1
-        top.plot(time, 1 + window.data[n, used], ".", ms=3, color="#777777")
+        noise = 1 / window.weight[n, used]
+        top.errorbar(
+            time,
+            1 + window.data[n, used],
+            noise,
+            fmt=".",
+            ms=3,
+            color="#777777",
+            ecolor="#d5d5d5",
+            elinewidth=0.6,
+            zorder=1,
+        )
         top.plot(np.insert(time, breaks, np.nan), np.insert(model, breaks, np.nan), color=COLOURS[1], lw=1.3)
         top.set_title(literal(fit.telescopes[n]["telescope"]), loc="left", fontsize=10)
         top.set_ylabel("flux / baseline" if column == 0 else "")
@@ -89,7 +100,7 @@ def _draw_fit(figure: Any, fit: Fit, columns: int, residuals: bool) -> None:
             bottom.set_ylabel("residual (σ)" if column == 0 else "")
             top.tick_params(labelbottom=False)
         if place >= shown.size - columns:
-            bottom.set_xlabel(f"time from {middle:.4f} s (s)")
+            bottom.set_xlabel(f"seconds from {middle:.4f} s")
 
 
 def fitted_curves(fit: Fit) -> Figure:
@@ -127,7 +138,7 @@ def edges(fit: Fit) -> Figure:
                 label=literal(fit.telescopes[n]["telescope"]),
             )
             one.plot(window.time[n, near] - middle, 1 + window.data[n, near], ".", ms=4, color=line.get_color())
-        one.set(xlabel=f"time from {name} at {middle:.4f} s (s)")
+        one.set(xlabel=f"seconds from the {name} at {middle:.4f} s")
     axes[0].set_ylabel("flux / baseline")
     axes[0].legend(frameon=False, fontsize=9)
     return figure

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ...common.tables import Array
 from .observation import Observation
@@ -14,6 +14,7 @@ from .window import Window
 _FEWEST_DARK = 60  # samples in the shadow from which their scatter is taken
 _QUIETEST = 0.02  # of the variance outside the shadow; no model of an edge is good to less
 _SPIKE, _CALM = 6.0, 3.0  # standard deviations: a spike, and what its neighbours keep to
+_LONGEST_SPIKE = 3  # bins
 _FEW = 2000  # samples, below which the noise level is so rough that the residuals improve it
 _FALSE_ALARM = 2e-5  # of each of the six tests of the residuals
 _LEVEL_ERROR = 1.1  # the factor by which a measured spectrum may be wrong in some band
@@ -42,13 +43,23 @@ def _in_shadow(observation: Observation, window: Window, curves: Array) -> Array
     return np.sqrt(ratio + (1 - ratio) * light * (1 + twinkle * (light - 1)))
 
 
+def _spikes(window: Window, curves: Array) -> np.ndarray:
+    """Lone outliers, and short runs of gross ones such as lost frames, where the model is flat."""
+    size = np.abs(window.data - curves) * window.weight
+    steep = np.abs(np.gradient(curves, axis=1)) * window.weight > 1
+    runs, count = ndimage.label(size > _CALM, [[0, 0, 0], [1, 1, 1], [0, 0, 0]])
+    if not count or size.max() < _SPIKE:
+        return np.zeros(size.shape, bool)
+    lengths, labels = np.bincount(runs.ravel())[1:], np.arange(1, count + 1)
+    tall = ndimage.maximum(size, runs, labels) > _SPIKE * lengths
+    return np.r_[False, tall & (lengths <= _LONGEST_SPIKE) & ~ndimage.maximum(steep, runs, labels).astype(bool)][runs]
+
+
 def refined(observation: Observation, window: Window, curves: Array, free: float) -> tuple[Window, int]:
-    """The window as a good model shows its noise to be, and the number of lone spikes that were taken out."""
+    """The window as a good model shows its noise to be, and the number of bins that were taken out as spikes."""
     if np.ndim(shadow := _in_shadow(observation, window, curves)):
         window = window.rescaled(np.asarray(shadow))
-    left = (window.data - curves) * window.weight
-    size, steep = np.pad(np.abs(left), ((0, 0), (1, 1))), np.abs(np.gradient(curves, axis=1)) * window.weight > 1
-    spikes = (size[:, 1:-1] > _SPIKE) & (size[:, 2:] < _CALM) & (size[:, :-2] < _CALM) & ~steep
+    spikes = _spikes(window, curves)
     if spikes.any():
         window = replace(window, data=np.where(spikes, curves, window.data))
     quiet = np.array([trace.quiet for trace in observation.traces])

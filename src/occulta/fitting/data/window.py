@@ -85,6 +85,14 @@ class Window:
     def _single(self) -> np.ndarray:
         return self.mixing.astype(np.float32)
 
+    def blind_to(self, rows: Array) -> "Window":
+        """With any multiple of these curves, shaped (row, telescope, bin), left out of each telescope's χ²."""
+        mixing, size = self.mixing, self.time.shape[1]
+        if mixing.ndim == 2:
+            mixing = np.eye(size) - mixing[:, :, None] * mixing[:, None]
+        basis = np.linalg.qr(self.whiten(rows).transpose(1, 2, 0))[0]
+        return replace(self, mixing=mixing - mixing @ basis @ basis.transpose(0, 2, 1))
+
     def rescaled(self, noise: Array) -> "Window":
         """With the noise of each bin multiplied."""
         return replace(self, weight=self.weight / noise)

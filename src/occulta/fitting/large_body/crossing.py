@@ -21,6 +21,7 @@ from .patterns import Discs
 _FRINGES = 7.0, 25.0  # Fresnel scales outside an edge within which fringes need even bins: more for a strong event
 _BINS_PER_SCALE, _BINS_PER_BLUR = 16, 20  # for fringes, and for an edge that is blurred
 WEAK_STEP = 0.12  # the squared SNR of a bin, below which a finer one only fits noise
+_GAP = 2.5  # cadences between two samples, from which data are missing
 _VAGUE_STEPS = 40  # such bins, within which noise can move an edge
 
 
@@ -75,6 +76,28 @@ class Crossing:
         layout = self.likelihood.layout
         own = self.x[self.likelihood.pattern.columns :] * layout.where("clocks")
         return layout.offsets + layout.basis[:, layout.timed[0]] @ own
+
+    @property
+    def scatter(self) -> Array:
+        """Each telescope's edges less those of the plane, in seconds; shaped (telescope, column)."""
+        layout = self.likelihood.layout
+        return layout.basis[:, :2] @ (self.x[self.likelihood.pattern.columns :] * layout.where("own"))
+
+    def gap_at(self, side: int) -> tuple[float, float] | None:
+        """The stretch without data in which this edge could as well lie, counted from the likelihood's origin."""
+        observation, likelihood = self.observation, self.likelihood
+        times = np.sort(np.concatenate([trace.time for trace in observation.traces])) - likelihood.origin
+        if not (gaps := np.flatnonzero(np.diff(times) > _GAP * observation.cadence)).size:
+            return None
+        gap = gaps[np.maximum(times[gaps] - self.x[side], self.x[side] - times[gaps + 1]).argmin()]
+        moved = self.x.copy()
+        moved[side] = (times[gap] + times[gap + 1]) / 2
+        near = (
+            times[gap] - 3 * likelihood.scale(self.x)[side]
+            < self.x[side]
+            < times[gap + 1] + 3 * likelihood.scale(self.x)[side]
+        )
+        return (times[gap], times[gap + 1]) if near and likelihood.chi2(moved[None])[0] < self.chi2 + FARTHEST else None
 
     def foci(self) -> list[Focus]:
         pattern, x, times = self.likelihood.pattern, self.x, self.likelihood.origin + self.local.T

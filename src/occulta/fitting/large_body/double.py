@@ -41,7 +41,8 @@ def _two_steps(likelihood: Likelihood, x: Array, reach: float, quicker: Sequence
     starts[:, SECOND], starts[:, SECOND_STAR] = _SHARES, x[STAR]
     for side in likelihood.layout.timed:
         lowest, rate, shape = np.full(_SHARES.size, np.inf), RATE_IN + side, x.copy()
-        for shape[rate] in np.unique(np.clip(x[rate] + np.array(quicker), likelihood.low[rate], likelihood.high[rate])):
+        for own_rate in np.unique(np.clip(x[rate] + np.array(quicker), likelihood.low[rate], likelihood.high[rate])):
+            shape[rate] = own_rate
             offsets, rows = _moved(likelihood, shape, side, reach)
             left = likelihood.window.whitened.ravel() - rows
             products = left @ left.T

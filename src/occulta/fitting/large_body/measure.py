@@ -24,6 +24,7 @@ from .sharp import with_own_times
 
 _ROUND = "if the body is round"
 _UNLIKE = 3.0  # standard deviations by which two limbs' rates differ, for a body that is not round
+_LAGGING = 4.0  # samples: a second star that follows so closely at every edge may be the readout
 _VAGUE = 40.0  # degrees: a direction with a larger error is not measured
 # Chords at random across a body meet its limb at a slope whose cosine c has the density c² in ln c, for small c. That
 # prior settles the values and the times where the data do not. Intervals of slopes and of the star do without it.
@@ -54,6 +55,11 @@ class _Report:
     def __post_init__(self) -> None:
         self.crossing, self.knowledge = self.profiles.crossing, Knowledge.of(self.profiles.crossing.observation)
         self.values = values(self.crossing)
+        # Where the telescopes' edges scatter about a plane, that of the array is no better known than their mean.
+        scatter = self.crossing.scatter
+        both = np.c_[scatter, scatter.mean(axis=1), scatter[:, OUT] - scatter[:, IN]]
+        errors = np.sqrt(np.mean(both**2, axis=0) / max(len(both) - 3, 1))
+        self.roughness = dict(zip((*SIDES, "time", "duration"), errors.tolist(), strict=True))
 
     def profile(self, name: str, value: Value | None = None) -> Interval:
         profile = self.profiles.interval(name, value or self.values[name])
@@ -70,7 +76,7 @@ class _Report:
         value: Value | None = None,
     ) -> None:  # fmt: skip
         """`function` of the value called `name`, or of one like it. A relative `error` marks a positive quantity."""
-        found = self.interval(name, value).mapped(function)
+        found = self.interval(name, value).widened(self.roughness.get(name, 0.0)).mapped(function)
         self.parameters[key] = Estimate.of(found.times(1, error) if error else found, note)
         if self.samples:
             self.table[key] = function((value or self.values[name])(self.samples.x))
@@ -221,6 +227,31 @@ def _telescopes(crossing: Crossing, sides: tuple[int, ...]) -> list[Row]:
     return rows
 
 
+def _cautions(crossing: Crossing, parameters: dict[str, Estimate]) -> list[str]:
+    """What the light curves cannot rule out."""
+    observation, x, sides, notes = crossing.observation, crossing.x, crossing.likelihood.layout.timed, []
+    for side in sides:
+        if gap := crossing.gap_at(side):
+            start, end = (crossing.likelihood.origin + time for time in gap)
+            notes.append(f"the {SIDES[side]} may lie anywhere in the gap from {start:.3f} to {end:.3f} s")
+    delays = x[limbs.DELAY_IN + np.array(sides)] / observation.cadence
+    if x[limbs.SECOND] and (np.abs(delays) < _LAGGING).all() and np.ptp(np.sign(delays)) == 0:
+        notes.append("a slow readout would lag at each edge as this second star does; state it with --time-constant")
+    stated = all(channel.exposure for channel in observation.recording.channels)
+    sharp = math.exp(x[RATE_IN + sides[0]]) * observation.cadence > 1 + star_size(x[limbs.STAR])
+    if (
+        not stated
+        and sharp
+        and min(parameters[f"{SIDES[side]}_s"].sigma or math.inf for side in sides) < observation.cadence / 4
+    ):
+        notes.append(
+            "times within a frame take each exposure to last the whole cadence; if it is shorter, give --exposure"
+        )
+    if (apart := float(np.abs(crossing.scatter).max())) > 4 * crossing.likelihood.scale(x)[sides[0]]:
+        notes.append(f"the telescopes' edges lie up to {apart:.2g} s off one straight limb; see each one's own times")
+    return notes
+
+
 def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
     pattern, ridges = crossing.likelihood.pattern, None
     if isinstance(pattern, Limbs) and pattern.along:
@@ -240,6 +271,7 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
     report.given()
     if isinstance(pattern, Discs):
         report.partial()
+        notes.append("a dip without edges or fringes may also be a cloud; see whether other stars dimmed")
         half = math.exp(x[[limbs.BODY, limbs.DISC]].max())
         dark = x[limbs.MIDDLE] - half, x[limbs.MIDDLE] + half
     else:
@@ -263,6 +295,9 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
                 details["double_star"][f"{SIDES[side]}_delay_s"] = x[limbs.DELAY_IN + side]
             notes.append("the star is double, or the limb has a step; the times are those of the brighter star")
         rows = _telescopes(crossing, pattern.sides)
+        if len(rows) == 1:  # a parabola's errors would only disagree with the profile's
+            rows[0] |= {key: report.parameters[key[6:]].sigma for key in rows[0] if key.startswith("sigma_")}
+        notes += _cautions(crossing, report.parameters)
         span = np.array(crossing.observation.span) - likelihood.origin
         dark = max(x[IN], span[0] - 1), min(x[OUT], span[1] + 1)
     if not report.knowledge.distance:
@@ -284,3 +319,14 @@ def limb_speed(crossing: Crossing, side: int) -> tuple[tuple[float, float], tupl
     speed = math.exp(x[RATE_IN + side]) * (Knowledge.of(crossing.observation).scale or math.nan) / 1e3
     drop = math.exp(values(crossing)["share"](x[None])[0])
     return (crossing.likelihood.origin + x[side], errors[side]), (speed, speed * errors[RATE_IN + side]), drop
+
+
+def best_values(crossing: Crossing) -> dict[str, float]:
+    """The times and the drop, which every family of edges has."""
+    found = {name: float(value(crossing.x[None])[0]) for name, value in values(crossing).items()}
+    times = {f"{name}_s": crossing.likelihood.origin + found[name] for name in (*SIDES, "time") if name in found}
+    if isinstance(crossing.likelihood.pattern, Discs):
+        return times
+    drop, speed = math.exp(found.get("drop", found["share"])), crossing.observation.known.get("speed")
+    lengths = {"duration_s": 1.0} | ({"chord_m": speed.middle} if speed else {}) if "duration" in found else {}
+    return times | {"drop": drop, "floor": 1 - drop} | {key: unit * found["duration"] for key, unit in lengths.items()}

@@ -117,6 +117,11 @@ class Profiles:
             for name, value in own.items()
         }
         paths = [path for pair in walked.values() for path in pair] + [path for path, _ in swept]
+        for side in sides:
+            if gap := crossing.gap_at(side):
+                across = np.tile(best.x, (25, 1))
+                across[:, side] = np.linspace(*gap, len(across))
+                paths.append(Path(across, likelihood.chi2(across)))
         lowest = min(paths, key=lambda path: path.chi2.min())
         if lowest.chi2.min() < best.chi2 - _BETTER and tries > 1:
             starts = [lowest.x[lowest.chi2.argmin()], *(peak.x for peak in crossing.peaks)]

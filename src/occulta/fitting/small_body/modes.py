@@ -45,7 +45,7 @@ def peaks(likelihood: Likelihood, starts: Iterable[Array], margin: float = FINE)
     for point in found:
         if point.chi2 < found[0].chi2 + margin and not any(_same(other, point) for other in distinct):
             distinct.append(point)
-    return [_broadened(likelihood, point) for point in distinct]
+    return distinct if margin > FINE else [_broadened(likelihood, point) for point in distinct]
 
 
 def _broadened(likelihood: Likelihood, peak: Point) -> Point:

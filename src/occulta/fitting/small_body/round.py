@@ -81,6 +81,11 @@ class Shadow:
     def clock_offsets(self) -> Array:
         return self.observation.offsets + self.likelihood.own(self.x)[0]
 
+    def starts(self) -> list[Array]:
+        """The peaks that are worth following."""
+        wide = self.likelihood.space.parameters(self.x).rho_star > scan.WIDE
+        return [point.x for point in self.peaks[: 2 if wide else 3]]
+
     def foci(self) -> list[Focus]:
         scene = self.likelihood.space.scene(self.x)
         p, snr = scene.p, math.sqrt(max(self.window.empty - self.chi2, 1))
@@ -103,7 +108,7 @@ class Shadow:
     def on(self, window: Window, steps: int = 60) -> "Shadow":
         likelihood = replace(self.likelihood, window=window)
         if steps > 5:
-            return self.refitted(likelihood, [point.x for point in self.peaks[:3]])
+            return self.refitted(likelihood, self.starts())
         point = likelihood.best(self.x, steps=steps)
         return replace(self, likelihood=likelihood, peaks=[point]) if point else self
 
@@ -155,15 +160,22 @@ class Shadow:
 
 def _with_dishes(shadow: Shadow) -> Shadow:
     """With the clocks' offsets, and with shares as unlike as the sky makes them or as the data show them to be."""
-    observation, likelihood = shadow.observation, shadow.likelihood
-    usual = observation.gain_scatter(float(np.exp(shadow.x[SHARE]) * likelihood.shares.max()))
-    clocks = observation.clock_priors * (len(observation.view) > 1)
-    tried = []
-    for gains in [usual] + [_ANY_SHARE] * (len(observation.view) > 1 and not observation.request.share_stated):
-        dishes = Dishes(clocks, observation.offsets, gains)
-        starts = [point.x for point in shadow.peaks[:3]]
-        tried.append(shadow.refitted(replace(likelihood, dishes=dishes), starts, _ROUGH_MARGIN) if dishes else shadow)
-    return min(tried, key=score)
+    observation, several = shadow.observation, len(shadow.observation.view) > 1
+
+    def loosened(start: Shadow, gains: float) -> Likelihood:
+        return replace(start.likelihood, dishes=Dishes(observation.clock_priors * several, observation.offsets, gains))
+
+    usual = loosened(shadow, observation.gain_scatter(float(np.exp(shadow.x[SHARE]) * shadow.likelihood.shares.max())))
+    if usual.dishes:
+        shadow = shadow.refitted(usual, shadow.starts(), _ROUGH_MARGIN)
+    if not several or observation.request.share_stated:
+        return shadow
+    unlike = loosened(shadow, _ANY_SHARE)
+    if (point := unlike.point(shadow.x)) is None or score(Shadow(observation, unlike, [point])) > score(
+        shadow
+    ) + modes.FINE:
+        return shadow
+    return min(shadow, shadow.refitted(unlike, shadow.starts(), _ROUGH_MARGIN), key=score)
 
 
 def rough(observation: Observation) -> Shadow | None:
@@ -171,25 +183,27 @@ def rough(observation: Observation) -> Shadow | None:
     stated = {"share": Known(1.0, 1.0)} if observation.request.share_stated else {}
     blank, rng = Scene(Parameters(*[1.0] * 7)), observation.request.rng
     space = Space(stated | dict(observation.known), observation.span, blank, (), observation.request.orbit, _NARROW)
+    dip, slack, count = observation.likely_dip, observation.slack, _TRIALS * (3 if observation.slack else 1)
 
     def scanned(shares: Array) -> Shadow | None:
         likelihood = Likelihood(observation.coarse, space, shares)
-        dip, slack, count = observation.likely_dip, observation.slack, _TRIALS * (3 if observation.slack else 1)
         starts = scan.starts(likelihood, dip, slack, rng, count)
-        if not observation.request.share_stated:  # all of the light is so common a share that it has a scan of its own
+        if (
+            not observation.request.share_stated and np.ptp(shares) == 0
+        ):  # a share of 1 is so common that it has a scan of its own
             whole = replace(likelihood, space=replace(space, known={"share": Known(1.0, 1.0), **space.known}))
-            starts += [
-                point.x for point in modes.peaks(whole, scan.starts(whole, dip, slack, rng, count), _ROUGH_MARGIN)
-            ]
+            found = modes.peaks(whole, scan.starts(whole, dip, slack, rng, count), _ROUGH_MARGIN)
+            starts += [point.x for point in found[:3]]
         found = modes.peaks(likelihood, starts, _ROUGH_MARGIN)
-        return _with_dishes(Shadow(observation, likelihood, found)) if found else None
+        return Shadow(observation, likelihood, found) if found else None
 
     patterns = {tuple(one): one for one in observation.patterns}.values()
-    best = min(filter(None, map(scanned, patterns)), key=score, default=None)
-    if best and best.likelihood.dishes and best.likelihood.dishes.gains == _ANY_SHARE:
+    if (best := min(filter(None, map(scanned, patterns)), key=score, default=None)) is None:
+        return None
+    best = _with_dishes(best)
+    if best.likelihood.dishes and best.likelihood.dishes.gains == _ANY_SHARE:
         # The scan took the wrong shares, so it is made again with those that were found.
         shares = (best.likelihood.shares * best.likelihood.own(best.x)[1]).clip(1e-3)
         if (again := scanned(shares / shares.max())) is not None:
-            starts = [point.x for point in (*best.peaks[:2], *again.peaks[:3])]
-            best = best.refitted(best.likelihood, starts, _ROUGH_MARGIN)
+            best = best.refitted(best.likelihood, best.starts() + again.starts(), _ROUGH_MARGIN)
     return best
