@@ -21,6 +21,7 @@ from .small_body import measure as small
 WEAK = 7.0  # the SNR that noise reaches in a fit of a few parameters, now and then
 _PLACES = 400  # pairs of delays at which noise could pass for a second star
 _PLAUSIBLE = 2.4  # a family that the score does not rule out has its values within so many `sigma`
+_UNTOUCHED = 0.1  # of a short file must lie within 1σ of the baseline, or the baseline is a guess
 _NAMES = {
     "edge": "one edge",
     "chord": "a chord",
@@ -78,6 +79,8 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
     """`chosen` is the first of the comparison's tied families, or that one with a shape."""
     window, observation, (first, *rivals) = chosen.window, chosen.observation, comparison.tied
     fits, absent = noise.fits(observation, window, chosen.curves), window.empty < min(map(score, comparison.solutions))
+    filled = observation.short and np.mean(np.abs(chosen.curves * window.weight)[window.weight > 0] < 1) < _UNTOUCHED
+    fits = fits and not filled
     found = _measured(chosen, wishes if fits else Wishes())
     parameters, notes, model = found.parameters, list(found.notes), found.model
     whole, telescopes = quality(window, chosen.curves, found.shares, chosen.parameters, found.dark, fits)
@@ -109,6 +112,7 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
     elif not fits:
         notes = [note for note in notes if not note.startswith(("the star is double", "the distance's error"))]
         hint = "; --shape compare tries other outlines" if first.family == "round" else ""
+        hint = "; the event fills the data, and leaves no baseline" if filled else hint
         notes.insert(0, f"no model fits the data, so the values are no measurements and have no errors{hint}")
         parameters = {key: own.withheld("no model fits") for key, own in parameters.items()}
         errors: Row = dict.fromkeys(("sigma_immersion_s", "sigma_emersion_s", "sigma_chord_m"))
@@ -131,7 +135,8 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
         for one in comparison.solutions
         for chi2 in [min(one.chi2, window.empty)]  # any family can shrink to no event
     ]
-    listed = [one for one in listed if np.isfinite(one.score)]
+    best = {one.family: one for one in sorted(listed, key=lambda one: (one.chosen, -one.score))}  # of one edge or two
+    listed = [one for one in listed if best[one.family] is one and np.isfinite(one.score)]
     return Fit(
         model, parameters, whole, telescopes, notes, window, chosen.curves, details, found.scene, found.errors,
         found.samples, listed,
