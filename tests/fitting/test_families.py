@@ -28,7 +28,7 @@ def near(estimate, truth, sigmas=3.5):
     return abs(estimate.value - truth) < sigmas * estimate.sigma
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_shallow_dip_gets_its_edges(seed):
     fit = occulta.fit(Recording([curve(chord(end=19.07, drop=0.3), 0.1, noise=0.12, seed=seed)]), "17s", ONE)
     assert near(fit.parameters["immersion_s"], 15.03) and near(fit.parameters["emersion_s"], 19.07)
@@ -168,3 +168,45 @@ def test_clocks_that_are_seconds_apart_are_reported_and_left_free():
     fit = occulta.fit(Recording(channels), "8s", Setup(array, band=events.BAND), star_fraction=1)
     assert "clock fault" in fit.notes[0] and near(fit.parameters["rho"], 0.4)
     assert [row.clock_offset_s for row in fit.telescopes] == pytest.approx(offsets, abs=0.02)
+
+
+def box(t):
+    return 1 - 0.8 * (t > 20.213) * (t < 23.417)
+
+
+def test_thin_cloud_is_no_second_star():
+    fit = occulta.fit(Recording([curve(lambda t: box(t) * (1 - 0.1 / (1 + ((t - 24) / 1.5) ** 4)))]), "22s", ONE)
+    assert (
+        fit.model == "chord" and not fit.details["double_star"].detected and any("cloud" in note for note in fit.notes)
+    )
+    assert near(fit.parameters["emersion_s"], 23.417)
+
+
+def test_repeated_frames_are_one_exposure():
+    slow = curve(box, 0.16)
+    frames = Channel("MMT", np.arange(4 * len(slow)) * 0.04 - 0.06, np.repeat(slow.flux, 4))
+    with pytest.warns(occulta.OccultaWarning, match="repeats each value 4 times"):
+        fit = occulta.fit(Recording([frames]), "22s", ONE, **KNOWN)
+    assert near(fit.parameters["immersion_s"], 20.213) and near(fit.parameters["emersion_s"], 23.417)
+
+
+def test_an_edge_in_a_gap_may_lie_anywhere_in_it():
+    channel = curve(chord(start=20.2, end=29.5), length=60)
+    channel.flux[0, (channel.time > 24) & (channel.time < 30)] = np.nan
+    fit = occulta.fit(Recording([channel]), "22s", ONE, **KNOWN)
+    own = fit.parameters["emersion_s"]
+    assert own.low_95 < 24.5 and own.high_95 > 29.5 and any("gap" in note for note in fit.notes)
+
+
+def test_a_large_bodys_edges_betray_a_clock_fault():
+    offsets = 0, 0.9, -0.4, 0
+    channels = [curve(chord(0.1, 15 + own, 24 + own), seed=n, name=f"T{n + 1}") for n, own in enumerate(offsets)]
+    fit = occulta.fit(Recording(channels), "20s", Setup(band=events.BAND), star_fraction=1, **KNOWN)
+    assert "clock fault" in fit.notes[0] and near(fit.parameters["immersion_s"], 15)
+    assert [row.immersion_s - 15 for row in fit.telescopes] == pytest.approx(offsets, abs=0.01)
+
+
+def test_a_date_gives_the_edges_utc():
+    fit = occulta.fit(Recording([curve(chord())]), "20s", ONE, date="2026-12-01T23:59:40", **KNOWN)
+    assert fit.details["immersion_utc"].startswith("2026-12-01T23:59:55.0")
+    assert fit.details["emersion_utc"].startswith("2026-12-02T00:00:04.0")

@@ -1,7 +1,7 @@
 """Fit every family of models that could apply, in one window, and choose between them by one score."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -134,18 +134,14 @@ def _geometric(crossing: Crossing) -> bool:
 
 def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
     """Every large family, from edges of any depth."""
-    two = len(base.likelihood.layout.timed) == 2
     plain = families.opaque(base, steps)
-    makers: dict[str, Callable[[], Crossing | None]] = {
-        base.family: lambda: plain,
-        "gradual": lambda: families.gradual(plain, steps),
-        "double": lambda: double(plain, steps),
-    }
-    if two:
-        makers["ring"] = lambda: families.ring(base, steps, wanted == ("ring",))
-        makers["partial"] = lambda: families.partial(base, steps, _fits(plain))
-    found = filter(None, (make() for name, make in makers.items() if name in wanted))
-    return [families.relaxed(one) if steps > _FEW_STEPS else one for one in found]
+    gradual = families.gradual(plain, steps) if "gradual" in wanted else None
+    found = [plain if base.family in wanted else None, gradual]
+    found.append(double(plain, steps, gradual.chi2 if gradual else plain.chi2) if "double" in wanted else None)
+    if base.family == "chord":
+        found.append(families.ring(base, steps, wanted == ("ring",)) if "ring" in wanted else None)
+        found.append(families.partial(base, steps, _fits(plain)) if "partial" in wanted else None)
+    return [families.relaxed(one) if steps > _FEW_STEPS else one for one in found if one]
 
 
 def _moved(solutions: Sequence[Solution], window: Window, contending: Sequence[bool]) -> list[Solution]:

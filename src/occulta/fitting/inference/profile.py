@@ -116,7 +116,7 @@ def _walk(
     surface: Surface, peak: Point, lowest: float, value: Value, side: int, held: int | None, farthest: float
 ) -> Path:
     points, stride = [peak], 0.0
-    for _ in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS):
         here = points[-1]
         now, error, towards = _heading(surface, here, value, side, held)
         if not error:
@@ -127,9 +127,11 @@ def _walk(
         moved = side * (float(value(there.x[None])[0]) - now) if there else 0.0
         if there is None or moved < 0.05 * stride:  # at a bound
             points += [there] if there and moved > 0 else []
+            if len(points) == 1 and (pressed := surface.point(start)) and pressed.chi2 > lowest + farthest:
+                points.append(pressed)  # χ² presses the peak against a bound harder than the spring pulls
             break
         rise = math.sqrt(max(there.chi2 - lowest, 0)) - math.sqrt(max(here.chi2 - lowest, 0))
-        if rise > 2.5 and here.chi2 < lowest + 4 and stride > 0.02 * error:  # too long a stride to interpolate
+        if rise > 2.5 and here.chi2 < lowest + 4 and step < _MOST_STEPS // 2:  # too long a stride to interpolate
             stride = moved / 3
             continue
         points.append(there)

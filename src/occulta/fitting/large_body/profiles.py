@@ -121,7 +121,8 @@ class Profiles:
             if gap := crossing.gap_at(side):
                 across = np.tile(best.x, (25, 1))
                 across[:, side] = np.linspace(*gap, len(across))
-                paths.append(Path(across, likelihood.chi2(across)))
+                chi2 = likelihood.chi2(across)  # what the middle of the gap costs, the other coordinates would make up
+                paths.append(Path(across, np.maximum(chi2 - chi2[len(chi2) // 2], 0) + best.chi2))
         lowest = min(paths, key=lambda path: path.chi2.min())
         if lowest.chi2.min() < best.chi2 - _BETTER and tries > 1:
             starts = [lowest.x[lowest.chi2.argmin()], *(peak.x for peak in crossing.peaks)]
