@@ -124,14 +124,14 @@ def campaign():
         f"{len(moved)} of {len(found.detections)}; for {len(warned)} a note names the blended star that had it",
         len(moved) == len(warned),
     )
-    for confidence in 0.95, 0.99865:  # each bound; three sigma decides, as in the other checks
+    for confidence in 0.95, 0.99865:  # of each bound
         row = min(occulta.limits(searches, confidence=confidence).radii, key=lambda row: abs(row["radius_m"] - 250))
         truth = belt.larger_than(row["radius_m"])
         best, low, high = (row[f"power_law{end}_per_deg2"] / truth for end in ("", "_low", "_high"))
         yield (
             f"the density from limits over the one put in, with bounds at {confidence:.1%}",
             f"{best:.2f} ({low:.2f} to {high:.2f})",
-            low < 1 < high if confidence > 0.95 else None,
+            low < 1 < high,
         )
 
 
