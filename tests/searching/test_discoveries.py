@@ -145,6 +145,18 @@ def test_shared_disturbances_that_slides_cannot_see_take_a_weak_dip_its_signific
     assert quiet.significance_sigma > 4 and disturbed.significance_sigma < 3 and witness in notes
 
 
+def test_a_gust_of_noise_in_all_dishes_lowers_the_rank_of_an_event_within_it():
+    def rank(gust):
+        recording, rng = simulated(Event("130m", time="5s"), duration="20s"), np.random.default_rng(1)
+        for channel in recording.channels:  # differences of noise, which leave the event's SNR alone
+            noise = np.diff(rng.standard_normal(501)) * np.diff(channel.flux[0]).std() / 2
+            channel.flux[0, 2250:2750] += gust * noise
+        best = occulta.search(recording, **NARROW).candidates[0]
+        return best.rank / best.snr**2
+
+    assert rank(1.0) < 0.6 * rank(0.0)
+
+
 def test_one_telescope_is_judged_by_its_own_tails():
     rng = np.random.default_rng(1)
     recording = simulated(setup=BRIGHT.of_telescopes([0]), duration="120s")

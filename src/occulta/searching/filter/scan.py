@@ -1,9 +1,11 @@
 """One pass of all filters over a stretch of data."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Final
 
 from .dips import dips, sharpened
+from .gusts import local_variance
 from .scouts import refined, scouted
 from .trigger import Trigger, overlap, peaks
 from .whitened import Whitened
@@ -31,4 +33,5 @@ def triggers(data: Whitened, threshold: float, longest: int, alert: float | None
             groups[trigger.octave, trigger.index].append(trigger)
     for (octave, scout), members in groups.items():
         found += refined(data, octave, scout, members, threshold)
-    return peaks([trigger for trigger in found if trigger.snr >= threshold], overlap)
+    found = peaks([trigger for trigger in found if trigger.snr >= threshold], overlap)
+    return [replace(trigger, variance=local_variance(data, trigger)) for trigger in found]

@@ -31,6 +31,7 @@ class Trigger:
     presence: float = 1.0  # the share of the norm that masks and bursts of noise leave
     offsets: np.ndarray | None = None  # of the telescopes' clocks, where they had to be sought
     penalty: float = 0.0  # in SNR, for having sought them
+    variance: float = 1.0  # of the noise at that moment, over what the filter takes it to be
 
 
 def sized(snr: float, middle: float, octave: Octave, index: int) -> Trigger:

@@ -42,6 +42,11 @@ class Noise:
         return self._scouts[octave]
 
     @cached_property
+    def variances(self) -> np.ndarray:
+        """Of each telescope's whitened samples."""
+        return self.inverse.mean(axis=1)
+
+    @cached_property
     def boxes(self) -> Array:
         """For all telescopes together: the squared SNR of a dip of unit depth, by its length."""
         return np.r_[0, box_norms(self.inverse.sum(axis=0), self.size)]

@@ -23,10 +23,12 @@ class Hit(NamedTuple):
     kind: int  # its class
     presence: float
     duration_s: float
+    local_snr: float  # in the noise of its moment
 
     @classmethod
     def of(cls, trigger: Trigger, classes: Classes) -> "Hit":
-        return cls(trigger.snr, classes.of(trigger), trigger.presence, 2 * trigger.half * classes.bank.recipe.step)
+        duration, local = 2 * trigger.half * classes.bank.recipe.step, trigger.snr / math.sqrt(trigger.variance)
+        return cls(trigger.snr, classes.of(trigger), trigger.presence, duration, local)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,12 @@ class Census:
     slid_above: float
     flipped: list[Hit]
     flipped_above: float
+
+    @property
+    def null_kinds(self) -> list[int]:
+        """The classes of the null events that stand above their thresholds in the noise of their moments."""
+        samples = (self.slid, self.slid_above), (self.flipped, self.flipped_above)
+        return [hit.kind for hits, above in samples for hit in hits if hit.local_snr >= above]
 
     @classmethod
     def of(cls, stored: Row) -> "Census":

@@ -37,9 +37,7 @@ class Ranking:
         steady, glitchy, self.reach = map(
             np.array, zip(*map(self._shapes, range(len(chunks[0].durations))), strict=True)
         )
-        counts = np.array(
-            [np.bincount([hit.kind for hit in c.slid + c.flipped], minlength=len(steady)) for c in chunks]
-        )
+        counts = np.array([np.bincount(c.null_kinds, minlength=len(steady)) for c in chunks])
         total = counts.sum(axis=0) + UNSEEN_EVENTS
         of_steady, of_glitchy = (self._exposures(shapes).sum(axis=0) + 1e-300 for shapes in (steady, glitchy))
         from_glitches = np.minimum(GLITCH_TRIALS * of_glitchy, total)
@@ -76,7 +74,8 @@ class Ranking:
 
     def rank(self, chunk: int, hit: Hit) -> float:
         signal = self.chunks[chunk].log_signal[hit.kind] + SNR_SLOPE / 2 * math.log(min(hit.presence, 1))
-        return float(signal + np.interp(hit.snr, self.snr, self.own[hit.kind]) - self.log_unrest[chunk])
+        below = min(hit.local_snr**2 - self.snr[0] ** 2, 0) / 2
+        return float(signal + np.interp(hit.local_snr, self.snr, self.own[hit.kind]) + below - self.log_unrest[chunk])
 
     def within_reach(self, hit: Hit) -> bool:
         """Whether some slide of the dishes' own data gives as much."""

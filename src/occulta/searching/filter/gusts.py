@@ -1,0 +1,26 @@
+"""Bursts of noise too short for the conditioning to follow. If all dishes share them, time slides miss them too."""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from .trigger import Trigger
+from .whitened import Whitened
+
+GUST_SAMPLES: Final = 48  # to either side of an event, at least; four dishes then give a variance to 7 %
+GUST_SIGMA: Final = 2.0  # of that estimate, from which it is used; steady noise passes it for one event in 40
+
+
+def local_variance(data: Whitened, trigger: Trigger) -> float:
+    """From the scatter of the samples around an event, less the event's own share."""
+    assert trigger.match is not None and trigger.norm is not None
+    half = max(round(1.5 * trigger.half), GUST_SAMPLES)
+    first, last = max(round(trigger.middle) - half, 0), round(trigger.middle) + half
+    rows, present = data.levels[0][:, first:last], data.present(first, last)
+    if not (rows.size and present.size and trigger.norm.any()):
+        return 1.0
+    weights, counts = trigger.norm / trigger.norm.sum(), np.maximum(rows.shape[1] * present.mean(axis=1), 1)
+    squares = np.einsum("ij,ij->i", rows, rows) / (data.noise.variances + 1e-30)
+    variance = float(weights @ ((squares - trigger.match**2 / (trigger.norm + 1e-30)) / counts))
+    return variance if variance > 1 + GUST_SIGMA * math.sqrt(2 * weights**2 @ (1 / counts)) else 1.0
