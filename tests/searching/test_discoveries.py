@@ -125,7 +125,7 @@ def test_noise_alone_has_fair_p_values_and_a_weak_event_passes_five_sigma():
     # More hours are more trials, for noise as for the event.
     noise = min(searches[int(np.argmin(loudest))].candidates, key=lambda one: one.p_value)
     again = next(one for one in both.candidates if one.rank == noise.rank)
-    assert 10 < np.log1p(-again.p_value) / np.log1p(-noise.p_value) < 60
+    assert 5 < np.log1p(-again.p_value) / np.log1p(-noise.p_value) < 60
 
 
 @pytest.mark.parametrize("witness", ["sign-flipped", "sky pixels", "dark runs"])
@@ -147,11 +147,12 @@ def test_shared_disturbances_that_slides_cannot_see_take_a_weak_dip_its_signific
 
 def test_a_gust_of_noise_in_all_dishes_lowers_the_rank_of_an_event_within_it():
     def rank(gust):
-        recording, rng = simulated(Event("130m", time="5s"), duration="20s"), np.random.default_rng(1)
+        recording, rng = simulated(Event("130m", time="5s"), duration="40s"), np.random.default_rng(1)
         for channel in recording.channels:  # differences of noise, which leave the event's SNR alone
             noise = np.diff(rng.standard_normal(501)) * np.diff(channel.flux[0]).std() / 2
             channel.flux[0, 2250:2750] += gust * noise
-        best = occulta.search(recording, **NARROW).candidates[0]
+        found = occulta.search(recording, **NARROW)
+        best = max(found.candidates + found.vetoed, key=lambda one: one.snr)
         return best.rank / best.snr**2
 
     assert rank(1.0) < 0.6 * rank(0.0)

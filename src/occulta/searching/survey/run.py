@@ -131,7 +131,7 @@ def search(
                     results[key] = result
                     if kept:
                         kept.keep(digest, key, result)
-                    if division.targets:
+                    if division.targets and not again:
                         progress(round(1000 * (finished + count * len(results) / len(division)) / len(sources)), 1000)
             tally.add(division, results)
 
