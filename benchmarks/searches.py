@@ -109,7 +109,7 @@ def hour(folder):
 
 def large_array(folder):
     paths, os.environ["OCCULTA_CACHE"] = {}, str(folder / "cache")
-    for stars in 1, 4, 8:
+    for stars in 1, 4, 6, 8:
         recording = occulta.simulate(
             Setup("ctao-south", noise="realistic"), duration="300s", rate="500Hz", stars=stars, seed=1
         )
@@ -118,7 +118,7 @@ def large_array(folder):
     for name, stars, options in (
         ("blind and uncached", 1, []),
         ("with the sky position, uncached", 1, sky),
-        ("cached", 8, sky),
+        ("cached", 6, sky),
     ):
         wall, cpu, memory = usage("search", paths[stars], *options)
         yield f"CTAO South, {stars} × 300 s, {name}", f"{wall:.0f} s, {cpu:.0f} s of CPU, {memory:.0f} MB"
