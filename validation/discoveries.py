@@ -204,7 +204,7 @@ def ranking_gain():
     old = weight @ [one.snr > by_snr for one in rows]
     new = weight @ [one.rank > by_rank and one.explained for one in rows]
     yield (
-        f"four stars of V = 9.5 to 12.5, q = 3.5, one false alarm in 100 star-hours ({slides.hours:.0f} hours of slides)",
+        f"V = 9.5 to 12.5, q = 3.5, one false alarm in 100 star-hours ({slides.hours:.0f} hours of slides)",
         f"{new / old:.2f} times the events of a ranking by SNR, whose threshold is {by_snr:.2f}",
         new > old,
     )
