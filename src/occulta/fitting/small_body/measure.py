@@ -130,7 +130,10 @@ def measure(shadow: Shadow, wishes: Wishes) -> Measurement:
     notes = _notes(shadow, parameters, rivals)
     seconds = distance_tolerance(shadow) if parameters["distance_au"].value is not None else None
     notes += [tolerance_note(seconds)] if seconds else []
-    details |= {"clock_tolerance_s": seconds, "alternatives": rivals, "priors": likelihood.space.described()}
+    priors = likelihood.space.described()
+    if likelihood.shares[0] != 1 and priors["star_fraction"] != "fixed":
+        priors["star_fraction"] += f", times {likelihood.shares[0]:.3g}"
+    details |= {"clock_tolerance_s": seconds, "alternatives": rivals, "priors": priors}
     half, middle = (0.8 + max(p.rho, p.rho_star)) / p.rate, float(likelihood.passing(best.x) @ view.weights)
     shares = likelihood.shares * np.exp(best.x[SHARE])
     dark = middle - half, middle + half
