@@ -67,15 +67,39 @@ def star_time(seconds: float) -> str:
 
 
 def _search(search: Any) -> str:
+    from ..searching.survey.doubts import cautions, fate, set_aside
+
+    words = [_found(search)]
+    if doubts := cautions(search):
+        words.append(f"Caution: {'; '.join(doubts)}.")
+    told = None if search.detections else _best(search)
+    if (strong := set_aside(search)) and strong[0] is not told:
+        words.append(f"A strong event, {_placed(search, strong[0], sure=False)}, {fate(strong[0])}.")
+    if search.failed:
+        words.append(f"{counted(len(search.failed), 'file').capitalize()} could not be searched.")
+    return " ".join(words)
+
+
+def _placed(search: Any, event: Any, sure: bool = True) -> str:
+    """With its recording, where there are several."""
+    words = described(event if sure else event | {"significance_sigma": None})
+    return words + f", in {event.recording}" * (len(search.recordings) > 1)
+
+
+def _best(search: Any) -> Any:
+    return min(search.candidates, key=lambda one: (one.p_value or 0, -one.snr), default=None)
+
+
+def _found(search: Any) -> str:
     found, searched = search.detections, star_time(search.time["live_s"])
     if len(found) == 1:
-        return f"One detection, {described(found[0])}, in {searched}."
+        return f"One detection, {_placed(search, found[0])}, in {searched}."
     if found:
-        return f"{len(found)} detections in {searched}. The surest is {described(found[0])}."
+        return f"{len(found)} detections in {searched}. The surest is {_placed(search, found[0])}."
     if not search.candidates:
         return f"No detection in {searched}, and no candidate."
-    best = min(search.candidates, key=lambda one: (one.p_value or 0, -one.snr))
-    where = described(best | {"significance_sigma": None})
+    best = _best(search)
+    where = _placed(search, best, sure=False)
     if best.p_value is None:
         return f"{counted(len(search.candidates), 'candidate')} in {searched}. The strongest is {where}."
     if not best.explained:

@@ -95,8 +95,9 @@ class Candidate(Stored):
     p_value: float | None = None  # for the whole search
     significance_sigma: float | None = None
     p_value_basis: str | None = None  # "counted" in slides, "convolved" from all slides at once, or "extrapolated"
+    telescope_expected_snr: list[float] | None = None  # if every dish saw the template at the same depth
 
-    optional = ("time_utc",)
+    optional = ("time_utc", "telescope_expected_snr")
     parts = {"template": Template, "shadow": ShadowTest}
 
     @property

@@ -44,6 +44,7 @@ def described(searcher: Searcher, finding: Finding) -> Row:
     row |= {
         "template": template,
         "telescope_snr": trigger.match / np.sqrt(trigger.norm + 1e-9 * trigger.norm.max() + 1e-30),
+        "telescope_expected_snr": depth * np.sqrt(np.maximum(trigger.norm, 0)),
     }
     kind = verdict.shadow.kind if verdict.shadow else SMALL_BODY if trigger.octave else LARGE_BODY
     row |= {

@@ -28,6 +28,11 @@ def clock_faults(division: Division, events: list[Row]) -> list[str]:
     loud = sorted((row for row in events if row["snr"] >= LOUD and rejected(row)), key=lambda row: -row["snr"])
     for suspect in loud[: CLOCK_SUSPECTS * (len(view) > 1)]:
         if found := like_dips(division.recording, suspect["star"], suspect["time_s"], CLOCK_REACH_S, crossing):
+            if lone := _spoilt_dish(division, suspect, found.offsets, crossing):
+                return [
+                    f"near {found.time:.3f} s {lone[0]} differs from the other dishes, which agree: it has a glitch "
+                    f"there, or its clock is off by about {lone[1]:.3f} s (try --clock-offset auto)"
+                ]
             times = found.time + np.array(list(found.offsets.values()))
             for row in events:
                 among = row["star"] == suspect["star"] and np.abs(times - row["time_s"]).min() < found.duration
@@ -35,6 +40,17 @@ def clock_faults(division: Division, events: list[Row]) -> list[str]:
                     row["reason"] = CLOCK_FAULT
             return [f"near {found.time:.3f} s there are {found.note}"]
     return []
+
+
+def _spoilt_dish(
+    division: Division, event: Row, offsets: dict[str, float], crossing: float
+) -> tuple[str, float] | None:
+    """The only dish whose dip seems shifted, and by less than its length. A glitch within a dip does that too."""
+    middle = float(np.median(list(offsets.values())))
+    off = [(name, own - middle) for name, own in offsets.items() if abs(own - middle) > crossing + division.grid.step]
+    on_time = dict(zip(division.recording.telescopes, event["telescope_snr"], strict=True))
+    lone = len(offsets) > 2 and len(off) == 1 and abs(off[0][1]) < event["duration_s"] and on_time[off[0][0]] >= LOUD
+    return off[0] if lone else None
 
 
 def long_dips(division: Division, star: int, steps: list[Step], events: list[Row]) -> list[str]:

@@ -14,6 +14,7 @@ from ...common.results import Result, Row, plain
 from ..records import EXTRAPOLATED, NO_SHADOW, SMALL_BODY, UNTOLD, Background, Candidate, Injection, StarTime, Veto
 from ..significance.p_values import DETECTION_SIGMA, HIGHEST_SIGMA, Odds
 from ..significance.shared import COMPARISON_NAME, DARK_NAME, OWN_TAILS
+from .doubts import doubts, fringeless
 
 FORMAT_VERSION = 1
 
@@ -99,12 +100,13 @@ class Search(Result):
             "bank": f"{max(r['templates'] for r in self.recordings)} templates, "
             f"at a minimal match of {self.region['minimal_match']}",
             "background": f"{self.background['hours']:.4g} hours, from {self.background['method']}",
-            "events": f"{len(self.candidates)} candidates, {len(self.vetoed)} vetoed",
+            "events": f"{_some(len(self.candidates), 'candidate')}, {len(self.vetoed)} vetoed",
             "detections": "; ".join(map(_headline, self.detections[:5])) + "; …" * (len(self.detections) > 5) or "none",
         }
 
     def further(self) -> dict[str, list[Row]]:
-        vetoed = [{key: row[key] for key in ("time_s", "duration_s", "snr", "reason")} for row in self.vetoed]
+        keys = ["recording"] * (len(self.recordings) > 1) + ["star"] * any(row.star != "target" for row in self.vetoed)
+        vetoed = [{key: row[key] for key in (*keys, "time_s", "duration_s", "snr", "reason")} for row in self.vetoed]
         return {
             "Clock offsets that were taken off": [clock for one in self.recordings for clock in one.get("clocks", [])],
             "Vetoed": vetoed,
@@ -113,14 +115,15 @@ class Search(Result):
         }
 
     def remarks(self) -> list[str]:
-        notes = list(self.warnings)
+        notes = [*self.warnings, *doubts(self)]
         for some in self.odds.disturbances if self.odds else ():
             strongest = max(one.snr for one in some.events)
             notes.append(
-                f"The p-values allow for {len(some.events)} events beyond steady noise, "
-                f"up to SNR {strongest:.3g}: {some.name}."
+                f"The p-values allow for {_some(len(some.events), 'event')} beyond steady noise, "
+                f"up to SNR {_snr(strongest)}: {some.name}."
             )
-        if untold := [one for one in self.detections if not one.shadow or one.shadow.verdict == UNTOLD]:
+        weak = [one for one in self.detections if not fringeless(one)]
+        if untold := [one for one in weak if not one.shadow or one.shadow.verdict == UNTOLD]:
             times = ", ".join(f"{one.time_s:.3f} s" for one in untold[:5])
             notes.append(f"At {times} the SNR is too low to tell a shadow's fringes from a plain dip.")
         if any(one.p_value_basis == EXTRAPOLATED for one in self.detections):
@@ -210,5 +213,13 @@ def _told(candidate: Candidate) -> str:
     )
 
 
+def _some(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _snr(snr: float) -> str:
+    return f"{snr:.3g}" if snr < 100 else f"{snr:.0f}"
+
+
 def _headline(one: Candidate) -> str:
-    return f"{one.star} at {one.time_s:.3f} s, SNR {one.snr:.3g}, {one.significance_sigma:.1f}σ ({one.kind})"
+    return f"{one.star} at {one.time_s:.3f} s, SNR {_snr(one.snr)}, {one.significance_sigma:.1f}σ ({one.kind})"

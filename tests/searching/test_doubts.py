@@ -1,0 +1,121 @@
+"""What a result says of doubtful detections, and of strong events that it sets aside."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import occulta
+from occulta import Event, Setup, Star
+from occulta.report.verdicts import verdict
+from occulta.searching.records import Veto
+from occulta.searching.survey.result import Search
+from occulta.searching.vetoes.verdict import BRIGHTENING, OTHER_STARS
+
+pytestmark = pytest.mark.filterwarnings("ignore::occulta.OccultaWarning")
+SETUP = Setup(star=Star("B0V", vmag=7))  # bright, and yet small
+TIME = np.arange(10000) / 500
+
+
+def bump(at, width):
+    return np.exp(-0.5 * ((TIME - at) / width) ** 2)
+
+
+@pytest.fixture(scope="module")
+def shadow():
+    """Of a 400 m body in four dishes, averaged until little noise is left."""
+    event = Event("400m", distance="42au", speed="25km/s", time="10s")
+    runs = [occulta.simulate(SETUP, event, duration="20s", rate="500Hz", seed=seed) for seed in range(10)]
+    flux = np.mean([[channel.flux[0] for channel in run.channels] for run in runs], axis=0, dtype=float)
+    return flux / np.median(flux, axis=1, keepdims=True)
+
+
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory):
+    def run(light, noise=0.02):
+        path = tmp_path_factory.mktemp("doubts") / "run.csv"
+        flux = light + noise * np.random.default_rng(1).standard_normal((4, TIME.size))
+        np.savetxt(path, np.c_[TIME, 1000 * flux.T], "%.4f", ",", header="time,T1,T2,T3,T4", comments="")
+        return occulta.search(path, setup=SETUP, distance="40au..45au", speed="22km/s..28km/s")
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def clean(searched, shadow):
+    return searched(shadow)
+
+
+def notes(found):
+    return " ".join(Search.of(found.to_dict()).to_dict()["notes"])
+
+
+def refitted(found, model="round", **parameters):
+    (one,) = found.detections
+    usual = {"speed_km_s": 25, "distance_au": 42, "depth": 1}
+    shadow = replace(one.shadow, model=model, parameters=usual | parameters)
+    return replace(found, candidates=[replace(one, shadow=shadow)])
+
+
+def test_a_clean_shadow_raises_no_caution(clean):
+    assert verdict(clean).startswith("One detection") and verdict(clean).endswith("star-seconds.")
+    assert "The detection" not in notes(refitted(clean)) and "1 candidate," in refitted(clean).summary()["events"]
+
+
+@pytest.mark.parametrize(
+    ("fit", "words"),
+    [
+        ({"model": "contact binary"}, "only a contact binary"),
+        ({"speed_km_s": 29.4}, "a speed at its limit (29.4 km/s"),
+        ({"distance_au": 40 / 1.1}, "a distance at its limit (36.4 au"),
+        ({"depth": 1.15}, "a depth at its limit"),
+        ({"depth": 0.25}, "a free depth"),
+    ],
+)
+def test_a_strained_fit_is_noted(clean, fit, words):
+    found = refitted(clean, **fit)
+    assert words in notes(found) and ("no round body fits it" in verdict(found)) == ("model" in fit)
+
+
+def test_a_repeating_disturbance_is_not_reported_without_a_caution(searched):
+    hats = sum((1 - ((TIME - at) / 0.03) ** 2) * bump(at, 0.03) for at in (3, 6, 9, 12, 15, 18))
+    found = searched(1 - 0.17 * hats, 0.05)
+    assert len(found.detections) >= 3, "the shadow test has improved: mend docs/limits.md"
+    assert "far rarer" in verdict(found) and "are alike" in notes(found)
+
+
+def test_a_dish_that_lacks_a_detection_is_named(searched, shadow):
+    found = searched(np.r_[shadow[:3], np.ones((1, TIME.size))])
+    assert "should have seen it did not" in verdict(found) and "in T4 (SNR" in notes(found)
+
+
+@pytest.mark.parametrize("height", [0.4, 1.5])
+def test_a_dish_that_spoils_a_shadow_is_named_and_its_clock_is_not_blamed(searched, shadow, height):
+    found = searched(shadow + np.outer([0, 0, height, 0], bump(10.02, 0.004)))
+    named = "T3 disagrees" in notes(found) or "T3 differs" in notes(found)
+    assert not found.detections and named and "clock fault" not in notes(found)
+
+
+def test_a_strong_dip_that_is_no_shadow_comes_with_advice(searched):
+    found = searched(1 - 0.3 * bump(10, 0.008))
+    assert not found.detections and "at 10.0" in verdict(found) and "--star-radius" in notes(found)
+
+
+def test_a_strong_detection_without_fringes_says_so(searched):
+    found = searched(1 - 0.3 * bump(10, 0.03))
+    assert "a plain dip fits it as well" in verdict(found) and "shows no fringes" in notes(found)
+    assert "SNR is too low" not in notes(found)
+
+
+def test_a_shadow_vetoed_by_a_flash_is_in_the_headline(clean):
+    row = clean.to_dict()["detections"][0]
+    vetoed = [Veto.of(row | {"star": s, "reason": why}) for s, why in (("s3", OTHER_STARS), ("s5", BRIGHTENING))]
+    found = replace(clean, candidates=[], vetoed=vetoed)
+    assert "on star s3" in verdict(found) and "only brightened" in notes(found)
+    assert [row["star"] for row in found.further()["Vetoed"]] == ["s3", "s5"]
+
+
+def test_the_headline_names_the_recording_and_counts_failed_files(clean):
+    other = clean.recordings[0] | {"recording": "other.csv"}
+    found = replace(clean, recordings=[other, *clean.recordings], failed=[{"recording": "cut.csv", "error": "empty"}])
+    assert "run.csv" in verdict(found) and "One file could not be searched" in verdict(found)
