@@ -50,6 +50,7 @@ class Estimate(Record):
         if found.open[2:4].all():
             return cls()
         sigma = max((found.ends[3] - found.ends[2]) / 2, np.max(np.abs(found.ends - found.value) / _TAILS))
+        sigma *= sigma > 4 * np.spacing(abs(found.value))  # rounding is no error
         unbounded = "no upper bound at 3σ" if found.open[-1] else "no lower bound at 3σ" if found.open[0] else ""
         words = "; ".join(filter(None, (note, "" if note == UPPER_LIMIT and not found.open[-1] else unbounded)))
         return cls.between(found.value, sigma, np.where(found.open, np.nan, found.ends)[1:5], words)

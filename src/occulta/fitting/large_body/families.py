@@ -31,6 +31,8 @@ from .sharp import RATES, layout, shapes, with_share
 STRAIN = 16.0  # the gain in χ², 4σ, for which a stated or a natural bound is given up
 _FASTER, _DEEPER = 1.5, 1.3  # how far a rate and a depth may then pass their bounds
 _SURFACES = -1.5, 0.0, 1.5, 5.0  # scale heights below half light, from which fits start
+_DEPTHS = np.arange(-1, 12, 0.5)  # and those at which a surface is tried afterwards
+_HOPELESS = 60.0  # the loss in χ² against plain edges beyond which it is not
 _NO_SURFACE = 300.0
 _WIDE = 2.0  # Fresnel scales: behind a narrower star fringes remain
 _NEARLY_PARTIAL = 0.2  # of a half chord: a star that takes this long to set may not set whole
@@ -116,7 +118,16 @@ def gradual(base: Crossing, steps: int) -> Crossing | None:
     if not chi2.size:
         return None
     starts = [trials[:-1].reshape(-1, x.size)[chi2[:-1].argmin()], trials[-1, chi2[-1].argmin()]]
-    return grown("gradual", base, 2, likelihood, starts, steps)
+    found = grown("gradual", base, 2, likelihood, starts, steps)
+    if found is None or steps <= 5 or found.chi2 > base.chi2 + _HOPELESS:
+        return found
+    # A surface is a step, which a descent does not move far; so it is tried at every depth below the fitted atmosphere.
+    rows = np.tile(found.x, (_DEPTHS.size, 1))
+    rows[:, SURFACE], rows[:, STAR], rows[:, RATES] = _DEPTHS, sharp[STAR], sharp[RATES]
+    again = [peak.x for peak in found.peaks] + list(rows[np.argsort(found.likelihood.chi2(rows))[:2]])
+    return grown(
+        "gradual", base, 2, likelihood, [*again, trials[2, chi2[2].argmin()], trials[3, chi2[3].argmin()]], steps
+    )
 
 
 def partial(base: Crossing, steps: int, fitting: bool) -> Crossing | None:
