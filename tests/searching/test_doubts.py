@@ -102,7 +102,7 @@ def test_a_strong_dip_that_is_no_shadow_comes_with_advice(searched):
 
 
 def test_a_strong_detection_without_fringes_says_so(searched):
-    found = searched(1 - 0.3 * bump(10, 0.03))
+    found = searched(1 - 0.15 * bump(10, 0.05))
     assert "a plain dip fits it as well" in verdict(found) and "shows no fringes" in notes(found)
     assert "SNR is too low" not in notes(found)
 
@@ -119,3 +119,7 @@ def test_the_headline_names_the_recording_and_counts_failed_files(clean):
     other = clean.recordings[0] | {"recording": "other.csv"}
     found = replace(clean, recordings=[other, *clean.recordings], failed=[{"recording": "cut.csv", "error": "empty"}])
     assert "run.csv" in verdict(found) and "One file could not be searched" in verdict(found)
+
+
+def test_a_dip_that_a_plain_one_fits_far_better_is_no_detection(searched):
+    assert not searched(1 - 0.3 * bump(10, 0.03)).detections
