@@ -51,8 +51,15 @@ class Comparison:
     @property
     def tied(self) -> list[Solution]:
         """Those that the data cannot tell from the best. The first is chosen."""
-        best = min(map(score, self.solutions))
-        return [one for one in self.solutions if score(one) < best + TIE]
+        best = min(self.solutions, key=score)
+
+        def close(one: Solution) -> bool:
+            if (best.family, one.family) == ("round", "chord"):  # symmetry alone is no sign of a small body
+                return min(score(one) - score(best), one.chi2 - best.chi2) < TIE
+            # An atmosphere's long tails move a plain fit's values well before they earn its parameters.
+            return score(one) - score(best) < (PRICE if one.family == "gradual" and one.chi2 < best.chi2 else TIE)
+
+        return list(filter(close, self.solutions))
 
 
 def _may_be_small(observation: Observation) -> bool:

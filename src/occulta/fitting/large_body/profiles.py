@@ -30,6 +30,7 @@ from .patterns import Discs
 
 SIDES = "immersion", "emersion"
 _LEVELS = 0.00135, 0.025, 0.1587, 0.8413, 0.975, 0.99865
+_ANY_RATE = 16.0  # the χ² that fringes must gain over a wide star; at some rate, noise gives them nine
 _BETTER = 0.5  # the gain in χ² for which a point that a walk has found becomes the peak
 SHAPE = "rate", "star", "fade", "body", "disc", "impact"  # values that lie along ridges, by the start of their names
 
@@ -111,6 +112,8 @@ class Profiles:
         # A sharp edge fits the noise a little, which makes every blur look worse by as much.
         jagged = np.mean([rises for _, rises in swept] or [REACHES[3:] ** 2], axis=0)
         rises = {name: jagged for name in own if name.startswith(("time", "duration", "star", "rate"))}
+        if "star" in rises and not Knowledge.of(crossing.observation).along:
+            rises["star"] = np.maximum(jagged, [0, 0, _ANY_RATE])
         rises |= {SIDES[side]: pair[1] for side, pair in zip(sides, swept, strict=True)}
         walked = {
             name: walks(likelihood, best, best.chi2, value, None, rises.get(name, [FARTHEST])[-1])
