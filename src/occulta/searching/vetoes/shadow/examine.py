@@ -37,7 +37,7 @@ OUTLINE_TRIALS: Final = 400, 4  # for each outline; it has one more parameter, a
 FRINGE_SIGMA: Final = 3.0  # by which the evidence may fall short of what the fitted shadow promises
 # Χ², and share of the squared SNR, by which a plain dip may win; at worst 1 in 400 is lost.
 PLAIN_LEAD: Final = 8.0, 0.005
-PLAIN_MOST: Final = 25.0  # and at most this χ², 5σ, over a small body, however strong: a cloud has no fringes either
+PLAIN_MOST: Final = 25.0  # and at most this χ², 5σ, over a small body whose free depth lets it mimic a smooth dip
 TOLD: Final = 9.0  # χ² by which a shadow must beat every plain dip, for its fringes to count as seen: 3σ
 TRIALS: Final = 160, 3  # random starts, and the best of them that are refined
 HASTY_SNR: Final = 25.0  # for each of which a hasty fit takes one step; below it the bank's mismatch does not show
@@ -95,7 +95,8 @@ def _tested(fit: Fitted, rivals: Plain) -> ShadowTest:
             if promised > TOLD
             else lead
         )
-    values["plain dip"] = plain - square, min(lead, PLAIN_MOST) if _kind(fit) == SMALL_BODY else lead
+    free_depth = fit.model.target.other_shares is not None and _kind(fit) == SMALL_BODY
+    values["plain dip"] = plain - square, min(lead, PLAIN_MOST) if free_depth else lead
     values["brightening"] = rivals.bump - square, -TOLD  # flashes are common, so a tie goes to them
     tests = [Check(name, value, limit, limit - value) for name, (value, limit) in values.items()]
     verdict = NO_SHADOW if any(test.margin < 0 for test in tests) else SHADOW if square - plain > TOLD else UNTOLD
