@@ -3,6 +3,7 @@
 Results are known by their classes' names, so that the terminal imports no more than the command did.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -189,10 +190,8 @@ def _grid(grid: Any) -> str:
 
 def _extension(extension: Any) -> str:
     before, after = extension.error_before, extension.added[-1]["distance_error"]
-    return (
-        f"With {counted(len(extension.added), 'more telescope')}, "
-        f"the distance's error falls from {figure(100 * before, 2)} % to {figure(100 * after, 2)} %."
-    )
+    first, last = (f"{figure(100 * own, 2)} %" if own and own < math.inf else "unbounded" for own in (before, after))
+    return f"With {counted(len(extension.added), 'more telescope')}, the distance's error goes from {first} to {last}."
 
 
 def _recording(recording: Any) -> str:

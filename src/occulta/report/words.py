@@ -88,7 +88,7 @@ def rounded(value: float, sigma: float) -> str:
 def figure(value: float, digits: int = 3) -> str:
     """For a sentence: a few digits, and a power of ten only where it is needed."""
     value = float(f"{value:.{digits}g}")
-    if not value or 1e-3 <= abs(value) < 1e6:
+    if not value or not math.isfinite(value) or 1e-3 <= abs(value) < 1e6:
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
     mantissa, power = f"{value:.{digits - 1}e}".split("e")
     return f"{float(mantissa):g} × 10{str(int(power)).translate(str.maketrans('-0123456789', '⁻⁰¹²³⁴⁵⁶⁷⁸⁹'))}"
