@@ -105,10 +105,6 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
         if isinstance(other, Crossing) and score(first) < score(other) < score(first) + FARTHEST:
             for key, value in large.best_values(other).items():
                 parameters |= {key: parameters[key].reaching(value, _PLAUSIBLE)} if key in parameters else {}
-        elif isinstance(other, Crossing) and other.family == "gradual" and other.chi2 < first.chi2:
-            # An atmosphere still lets light through in the middle, so the drop depends on it long before it shows.
-            for key in {"drop", "floor"} & parameters.keys():
-                parameters[key] = parameters[key].reaching(large.best_values(other)[key], _PLAUSIBLE)
     if whole.snr < WEAK or absent:
         notes.insert(0, "the event is too weak to tell from noise, so the parameters may mean nothing")
     if absent:
