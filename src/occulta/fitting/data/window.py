@@ -17,6 +17,8 @@ from .cells import Cells
 from .traces import Span, Trace
 
 _GROWTH = 0.12  # of its distance from a focus, by which a bin is wider; that still shows an edge's first fringes
+_CELL = 2.5  # wanted bins in a cell at most, or a sixth of a Fresnel scale: within one the light is a parabola
+_NEGLIGIBLE = 1e-15  # smaller elements of a whitening matrix are dropped, as their products underflow and are slow
 _MOST_PARTS = 4  # cells in one sample, where the light changes faster than the cadence
 
 
@@ -123,7 +125,7 @@ def _bins(trace: Trace, dish: int, span: Span, foci: Sequence[Focus], most: int)
     counts = np.diff(first, append=time.size)
     means = (np.add.reduceat(v, first) / counts for v in (time - time[0], trace.change[rows], trace.scale[rows] ** 2))
     middle, change, square = means
-    parts = np.clip(np.ceil(trace.cadence / wanted[first] - 0.3), 1, _MOST_PARTS).astype(int)
+    parts = np.clip(np.ceil(trace.cadence / wanted[first] / _CELL), 1, _MOST_PARTS).astype(int)
     return _Bins(tick[first], counts, time[0] + middle, change, np.sqrt(square), parts)
 
 
@@ -167,6 +169,7 @@ def window(view: View, traces: Sequence[Trace], span: Span, foci: Sequence[Focus
             weight[n, own] = 1 / (bins.scale * scatter)
             matrix = (covariance + trace.baseline_variance) / scatter / scatter[:, None]
             mixing[n, own, own] = linalg.lapack.dtrtri(linalg.cholesky(matrix, check_finite=False))[0]
+    mixing[np.abs(mixing) < _NEGLIGIBLE] = 0
     stretches = [(bins.time, exposure[n, : bins.time.size], bins.parts) for n, bins in enumerate(parts)]
     cells = Cells.of(view.readouts, stretches, size) if any(view.readouts) else None
     return Window(view, time, exposure, data, weight, mixing, cells)
