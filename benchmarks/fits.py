@@ -1,5 +1,6 @@
 """Fits. `SORA_PYTHON` is the Python of an environment with sora-astro 0.3.3; `OCCULTA_SAMPLES` is the sample data."""
 
+import itertools
 import os
 import subprocess
 import time
@@ -63,9 +64,10 @@ def readout(_):
         "a small body": (Event(time="15s"), "1kHz", {}),
         "an asteroid": (asteroid, "300Hz", {"distance": "2.5au", "speed": "15km/s"}),
     }
-    for name, (event, rate, options) in cases.items():
-        plain, slow = (_fit_seconds(Setup(time_constant=own), event, rate, **options) for own in (None, "3ms"))
-        yield f"{name} behind a readout, CPU", f"{slow:.2f} s: {slow / plain:.2f} times that without"
+    for (name, (event, rate, options)), noise in itertools.product(cases.items(), ("white", "realistic")):
+        setups = Setup(noise=noise), Setup(noise=noise, time_constant="3ms")
+        plain, slow = (_fit_seconds(setup, event, rate, **options) for setup in setups)
+        yield f"{name} behind a readout in {noise} noise, CPU", f"{slow:.2f} s: {slow / plain:.2f} times that without"
 
 
 def chord(folder):
