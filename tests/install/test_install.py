@@ -47,7 +47,7 @@ def test_the_demo_runs_from_a_read_only_install(tmp_path, monkeypatch, source):
     finally:
         run("chmod", "-R", "u+w", home)
     assert (
-        demo["candidate"]["snr"] > 100
+        demo["candidate"]["significance_sigma"] > 5
         and (tmp_path / "occulta-demo/event.png").is_file()
         and set(package.rglob("*")) == before
     )
