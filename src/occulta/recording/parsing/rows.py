@@ -94,7 +94,7 @@ def _without_sums(path: Path, blocks: Iterator[Block]) -> Iterator[Block]:
         if any(last.values()) and all(math.isclose(sums[i], 2 * x, rel_tol=_ROUNDED) for i, x in last.items()):
             # Among a few counts, or in noise about zero, one value may be half the sum by chance.
             sizes = np.abs(np.nan_to_num(held[1][max(last, key=lambda i: abs(last[i]))]))
-            if sizes[-1] > 2 * sizes[:-1].max(initial=0) and np.count_nonzero(sizes) >= min(_SUMMED, sizes.size):
+            if sizes[-1] / 2 > sizes[:-1].max(initial=0) and np.count_nonzero(sizes) >= min(_SUMMED, sizes.size):
                 warn(f"{path}: the closing row of totals was dropped")
                 held = held[0][:-1], {i: values[:-1] for i, values in held[1].items()}
     if held:
