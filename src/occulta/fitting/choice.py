@@ -114,7 +114,7 @@ def _plain_edges(observation: Observation, wanted: Sequence[str]) -> list[Crossi
     return [sharp.shaped(one, _FEW_STEPS) for one in found]
 
 
-def _fits(solution: Solution) -> bool:
+def fits(solution: Solution) -> bool:
     return noise.fits(solution.observation, solution.window, solution.curves)
 
 
@@ -134,8 +134,8 @@ def _surely_large(crossing: Crossing) -> bool:
 
 def _geometric(crossing: Crossing) -> bool:
     """Whether these edges fit, or a partial eclipse does."""
-    return _fits(crossing) or (
-        crossing.family == "chord" and any(map(_fits, filter(None, [families.partial(crossing, 12, False)])))
+    return fits(crossing) or (
+        crossing.family == "chord" and any(map(fits, filter(None, [families.partial(crossing, 12, False)])))
     )
 
 
@@ -147,7 +147,7 @@ def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
     found.append(double(plain, steps, gradual.chi2 if gradual else plain.chi2) if "double" in wanted else None)
     if base.family == "chord":
         found.append(families.ring(base, steps, wanted == ("ring",)) if "ring" in wanted else None)
-        found.append(families.partial(base, steps, _fits(plain)) if "partial" in wanted else None)
+        found.append(families.partial(base, steps, fits(plain)) if "partial" in wanted else None)
     return [families.relaxed(one) if steps > _FEW_STEPS else one for one in found if one]
 
 
@@ -174,7 +174,7 @@ class _Start:
 def _start(observation: Observation, wanted: Sequence[str]) -> _Start:
     named = len(wanted) < len(SIMPLEST_FIRST)
     bases = _plain_edges(observation, wanted) if wanted != ("round",) and (named or _may_be_large(observation)) else []
-    near = {one: _close_up(one) for one in bases if _fits(one)}
+    near = {one: _close_up(one) for one in bases if fits(one)}
     small_too = not bases or (_may_be_small(observation) and not any(map(_surely_large, near.values())))
     shadow = small.rough(observation) if "round" in wanted and small_too else None
     if not bases and not shadow and wanted != ("round",):
@@ -183,7 +183,7 @@ def _start(observation: Observation, wanted: Sequence[str]) -> _Start:
     if not rough:
         raise _no_fit(wanted)
     # An atmosphere or a second star may win where plain edges lag, so they run unless a small body is well ahead.
-    running = [one for one in bases if not (shadow and _fits(shadow)) or _contends(one, rough, _LOST_BY_EDGES)]
+    running = [one for one in bases if not (shadow and fits(shadow)) or _contends(one, rough, _LOST_BY_EDGES)]
     lagging = [one for one in bases if one not in running]
     if (
         shadow
@@ -212,11 +212,11 @@ def _cut_short(shadow: Shadow) -> bool:
 def _clouded(found: Sequence[Solution]) -> Window | None:
     """A window that is blind to clouds, if plain edges under them do as well as the best family does without."""
     leader, plain = min(found, key=score), [one for one in found if one.family in ("edge", "chord")]
-    if not plain or (leader.family not in ("gradual", "double", "round") and _fits(leader)):
+    if not plain or (leader.family not in ("gradual", "double") and fits(leader)):
         return None
     edges = min(plain, key=score)
     dip, span = edges.observation.dip, edges.observation.span
-    if (leader.family == "round" and _fits(leader)) or edges.window.time.size > _MOST_CLOUDED:
+    if edges.window.time.size > _MOST_CLOUDED:
         return None
     length = min(dip.length, (span[1] - span[0]) / 2)
     rows, earned = clouds.clouds(edges.window, edges.curves, length, clouds.PARAMETERS * PRICE)
@@ -230,11 +230,11 @@ def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:
     if not _contends(shadow, [shadow, *others], _LOST_BY_EDGES):
         return [shadow]
     if shadow.washed_out():
-        if others and _fits(min(others, key=score)):
+        if others and fits(min(others, key=score)):
             return []
         shadow = shadow.widened()
     for _ in range(_HOPS):
-        if _fits(shadow) or (hopped := shadow.hopped(True)).chi2 > shadow.chi2 - TIE:
+        if fits(shadow) or (hopped := shadow.hopped(True)).chi2 > shadow.chi2 - TIE:
             break
         shadow = hopped
     return [shadow.completed()]
@@ -255,7 +255,7 @@ def compare(observation: Observation, wanted: Sequence[str]) -> Comparison:
         raise _no_fit(wanted)
 
     leader = min(found, key=score)
-    if leader.family == "double" and not _fits(leader):  # it may have taken spikes for steps
+    if leader.family == "double" and not fits(leader):  # it may have taken spikes for steps
         leader = min((one for one in found if one.family != "double"), key=score, default=leader)
     if leader.family in ("gradual", "double", "partial"):
         leader = leader.on(start.window(observation, leader.foci()), _FEW_STEPS)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..common.errors import OccultaError
-from .choice import Comparison, Solution, compare
-from .data import noise
+from .choice import Comparison, Solution, compare, fits
 from .data.observation import Observation
 from .large_body.crossing import Crossing
 from .small_body.clocks import FAULT_FALSE_ALARM, seem_faulty
@@ -48,7 +47,7 @@ def compare_with_clocks(observation: Observation, wanted: Sequence[str], check: 
     if not check or count < 2 or np.isinf(observation.clock_errors).all():
         return stated, None
     shifted = seem_faulty(best) if isinstance(best, Shadow) else _too_far_apart(best)
-    suspect = shifted or not noise.fits(observation, best.window, best.curves)
+    suspect = shifted or not fits(best)
     if not (suspect or _silent(best)):
         return stated, None
     try:
@@ -58,7 +57,7 @@ def compare_with_clocks(observation: Observation, wanted: Sequence[str], check: 
     other = freed.tied[0]
     better = suspect or _gain(other) > _gain(best) + chdtri(count - 1, FAULT_FALSE_ALARM)
     better = better and not (isinstance(other, Crossing) and _too_far_apart(other))
-    if not (better and noise.fits(other.observation, other.window, other.curves)):
+    if not (better and fits(other)):
         return stated, None
     names, offsets = other.observation.recording.telescopes, other.clock_offsets - other.clock_offsets[0]
     listed = ",".join(f"{name}={offset:.4f}s" for name, offset in list(zip(names, offsets, strict=True))[1:9])

@@ -19,6 +19,7 @@ from .traces import Span, Trace, reach, reddened, trace
 from .window import Focus, Window, window
 
 DEEP = 0.6  # of the star: a dip that may be a total eclipse
+ANY_SHARE = 1.0  # the relative scatter of the shares, for telescopes of which nothing is assumed
 _TYPICAL_SPEED = 2e4  # m/s
 _MOST_BINS = 700  # whitening takes the square of that
 _FREE_CLOCK = 100.0  # s: the width of a prior that says nothing

@@ -17,6 +17,7 @@ from ...common.threads import each
 from .descent import Point
 from .profile import Surface, covariance
 
+LEVELS = 0.00135, 0.025, 0.1587, 0.8413, 0.975, 0.99865  # the ends of the 99.7, 95 and 68 % intervals
 _FREEDOM = 5.0  # of each component: tails this heavy keep the weights bounded
 _BATCH = 50  # points for one thread at a time
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self
+from typing import Any, Protocol
 
 from ...common.results import Progress, Row, quiet
 from ...common.tables import Array
 from ...forecasting.fisher import Errors
 from ...model.scene import Scene
-from ..data.window import Focus, Window
 
 PRICE = 6.63  # of a parameter, in χ²: noise earns a useless one that much once in a hundred times
 FEWEST = 3  # parameters of any dip, however weak: its time, its length and its depth
@@ -38,14 +37,8 @@ class Measurement:
     samples: dict[str, Array] | None = None
 
 
-class Solution(Protocol):
-    """A family's best fit in one window."""
-
-    @property
-    def family(self) -> str: ...
-
-    @property
-    def window(self) -> Window: ...
+class Scored(Protocol):
+    """A family's best fit, as far as its score goes."""
 
     @property
     def chi2(self) -> float: ...
@@ -58,19 +51,6 @@ class Solution(Protocol):
     def cost(self) -> float:
         """In χ², of what else was let vary: the telescopes' own clocks and shares, or a bound that was given up."""
 
-    @property
-    def curves(self) -> Array: ...
 
-    @property
-    def clock_offsets(self) -> Array:
-        """What each clock reads too much, as far as it was fitted."""
-
-    def foci(self) -> list[Focus]:
-        """The bins that would lose nothing of this model."""
-
-    def on(self, window: Window, steps: int = 60) -> Self:
-        """The fit in another window, after at most so many steps."""
-
-
-def score(solution: Solution) -> float:
+def score(solution: Scored) -> float:
     return solution.chi2 + PRICE * solution.parameters + solution.cost

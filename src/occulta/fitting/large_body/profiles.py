@@ -29,7 +29,6 @@ from .knowledge import Knowledge
 from .patterns import Discs
 
 SIDES = "immersion", "emersion"
-_LEVELS = 0.00135, 0.025, 0.1587, 0.8413, 0.975, 0.99865
 _ANY_RATE = 16.0  # the χ² that fringes must gain over a wide star; at some rate, noise gives them nine
 _BETTER = 0.5  # the gain in χ² for which a point that a walk has found becomes the peak
 SHAPE = "rate", "star", "fade", "body", "disc", "impact"  # values that lie along ridges, by the start of their names
@@ -174,5 +173,5 @@ class Profiles:
 
 def from_samples(samples: posterior.Samples, value: Value, profile: Interval) -> Interval:
     """The median and central intervals. What the profile leaves open stays so, as only the prior's range closes it."""
-    median, *ends = samples.quantiles(value(samples.x), [0.5, *_LEVELS])
+    median, *ends = samples.quantiles(value(samples.x), [0.5, *posterior.LEVELS])
     return Interval(float(median), np.array(ends), profile.open)

@@ -10,7 +10,7 @@ from ...common.units import Known
 from ...model import limbs
 from ...model.edges import WIDEST, edges
 from ...model.limbs import DEPTH, IN, NEVER, OUT, RATE_IN, RATE_OUT, ROUNDNESS, SLANT, STAR, star_coordinate, star_size
-from ..data.observation import Observation
+from ..data.observation import ANY_SHARE, Observation
 from ..data.window import Focus
 from ..inference.descent import Point
 from ..inference.solution import score
@@ -29,7 +29,6 @@ _ROUNDEST = 1.5  # times the curvature of a circle; the tip of a long body has m
 _SLOWNESS = 1 / 2e3  # s/m: the standard deviation of an edge's delay across the array, if the speed is not known
 _SLANTED = 0.15  # if it is known, that of a limb that moves across itself at this share of it
 _OWN_TIME = 25.0  # the gain in χ² for which a telescope's edge leaves the plane of the others
-_ANY_SHARE = 1.0  # the scatter of ln share, for telescopes of which nothing is assumed
 _ZOOM = 12  # the factor between the bins of two rounds
 _STARS = 0.1, 0.5, 1.2, 4.0  # Fresnel scales; a wider star looks like the last one behind a slower limb
 _RATE_STEP = 1.3  # the first fringes of a rate that is half as far off still overlap
@@ -128,7 +127,7 @@ def rough(observation: Observation, sides: tuple[int, ...]) -> Crossing | None:
     if not math.isfinite((best := min(tried, key=lambda one: one.chi2)).chi2):
         return None
     best = shared(best, 4)
-    if best.likelihood.layout.gains == _ANY_SHARE:  # the wrong shares may have misplaced edges
+    if best.likelihood.layout.gains == ANY_SHARE:  # the wrong shares may have misplaced edges
         fixed = steps.likelihood.bounded({side: (steps.x[side],) * 2 for side in sides})
         weighed = shared(replace(steps, likelihood=fixed), 12)
         again = replace(weighed.likelihood, low=steps.likelihood.low, high=steps.likelihood.high)
@@ -142,7 +141,7 @@ def shared(crossing: Crossing, steps: int = 60) -> Crossing:
     if observation.request.share_stated or len(observation.view) < 2:
         return crossing
     tried = []
-    for scatter in observation.gain_scatter(float(math.exp(crossing.x[DEPTH]) * likelihood.shares.max())), _ANY_SHARE:
+    for scatter in observation.gain_scatter(float(math.exp(crossing.x[DEPTH]) * likelihood.shares.max())), ANY_SHARE:
         moved, x = likelihood.laid_out(replace(likelihood.layout, gains=scatter), crossing.x)
         tried.append(crossing.refitted(moved, [x], steps))
     return min(tried, key=score)

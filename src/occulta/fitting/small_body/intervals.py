@@ -8,7 +8,7 @@ from ...common.tables import Array
 from ...forecasting.fisher import Errors, propagate
 from ..estimate import Estimate
 from ..inference.descent import Point
-from ..inference.posterior import Samples
+from ..inference.posterior import LEVELS, Samples
 from ..inference.profile import REACHES, Path, column, covariance, spanned, walks
 from .likelihood import Likelihood
 from .modes import RIVAL
@@ -19,7 +19,6 @@ _WITH_DISTANCE = {"distance_au": 1, "fresnel_scale_m": 1, "speed_km_s": 1, "radi
 _POSITIVE = ("speed_km_s", "radius_m", "distance_au", "fresnel_scale_m", "crossing_rate_hz", "rho", "star_fraction")
 _WHOLE_STAR = 3.84  # the loss in χ² within which an unstated share is taken to be 1: its 95 % interval
 _MIRRORED = "impact_m", "angle_deg", "shape_angle_deg"  # other peaks' values of these are listed as alternatives
-LEVELS = 0.025, 0.1587, 0.8413, 0.975
 
 
 def reported(likelihood: Likelihood, x: Array, edges: bool = False) -> dict[str, Array]:
@@ -193,7 +192,7 @@ def from_posterior(
 ) -> dict[str, Estimate]:
     """Medians and central intervals. An end that only the prior's range sets is left open."""
     table = reported(likelihood, samples.x, edges)
-    found = np.array([samples.quantiles(own, [0.5, *LEVELS]) for own in table.values()]).T
+    found = np.array([samples.quantiles(own, [0.5, *LEVELS[1:-1]]) for own in table.values()]).T
     rises = np.array(_open_ends(likelihood, best, ridge))
     if np.isfinite(rises).all():
         counts, _ = np.histogram(

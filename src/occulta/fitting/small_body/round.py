@@ -13,7 +13,7 @@ from ...common.units import Known
 from ...model.curves import extent
 from ...model.event import Parameters
 from ...model.scene import Scene
-from ..data.observation import Observation
+from ..data.observation import ANY_SHARE, Observation
 from ..data.window import Focus, Window
 from ..inference.descent import Point
 from ..inference.profile import measured
@@ -23,7 +23,6 @@ from .dishes import Dishes, normal
 from .likelihood import Likelihood
 from .space import DISTANCE, IMPACT, SHARE, STAR, Space
 
-_ANY_SHARE = 1.0  # the relative scatter of the shares, for telescopes of which nothing is assumed
 _ROUGH_MARGIN = 60.0  # the χ² within which a mode in coarse bins may still be the best in fine ones
 _TRIALS = 3000  # shadows in a scan; three times as many where the dip may be noise
 _NARROW = 5.0  # ρ★; the kernel is slow for a wider star, so that is tried only if a fit comes near
@@ -170,7 +169,7 @@ def _with_dishes(shadow: Shadow) -> Shadow:
         shadow = shadow.refitted(usual, shadow.starts(), _ROUGH_MARGIN)
     if not several or observation.request.share_stated:
         return shadow
-    unlike = loosened(shadow, _ANY_SHARE)
+    unlike = loosened(shadow, ANY_SHARE)
     if (point := unlike.point(shadow.x)) is None or score(Shadow(observation, unlike, [point])) > score(
         shadow
     ) + modes.FINE:
@@ -201,7 +200,7 @@ def rough(observation: Observation) -> Shadow | None:
     if (best := min(filter(None, map(scanned, patterns)), key=score, default=None)) is None:
         return None
     best = _with_dishes(best)
-    if best.likelihood.dishes and best.likelihood.dishes.gains == _ANY_SHARE:
+    if best.likelihood.dishes and best.likelihood.dishes.gains == ANY_SHARE:
         # The scan took the wrong shares, so it is made again with those that were found.
         shares = (best.likelihood.shares * best.likelihood.own(best.x)[1]).clip(1e-3)
         if (again := scanned(shares / shares.max())) is not None:
