@@ -72,6 +72,16 @@ def false_shadows():
     yield "all families", text, share <= 0.02
 
 
+SHAPES = {
+    "round": lambda rng, turn: None,
+    "2:1 ellipses": lambda rng, turn: Ellipse(2, turn),
+    "contact binaries": lambda rng, turn: Binary(1, 1, turn),
+    # The shadow test has tables of none of these.
+    "other ellipses": lambda rng, turn: Ellipse(rng.uniform(1.1, 2.5), turn),
+    "unequal binaries": lambda rng, turn: Binary(rng.uniform(0.5, 1), 1, turn),
+}
+
+
 def _real(sky, shape, count):
     rng = np.random.default_rng([3, len(sky), *shape.encode()])
     times, events = (np.arange(count) + 0.5) * APART, []
@@ -88,7 +98,7 @@ def _real(sky, shape, count):
                 rng.uniform(-1, 1) * (radius + 1300) * u.m,
                 rng.uniform(0, 360) * u.deg,
                 time * u.s,
-                {"round": None, "2:1 ellipses": Ellipse(2, turn), "contact binaries": Binary(1, 1, turn)}[shape],
+                SHAPES[shape](rng, turn),
             )
         )
     recording = occulta.simulate(SKIES[sky], events, duration=f"{APART * count}s", rate=f"{RATE}Hz", seed=rng)

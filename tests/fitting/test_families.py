@@ -210,3 +210,28 @@ def test_a_date_gives_the_edges_utc():
     fit = occulta.fit(Recording([curve(chord())]), "20s", ONE, date="2026-12-01T23:59:40", **KNOWN)
     assert fit.details["immersion_utc"].startswith("2026-12-01T23:59:55.0")
     assert fit.details["emersion_utc"].startswith("2026-12-02T00:00:04.0")
+
+
+def test_two_stars_within_a_frame_or_two_may_come_in_either_order():
+    first, second = chord(), chord(start=15.03 + 0.16, end=24.07 + 0.27)
+    recording = Recording([curve(lambda t: 0.65 * first(t) + 0.35 * second(t), 0.14, noise=0.006, seed=1)])
+    fit = occulta.fit(recording, "20s", ONE, **KNOWN)
+    assert fit.details["double_star"].detected and near(fit.parameters["immersion_s"], 15.03)
+
+
+def test_an_atmosphere_is_no_second_star_where_a_chord_is_asked_for():
+    recording = Recording([curve(lambda t: events.atmosphere((np.abs(t - 20) - 6) / 0.2))])
+    double = occulta.fit(recording, "20s", ONE, model="chord").details["double_star"]
+    assert not (double and double.detected)
+
+
+def test_without_a_time_the_strongest_dip_is_fitted():
+    weak, strong = chord(start=8, end=9, drop=0.4), chord(start=25, end=28)
+    fit = occulta.fit(Recording([curve(lambda t: weak(t) * strong(t))]), setup=ONE)
+    assert near(fit.parameters["immersion_s"], 25) and any("such as at 8.5" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize(("length", "words"), [(40, "no clear dip"), (400, "is long")])
+def test_a_time_is_needed_without_a_clear_dip_or_in_a_long_recording(length, words):
+    with pytest.raises(OccultaError, match=words):
+        occulta.fit(Recording([curve(np.ones_like, length=length)]), setup=ONE)

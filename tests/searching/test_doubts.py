@@ -8,7 +8,7 @@ import pytest
 import occulta
 from occulta import Event, Setup, Star
 from occulta.report.verdicts import verdict
-from occulta.searching.records import Veto
+from occulta.searching.records import UNTOLD, Veto
 from occulta.searching.survey.result import Search
 from occulta.searching.vetoes.verdict import BRIGHTENING, OTHER_STARS
 
@@ -77,11 +77,9 @@ def test_a_strained_fit_is_noted(clean, fit, words):
     assert words in notes(found) and ("no round body fits it" in verdict(found)) == ("model" in fit)
 
 
-def test_a_repeating_disturbance_is_not_reported_without_a_caution(searched):
-    hats = sum((1 - ((TIME - at) / 0.03) ** 2) * bump(at, 0.03) for at in (3, 6, 9, 12, 15, 18))
-    found = searched(1 - 0.17 * hats, 0.05)
-    assert len(found.detections) >= 3, "the shadow test has improved: mend docs/limits.md"
-    assert "far rarer" in verdict(found) and "are alike" in notes(found)
+def test_shadows_that_repeat_are_not_reported_without_a_caution(searched, shadow):
+    found = searched(1 + sum(np.roll(shadow - 1, 500 * shift, axis=1) for shift in (-6, 0, 6)) / 3, 0.05)
+    assert len(found.detections) == 3 and "far rarer" in verdict(found) and "are alike" in notes(found)
 
 
 def test_a_dish_that_lacks_a_detection_is_named(searched, shadow):
@@ -101,8 +99,23 @@ def test_a_strong_dip_that_is_no_shadow_comes_with_advice(searched):
     assert not found.detections and "at 10.0" in verdict(found) and "--star-radius" in notes(found)
 
 
-def test_a_strong_detection_without_fringes_says_so(searched):
-    found = searched(1 - 0.15 * bump(10, 0.05))
+@pytest.mark.parametrize(
+    "change",
+    [
+        -0.15 * bump(10, 0.05),
+        -0.07 * (1 - ((TIME - 10) / 0.03) ** 2) * bump(10, 0.03),
+        -0.09 * (bump(9.975, 0.012) + bump(10.025, 0.012)),
+    ],
+    ids=["a broad dip", "bright shoulders", "a double dip"],
+)
+def test_a_smooth_disturbance_is_no_detection_though_the_stars_share_is_not_stated(searched, change):
+    found = searched(1 + change)
+    assert not found.detections and max(one.snr for one in (*found.candidates, *found.vetoed)) > 25
+
+
+def test_a_strong_detection_without_fringes_says_so(clean):
+    (one,) = clean.detections
+    found = replace(clean, candidates=[replace(one, shadow=replace(one.shadow, verdict=UNTOLD, evidence=0.0))])
     assert "a plain dip fits it as well" in verdict(found) and "shows no fringes" in notes(found)
     assert "SNR is too low" not in notes(found)
 

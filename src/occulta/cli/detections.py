@@ -28,8 +28,8 @@ def event(given: Given) -> tuple[Any, "occulta.Recording"]:
         _recall(given, Path(given["files"][0]))
     elif "detection" in given:
         raise OccultaError("--detection chooses from a search's result; name its FILE.json")
-    at, within = given.need("at", "30s"), float(quantity(given.get("within", "1s"), "s", "--within").value)
-    time = None if ":" in str(at) else float(quantity(at, "s", "the event's time").value)
+    at, within = given.get("at"), float(quantity(given.get("within", "1s"), "s", "--within").value)
+    time = None if at is None or ":" in str(at) else float(quantity(at, "s", "the event's time").value)
     recording = _described(given, time, within) if "catalogue" in given else read(given)
     if "target" not in given and len(recording.catalogue or ()) > 1:
         if time is None:

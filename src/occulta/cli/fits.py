@@ -14,7 +14,7 @@ from .reading import READING
 
 @command(
     FILES,
-    Option("at", "A rough time of the event, on the file's clock: 30s, or 21:21:25."),
+    Option("at", "A rough time of the event, on the file's clock: 30s, or 21:21:25 [a short file's strongest dip]."),
     Option("within", "How rough that time is [1s]."),
     SETUP,
     [

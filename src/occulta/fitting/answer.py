@@ -1,16 +1,14 @@
 """From a comparison of families to the answer, with all that a reader must know before trusting it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ..common.results import Record, Row
+from .agreement import with_near_misses, with_rival
 from .choice import Comparison, Solution
 from .data import noise
-from .estimate import Estimate
-from .inference.profile import FARTHEST
 from .inference.solution import Measurement, Wishes, score
 from .large_body import measure as large
 from .large_body.crossing import Crossing
@@ -20,7 +18,6 @@ from .small_body import measure as small
 
 WEAK = 7.0  # the SNR that noise reaches in a fit of a few parameters, now and then
 _PLACES = 400  # pairs of delays at which noise could pass for a second star
-_PLAUSIBLE = 2.4  # a family that the score does not rule out has its values within so many `sigma`
 _UNTOUCHED = 0.1  # of a short file must lie within 1σ of the baseline, or the baseline is a guess
 _NAMES = {
     "edge": "one edge",
@@ -49,23 +46,6 @@ def _measured(solution: Solution, wishes: Wishes) -> Measurement:
     return large.measure(solution, wishes) if isinstance(solution, Crossing) else small.measure(solution, wishes)
 
 
-def _agreed(chosen: Solution, own: dict[str, Estimate], rivals: Sequence[Solution]) -> dict[str, Estimate]:
-    """Intervals that hold in all tied families. What only the chosen one has is marked as resting on it."""
-    for rival in rivals:
-        theirs, equal = _measured(rival, Wishes()).parameters, score(rival) < score(chosen) + 1
-        for key, one in own.items():
-            if (other := theirs.get(key, Estimate())).value is not None and not key.endswith("angle_deg"):
-                own[key] = one.joined(other, equal)
-            elif one.value is not None and one.sigma and not one.note:
-                own[key] = replace(one, note=f"if it is {_NAMES.get(chosen.family, chosen.family)}")
-        for key, other in theirs.items():
-            if own.get(key, Estimate()).value is None and other.value is not None:
-                own[key] = replace(
-                    other, note="; ".join(filter(None, (f"if it is {_NAMES[rival.family]}", other.note)))
-                )
-    return own
-
-
 def _double_star(comparison: Comparison, found: Row, detected: bool) -> DoubleStar | None:
     doubles = [one.chi2 for one in comparison.solutions if one.family == "double"]
     singles = [one.chi2 for one in comparison.solutions if one.family != "double"]
@@ -82,7 +62,7 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
     filled = observation.short and np.mean(np.abs(chosen.curves * window.weight)[window.weight > 0] < 1) < _UNTOUCHED
     fits = fits and not filled
     found = _measured(chosen, wishes if fits else Wishes())
-    parameters, notes, model = found.parameters, list(found.notes), found.model
+    parameters, notes, model = found.parameters, [*found.notes, *(found.claims if fits else ())], found.model
     whole, telescopes = quality(window, chosen.curves, found.shares, chosen.parameters, found.dark, fits)
     for n, own in enumerate(found.telescopes):
         telescopes[n] = replace(telescopes[n], **own)
@@ -96,21 +76,19 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
     if comparison.spikes:
         notes.append(f"spikes or lost frames were left out, in {comparison.spikes} of the bins")
     if comparison.cloudy:
-        notes.append("the light wanders around the event, as under thin cloud; the fit allows for that")
+        notes.append("the light wanders around the event, as under thin cloud; the fit allows for that, which may hide a second star")
     if fits and rivals and not absent:
-        parameters = _agreed(first, parameters, rivals)
+        for rival in rivals:
+            theirs, equal = _measured(rival, Wishes()).parameters, score(rival) < score(first) + 1
+            parameters = with_rival(parameters, theirs, (_NAMES[first.family], _NAMES[rival.family]), equal)
         names = " or ".join(_NAMES[rival.family] for rival in rivals)
         notes.insert(0, f"the data cannot tell {_NAMES[first.family]} from {names}; the intervals hold for each")
-    for other in comparison.solutions:
-        if isinstance(other, Crossing) and score(first) < score(other) < score(first) + FARTHEST:
-            for key, value in large.best_values(other).items():
-                parameters |= {key: parameters[key].reaching(value, _PLAUSIBLE)} if key in parameters else {}
+    parameters = with_near_misses(parameters, comparison)
     if whole.snr < WEAK or absent:
         notes.insert(0, "the event is too weak to tell from noise, so the parameters may mean nothing")
     if absent:
         model, parameters = "none", {key: own.withheld("no event") for key, own in parameters.items()}
     elif not fits:
-        notes = [note for note in notes if not note.startswith(("the star is double", "the distance's error"))]
         hint = "; --shape compare tries other outlines" if first.family == "round" else ""
         hint = "; the event fills the data, and leaves no baseline" if filled else hint
         notes.insert(0, f"no model fits the data, so the values are no measurements and have no errors{hint}")

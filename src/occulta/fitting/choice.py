@@ -59,7 +59,8 @@ class Comparison:
             # An atmosphere's long tails move a plain fit's values well before they earn its parameters.
             return score(one) - score(best) < (PRICE if one.family == "gradual" and one.chi2 < best.chi2 else TIE)
 
-        return list(filter(close, self.solutions))
+        own = sorted(filter(close, self.solutions), key=score)
+        return [one for family in SIMPLEST_FIRST for one in [one for one in own if one.family == family][:1]]
 
 
 def _may_be_small(observation: Observation) -> bool:
@@ -142,9 +143,12 @@ def _geometric(crossing: Crossing) -> bool:
 def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
     """Every large family, from edges of any depth."""
     plain = families.opaque(base, steps)
-    gradual = families.gradual(plain, steps) if "gradual" in wanted else None
-    found = [plain if base.family in wanted else None, gradual]
-    found.append(double(plain, steps, gradual.chi2 if gradual else plain.chi2) if "double" in wanted else None)
+    gradual = families.gradual(plain, steps) if {"gradual", "double"} & set(wanted) else []
+    found = [plain if base.family in wanted else None, *(gradual if "gradual" in wanted else [])]
+    second = double(plain, steps, min(one.chi2 for one in (plain, *gradual))) if "double" in wanted else None
+    # A second star must beat an atmosphere, also where none was asked for.
+    if second and ("gradual" in wanted or all(score(second) < score(one) - TIE for one in gradual)):
+        found.append(second)
     if base.family == "chord":
         found.append(families.ring(base, steps, wanted == ("ring",)) if "ring" in wanted else None)
         found.append(families.partial(base, steps, fits(plain)) if "partial" in wanted else None)

@@ -1,6 +1,7 @@
 """One parameter's value and intervals."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,6 +73,16 @@ class Estimate(Record):
         sigma = max(self.sigma, np.nan_to_num((ends[2] - ends[1]) / 2))
         far = other.value + math.copysign(3 * (other.sigma or 0), other.value - self.value)
         return Estimate.between(self.value, sigma, np.array(ends), self.note).reaching(far)
+
+    def enveloping(self, value: float, sigma: float, lags: Sequence[float]) -> "Estimate":
+        """With another model's parabola, whose χ² lies higher by `lags`: for the 68 % interval, and for the 95 %."""
+        if self.value is None or not self.sigma:
+            return self
+        ends = np.array([self.low_95, self.low, self.high, self.high_95], float)
+        rooms = REACHES[1:5] ** 2 - np.maximum(np.r_[lags[::-1], lags], 0)
+        theirs = np.where(rooms > 0, value + sigma * np.sign(REACHES[1:5]) * np.sqrt(rooms.clip(0)), self.value)
+        ends = np.where(REACHES[1:5] < 0, np.minimum(ends, theirs), np.maximum(ends, theirs))
+        return Estimate.between(self.value, max(self.sigma, np.nan_to_num((ends[2] - ends[1]) / 2)), ends, self.note)
 
     def withheld(self, why: str) -> "Estimate":
         """The value alone, which is no measurement."""

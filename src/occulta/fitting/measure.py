@@ -23,9 +23,11 @@ from ..sky.ephemeris import julian_date
 from .answer import answer
 from .choice import MODELS
 from .clock_faults import compare_with_clocks
+from .data.dips import CLEAR
 from .data.frames import without_repeats
 from .data.observation import Observation, Request
 from .data.orbit import Orbit
+from .data.traces import reach
 from .estimate import Estimate
 from .inference.solution import Wishes
 from .result import Fit
@@ -104,9 +106,22 @@ class Asked:
         return Observation.of(recording, view, request, shares)
 
 
+def _strongest(asked: Asked, recording: Recording, setup: Setup | None) -> tuple[float, list[str]]:
+    """The time of a short recording's strongest dip, and a note of the next."""
+    first, last = recording.span
+    if last - first > 2 * reach(recording):
+        raise OccultaError(f"{recording.name} is long, so give the event's rough time (--at); `search` finds it")
+    found = replace(asked, within=f"{last - first}s", strongest=True).observation(recording, (first + last) / 2, setup)
+    if (dip := found.dip).snr < CLEAR:
+        raise OccultaError(f"{recording.name} has no clear dip, so give the event's rough time (--at), or `search` it")
+    time = dip.end if dip.open_start else dip.start if dip.open_end else dip.middle
+    times = ", ".join(f"{other.middle:.2f}" for other in found.others[:3])
+    return time, [f"this is the strongest dip; --at chooses another, such as at {times} s"] * bool(found.others)
+
+
 def fit(
     recording: Recording,
-    at: Value,
+    at: Value | None = None,
     setup: Setup | None = None,
     *,
     radius: Knowledge | None = None,
@@ -129,7 +144,7 @@ def fit(
     seed: int = 0,
     progress: Progress = quiet,
 ) -> Fit:
-    """Fit the event nearest to `at`.
+    """Fit the event nearest to `at`; without it, the strongest dip of a short recording.
 
     A parameter that is given is fixed (`"40au"`), bounded (`"30au..50au"`) or has a prior (`"40+-2au"`); the others are
     free. `ra`, `dec` and `date` tie the speed to the distance. Every family of models is tried, unless `model` names
@@ -143,7 +158,8 @@ def fit(
     wishes = Wishes(int(number(samples, "the number of samples", 50, 1e6)) * posterior, progress)
     event = {"radius": radius, "distance": distance, "speed": speed, "impact": impact, "angle": angle}
     asked = Asked(within, target, event, star_radius, star_fraction, (ra, dec, date), seed)
-    observation = asked.observation(recording, seconds(at, recording), setup)
+    rough, remarks = _strongest(asked, recording, setup) if at is None else (seconds(at, recording), [])
+    observation = asked.observation(recording, rough, setup)
 
     further = [free] if isinstance(free, str) else free
     outlined = shape != "round" or bool(further)
@@ -154,7 +170,7 @@ def fit(
         chosen, details = shaped(chosen, shape, further)
     result = answer(comparison, chosen, wishes, details)
     result.notes[:0] = [fault] if fault else []
-    result.notes.extend(filter(None, [unstated_roll_off(observation.recording, observation.view.readouts)]))
+    result.notes.extend(filter(None, [*remarks, unstated_roll_off(observation.recording, observation.view.readouts)]))
     if recording.clocks:
         result.details["clocks"] = list(recording.clocks)
     times = {name: result.parameters.get(f"{name}_s", Estimate()).value for name in ("time", "immersion", "emersion")}

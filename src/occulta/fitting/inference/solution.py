@@ -35,6 +35,7 @@ class Measurement:
     scene: Scene | None = None
     errors: Errors | None = None
     samples: dict[str, Array] | None = None
+    claims: Sequence[str] = ()  # notes that hold only if the model fits
 
 
 class Scored(Protocol):

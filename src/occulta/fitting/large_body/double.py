@@ -96,6 +96,17 @@ def _faint_step(base: Crossing, star: float, reach: float) -> Array:
     return start
 
 
+def _mirrored(x: Array, sides: Sequence[int]) -> list[Array]:
+    """Starts with the stars in the other order at either edge or at both, about the same centre of light."""
+    starts = [x]
+    for side in sides:
+        for start in [one.copy() for one in starts]:
+            start[side] += 2 * x[SECOND] * x[DELAY_IN + side]
+            start[DELAY_IN + side] *= -1
+            starts.append(start)
+    return starts[1:]
+
+
 def double(base: Crossing, steps: int, rival: float) -> Crossing | None:
     """The search is thorough if a first one, or another family whose χ² is `rival`, shows one star to be too few."""
     likelihood, x, sides = base.likelihood, base.x, base.likelihood.layout.timed
@@ -116,4 +127,5 @@ def double(base: Crossing, steps: int, rival: float) -> Crossing | None:
     # Steps that blend trade the second star's light against its delay, so other shares of it are tried too.
     starts = [*(peak.x for peak in found.peaks[:2]), *shapes(wider, found.x)[:1], *alike[2::3]]
     starts += [_faint_step(base, x[STAR], reach), *_sharper(likelihood, x, reach)]
-    return grown("double", base, 1 + len(sides), wider, starts, steps)
+    found = grown("double", base, 1 + len(sides), wider, starts, steps) or found
+    return found.refitted(found.likelihood, [*(peak.x for peak in found.peaks), *_mirrored(found.x, sides)], steps)

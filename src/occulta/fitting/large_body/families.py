@@ -71,7 +71,7 @@ def opaque(base: Crossing, steps: int) -> Crossing:
 
 
 def grown(
-    family: str, base: Crossing, more: int, likelihood: Likelihood, starts: list[Array], steps: int
+    family: str, base: Crossing, more: float, likelihood: Likelihood, starts: list[Array], steps: int
 ) -> Crossing | None:
     found = base.refitted(with_share(likelihood, base.observation), starts, steps)
     return None if found is base else replace(found, family=family, counted=base.parameters + more)
@@ -94,8 +94,8 @@ def ring(base: Crossing, steps: int, whole_star: bool = False) -> Crossing | Non
     )
 
 
-def gradual(base: Crossing, steps: int) -> Crossing | None:
-    """An isothermal atmosphere, above a surface that may cut its light curve short."""
+def gradual(base: Crossing, steps: int) -> list[Crossing]:
+    """An isothermal atmosphere: alone, and above a surface that cuts its light curve short."""
     pattern, window, x = base.likelihood.pattern, base.window, base.x
     assert isinstance(pattern, Limbs)
     longest = max(min(x[OUT] - x[IN], np.ptp(base.observation.span) / 2), window.finest)
@@ -116,18 +116,23 @@ def gradual(base: Crossing, steps: int) -> Crossing | None:
     trials = np.clip(trials, *likelihood.bounds)
     chi2 = likelihood.chi2(trials.reshape(-1, x.size)).reshape(trials.shape[:2])
     if not chi2.size:
-        return None
-    starts = [trials[:-1].reshape(-1, x.size)[chi2[:-1].argmin()], trials[-1, chi2[-1].argmin()]]
-    found = grown("gradual", base, 2, likelihood, starts, steps)
-    if found is None or steps <= 5 or found.chi2 > base.chi2 + _HOPELESS:
-        return found
+        return []
+    start = trials[-1, chi2[-1].argmin()]
+    edgeless = likelihood.bounded({n: (start[n], start[n]) for n in (SURFACE, STAR, *RATES)})
+    # Its fades take the place of the plain edges' blurs, where the data measure those.
+    more = 1 + max(2 * len(pattern.sides) + (likelihood.low[DEPTH] < likelihood.high[DEPTH]) - base.parameters, 0)
+    alone = grown("gradual", base, min(more, 2), edgeless, [start], steps)
+    found = grown("gradual", base, 2, likelihood, [trials[:-1].reshape(-1, x.size)[chi2[:-1].argmin()]], steps)
+    both = list(filter(None, (alone, found)))
+    if steps <= 5 or min((one.chi2 for one in both), default=math.inf) > base.chi2 + _HOPELESS:
+        return both
     # A surface is a step, which a descent does not move far; so it is tried at every depth below the fitted atmosphere.
-    rows = np.tile(found.x, (_DEPTHS.size, 1))
+    best = min(both, key=lambda one: one.chi2)
+    rows = np.tile(best.x, (_DEPTHS.size, 1))
     rows[:, SURFACE], rows[:, STAR], rows[:, RATES] = _DEPTHS, sharp[STAR], sharp[RATES]
-    again = [peak.x for peak in found.peaks] + list(rows[np.argsort(found.likelihood.chi2(rows))[:2]])
-    return grown(
-        "gradual", base, 2, likelihood, [*again, trials[2, chi2[2].argmin()], trials[3, chi2[3].argmin()]], steps
-    )
+    starts = [peak.x for peak in both[-1].peaks] + list(rows[np.argsort(best.likelihood.chi2(rows))[:2]])
+    starts += [trials[n, chi2[n].argmin()] for n in (2, 3)]
+    return list(filter(None, (alone, grown("gradual", base, 2, likelihood, starts, steps))))
 
 
 def partial(base: Crossing, steps: int, fitting: bool) -> Crossing | None:

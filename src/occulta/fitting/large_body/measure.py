@@ -266,7 +266,7 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
     samples = profiles.sampled(wishes) if wishes.samples else None
     report, crossing = _Report(profiles, ridges, samples), profiles.crossing
     likelihood, x, notes = crossing.likelihood, crossing.x, list(crossing.notes)
-    model, rows = crossing.family, list[Row]()
+    model, rows, claims = crossing.family, list[Row](), list[str]()
     details: Row = {"limb_darkened": bool(crossing.window.view.setup.star.surface.limb)}
     report.given()
     if isinstance(pattern, Discs):
@@ -293,7 +293,7 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
             for side in pattern.sides:
                 report.add(f"{SIDES[side]}_delay_s", f"delay_{SIDES[side]}", np.asarray)
                 details["double_star"][f"{SIDES[side]}_delay_s"] = x[limbs.DELAY_IN + side]
-            notes.append("the star is double, or the limb has a step; the times are those of the brighter star")
+            claims.append("the star is double, or the limb has a step; the times are those of the brighter star")
         rows = _telescopes(crossing, pattern.sides)
         if len(rows) == 1:  # a parabola's errors would only disagree with the profile's
             rows[0] |= {key: report.parameters[key[6:]].sigma for key in rows[0] if key.startswith("sigma_")}
@@ -309,7 +309,15 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
     times = likelihood.origin + dark[0], likelihood.origin + dark[1]
     order = sorted(report.parameters, key=lambda key: (not report.parameters[key].sigma, key in UNITS))
     return Measurement(
-        model, {key: report.parameters[key] for key in order}, times, shares, notes, details, rows, samples=table
+        model,
+        {key: report.parameters[key] for key in order},
+        times,
+        shares,
+        notes,
+        details,
+        rows,
+        samples=table,
+        claims=claims,
     )
 
 
@@ -321,12 +329,27 @@ def limb_speed(crossing: Crossing, side: int) -> tuple[tuple[float, float], tupl
     return (crossing.likelihood.origin + x[side], errors[side]), (speed, speed * errors[RATE_IN + side]), drop
 
 
-def best_values(crossing: Crossing) -> dict[str, float]:
-    """The times and the drop, which every family of edges has."""
-    found = {name: float(value(crossing.x[None])[0]) for name, value in values(crossing).items()}
-    times = {f"{name}_s": crossing.likelihood.origin + found[name] for name in (*SIDES, "time") if name in found}
-    if isinstance(crossing.likelihood.pattern, Discs):
-        return times
-    drop, speed = math.exp(found.get("drop", found["share"])), crossing.observation.known.get("speed")
-    lengths = {"duration_s": 1.0} | ({"chord_m": speed.middle} if speed else {}) if "duration" in found else {}
-    return times | {"drop": drop, "floor": 1 - drop} | {key: unit * found["duration"] for key, unit in lengths.items()}
+def best_values(crossing: Crossing) -> dict[str, tuple[float, float]]:
+    """The times and the drop, which every family of edges has, each with the error of a parabola."""
+    likelihood, own = crossing.likelihood, values(crossing)
+    spread, scale = covariance(likelihood, crossing.peaks[0]), likelihood.scale(crossing.x)
+
+    def measured(name: str) -> tuple[float, float]:
+        value, gradient = slope(own[name], crossing.x, scale)
+        return value, math.sqrt(max(gradient @ spread @ gradient, 0))
+
+    found = {
+        f"{name}_s": (likelihood.origin + time, error)
+        for name in (*SIDES, "time")
+        if name in own
+        for time, error in [measured(name)]
+    }
+    if isinstance(likelihood.pattern, Discs):
+        return found
+    logarithm, error = measured("drop" if "drop" in own else "share")
+    drop, speed = math.exp(logarithm), crossing.observation.known.get("speed")
+    found |= {"drop": (drop, drop * error), "floor": (1 - drop, drop * error)}
+    if "duration" in own:
+        time, error = found["duration_s"] = measured("duration")
+        found |= {"chord_m": (speed.middle * time, speed.middle * error)} if speed else {}
+    return found

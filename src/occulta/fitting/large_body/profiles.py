@@ -129,7 +129,9 @@ class Profiles:
         if lowest.chi2.min() < best.chi2 - _BETTER and tries > 1:
             starts = [lowest.x[lowest.chi2.argmin()], *(peak.x for peak in crossing.peaks)]
             return cls.of(crossing.refitted(likelihood, starts), only, tries - 1)
-        shape = [value for name, value in own.items() if name.startswith((*SHAPE, "second"))]
+        # The peaks of plain edges differ in their shapes alone; those with a second step, in all values.
+        moving = ("",) if crossing.family in ("double", "gradual") else SHAPE
+        shape = [value for name, value in own.items() if name.startswith(moving)]
         for peak in crossing.peaks[1:]:
             apart = np.abs(np.vstack([path.x for path in paths]) - peak.x) / likelihood.scale(peak.x)
             distinct = peak.chi2 < best.chi2 + FARTHEST and apart[:, : likelihood.pattern.columns].max(axis=1).min() > 2

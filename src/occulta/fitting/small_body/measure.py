@@ -129,7 +129,7 @@ def measure(shadow: Shadow, wishes: Wishes) -> Measurement:
     rivals = _rivals(shadow, parameters, bool(wishes.samples))
     notes = _notes(shadow, parameters, rivals)
     seconds = distance_tolerance(shadow) if parameters["distance_au"].value is not None else None
-    notes += [tolerance_note(seconds)] if seconds else []
+    claims = [tolerance_note(seconds)] if seconds else []
     priors = likelihood.space.described()
     if likelihood.shares[0] != 1 and priors["star_fraction"] != "fixed":
         priors["star_fraction"] += f", times {likelihood.shares[0]:.3g}"
@@ -137,4 +137,4 @@ def measure(shadow: Shadow, wishes: Wishes) -> Measurement:
     half, middle = (0.8 + max(p.rho, p.rho_star)) / p.rate, float(likelihood.passing(best.x) @ view.weights)
     shares = likelihood.shares * np.exp(best.x[SHARE])
     dark = middle - half, middle + half
-    return Measurement(shadow.family, parameters, dark, shares, notes, details, [], scene, errors, table)
+    return Measurement(shadow.family, parameters, dark, shares, notes, details, [], scene, errors, table, claims)

@@ -1,7 +1,7 @@
 """The shadow test of one trigger: models are fitted in turn, until one explains it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Final
 
@@ -21,6 +21,7 @@ from .patch import Patch
 from .plain import Plain, plain_squares
 from .refine import FIT_STEPS, Fitted, best_trials, fitted
 from .residuals import excesses
+from .waveforms import WAVEFORM_MODES, Waveform, best_waveform
 
 TESTED_SNR: Final = 6.0  # below it no fringe shows, and noise would give a fit to make every few minutes
 TILE_SIGMA: Final = 3.6  # in the worst of some fifty tiles; noise passes it in one shadow of 1,000
@@ -28,16 +29,17 @@ PART_SIGMA: Final = 2.6  # the same, in the worst of six parts, of whose noise t
 MISMATCH: Final = 0.006  # of the squared SNR that a model may miss: a passband or limb darkening a little off
 # The share more that it may miss of an outline between those that are tried; in full from this ρ, and as ρ⁴ below.
 OUTLINE_MISMATCH: Final = 0.014, 0.8
-OUTLINE_LEAVES: Final = 0.3, 0.2, 0.1  # of the squared SNR; while a fit leaves less, outlines get one more try
+# While the best fit leaves less than this share of the squared SNR, each outline gets so many random starts, of which
+# so many are refined. An outline has one more parameter than a disc, and more wrong minima.
+OUTLINE_ROUNDS: Final = (0.4, 400, 4), (0.25, 800, 5), (0.18, 1600, 8)
+TYPICAL_OUTLINE: Final = 0.55  # ρ, about which the trials span all sizes whose outline shows in a near miss
+NEARLY: Final = 0.08  # of the squared SNR, which the mirror image of the true track leaves at most
 OUTLINE_PLAINNESS: Final = 0.05  # of the squared SNR, by which a plain dip may beat the round fit to a contact binary
-OUTLINE_FROM: Final = (
-    0.1  # ρ of the round fit, which is up to three times too small for an outline that misses the array
-)
-OUTLINE_TRIALS: Final = 400, 4  # for each outline; it has one more parameter, and more wrong minima
 FRINGE_SIGMA: Final = 3.0  # by which the evidence may fall short of what the fitted shadow promises
 # Χ², and share of the squared SNR, by which a plain dip may win; at worst 1 in 400 is lost.
 PLAIN_LEAD: Final = 8.0, 0.005
 PLAIN_MOST: Final = 25.0  # and at most this χ², 5σ, over a small body whose free depth lets it mimic a smooth dip
+WAVEFORM_SIGMA: Final = 3.0  # by which a smooth waveform may do better than it should against a true shadow
 TOLD: Final = 9.0  # χ² by which a shadow must beat every plain dip, for its fringes to count as seen: 3σ
 TRIALS: Final = 160, 3  # random starts, and the best of them that are refined
 HASTY_SNR: Final = 25.0  # for each of which a hasty fit takes one step; below it the bank's mismatch does not show
@@ -79,7 +81,19 @@ def _mismatch(fit: Fitted) -> float:
     return MISMATCH + most * min(rho / full, 1) ** 4
 
 
-def _tested(fit: Fitted, rivals: Plain) -> ShadowTest:
+def _against(fit: Fitted, rival: Waveform) -> tuple[float, float]:
+    """The χ² by which a smooth waveform beats the shadow, and the most by which it would beat a true one.
+
+    It gains the noise in its own modes, and loses what the shadow has outside them. With many modes it also
+    follows what the model misses of a true shadow.
+    """
+    missed = rival.missed(fit.curve)
+    most = rival.modes - missed + WAVEFORM_SIGMA * math.sqrt(2 * rival.modes + 4 * missed)
+    followed = _mismatch(fit) * (rival.modes / WAVEFORM_MODES) ** 2
+    return rival.square - fit.square, max(most + PLAIN_LEAD[1] * fit.square, rival.modes + followed * fit.square)
+
+
+def _tested(fit: Fitted, rivals: Plain, waveform: Waveform) -> ShadowTest:
     square, mismatch, patch = max(fit.square, 1.0), _mismatch(fit), fit.model.patch
     left, plain = excesses(fit, mismatch), max(rivals)
     values = {
@@ -95,8 +109,11 @@ def _tested(fit: Fitted, rivals: Plain) -> ShadowTest:
             if promised > TOLD
             else lead
         )
-    free_depth = fit.model.target.other_shares is not None and _kind(fit) == SMALL_BODY
-    values["plain dip"] = plain - square, min(lead, PLAIN_MOST) if free_depth else lead
+    if fit.model.target.other_shares is not None and _kind(fit) == SMALL_BODY:
+        lead = min(lead, PLAIN_MOST)
+    # Without fringes an outline shows nothing that a round body could not, and only fits what is no shadow.
+    values["plain dip"] = plain - square, -TOLD if isinstance(fit.model, Outlined) else lead
+    values["smooth waveform"] = _against(fit, waveform)
     values["brightening"] = rivals.bump - square, -TOLD  # flashes are common, so a tie goes to them
     tests = [Check(name, value, limit, limit - value) for name, (value, limit) in values.items()]
     verdict = NO_SHADOW if any(test.margin < 0 for test in tests) else SHADOW if square - plain > TOLD else UNTOLD
@@ -113,8 +130,12 @@ def _tested(fit: Fitted, rivals: Plain) -> ShadowTest:
     )
 
 
-def _from_trials(model: Model, clocks: Array, counts: tuple[int, int] = TRIALS, seed: int = 0) -> Fitted:
-    starts = best_trials(model, model.trials(counts[0], np.random.default_rng(seed)), clocks, counts[1])
+def _from_trials(model: Model, clocks: Array, counts: Sequence[int] = TRIALS, seed: int = 0) -> Fitted:
+    return _best_of(model, model.trials(counts[0], np.random.default_rng(seed)), clocks, counts[1])
+
+
+def _best_of(model: Model, trials: Array, clocks: Array, count: int) -> Fitted:
+    starts = best_trials(model, trials, clocks, count)
     first = max((fitted(model, start, clocks, FIT_STEPS // 4) for start in starts), key=lambda fit: fit.square)
     return fitted(model, first.x, first.clocks)
 
@@ -125,10 +146,11 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
     known = patch, target, region, _shares(trigger, target), half
     clocks = np.zeros(len(patch.white)) if trigger.offsets is None else trigger.offsets * recipe.step
     plain = cache(lambda own: plain_squares(patch, patch.white, half, np.array(own)))
+    smooth = cache(lambda own: best_waveform(patch, known[3], half, np.array(own)))
     done: list[ShadowTest] = []
 
     def test(fit: Fitted) -> ShadowTest:
-        done.append(_tested(fit, plain(tuple(fit.clocks))))
+        done.append(_tested(fit, plain(tuple(fit.clocks)), smooth(tuple(fit.clocks))))
         return done[-1]
 
     disc = Round(*known)
@@ -143,16 +165,24 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
         return
     yield test(_from_trials(disc, clocks))
     best = max((one for one in done if one.model == disc.name), key=lambda one: one.snr)
-    rho, rivals = best.parameters["rho"], plain(tuple(clocks))
-    if rivals.dip > TOLD + (1 + OUTLINE_PLAINNESS) * best.snr**2 or rho < OUTLINE_FROM:
+    rho = best.parameters["rho"]
+    dip = plain(tuple(clocks)).dip
+    if (
+        dip > TOLD + (1 + OUTLINE_PLAINNESS) * best.snr**2
+        and (1 + OUTLINE_PLAINNESS) * dip > smooth(tuple(clocks)).square
+    ):
         return
-    for seed, most in enumerate(OUTLINE_LEAVES):
-        for name in OUTLINES:
+    for seed, (most, *counts) in enumerate(OUTLINE_ROUNDS):
+        # A round fit to an outline that misses the array says little of its size.
+        size = TYPICAL_OUTLINE if seed else rho
+        models: list[Model] = [Outlined(*known, name, size) for name in list(OUTLINES)[: 2 if seed else None]]
+        models += [disc] if seed else [Edges(*known)] * bool(trigger.octave and rho > 1)
+        for model in models:
             if any(one.explains for one in done) or max(done, key=lambda one: one.snr).unexplained > most:
                 return
-            yield test(_from_trials(Outlined(*known, name, rho), clocks, OUTLINE_TRIALS, seed))
-        if trigger.octave and rho > 1 and not seed:
-            yield test(_from_trials(Edges(*known), clocks))
+            yield test(fit := _from_trials(model, clocks, counts, seed))
+            if isinstance(model, Round) and not done[-1].explains and done[-1].unexplained < NEARLY:
+                yield test(_best_of(model, model.mirrored(fit.x, np.random.default_rng(seed)), clocks, TRIALS[1]))
 
 
 def examine(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty: bool = False) -> ShadowTest:

@@ -27,6 +27,7 @@ GUESSED_SHARE: Final = 0.5  # of the model's share, down to which an unstated on
 FITTED_RHO: Final = 0.02, 30.0  # a smaller body is never seen, and a larger one is two edges
 FITTED_REACH: Final = 9.0  # Fresnel scales of fringes; in the wide bands of photometry nothing is left there
 STEEPEST_LIMB: Final = 1.4  # radians from square to the track; one chord in 70 meets the limb at more
+_MIRRORS, _JOSTLE = 120, 0.15  # trials about a fit, and their scatter in strides
 
 # A trial's columns. Speed, scale, size and depth are logarithms; `STAR` is in units of its largest value.
 TIME, SPEED, SCALE, ANGLE, STAR, DEPTH, SIZE, OFFSET, TURN = range(9)
@@ -136,6 +137,14 @@ class Round(Model):
         rho = np.where(rng.random(len(x)) < 0.5, chord / np.sqrt(1 - 0.8 * passing**2), rng.uniform(0.1, 2, len(x)))
         x[:, SIZE] = np.log(rho)
         x[:, OFFSET] = passing * (rho + 0.6 + self.rho_star(x) + np.abs(self.centred).mean() / np.exp(x[:, SCALE]))
+
+    def mirrored(self, x: Array, rng: np.random.Generator) -> Array:
+        """Trials that a compact array sees much as it does `x`: in any direction, and on either side of the body."""
+        trials = x + rng.normal(0, _JOSTLE, (_MIRRORS, x.size)) * self.strides(x)
+        trials[:, ANGLE] = rng.uniform(0, 2 * math.pi, _MIRRORS)
+        trials[::2, [OFFSET, TURN]] *= -1
+        trials[:, [SPEED, SCALE]] += rng.normal(0, _JOSTLE, (_MIRRORS, 1))
+        return np.clip(trials, *self.bounds)
 
     def pattern(self, x: Array, across: Array, along: Array, time: Array, rough: bool) -> np.ndarray:
         sizes = np.c_[np.exp(x[:, SIZE]), self.rho_star(x)]

@@ -75,7 +75,7 @@ def _between(value: float, step: float, rough: bool) -> list[tuple[float, float]
 @dataclass(frozen=True, eq=False)
 class Outlined(Round):
     outline: str
-    rho: float  # of the round body that fits best
+    rho: float  # about which trials are drawn
 
     @property
     def name(self) -> str:
