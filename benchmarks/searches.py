@@ -16,7 +16,7 @@ from occulta.searching.survey.division import Division
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
-from . import command, seconds, usage
+from . import command, released, script, seconds, usage
 
 SKY = {"ra": "90deg", "dec": "23deg", "date": "2027-01-05T03:00"}
 
@@ -92,6 +92,27 @@ def readout(_):
         )
 
 
+_SEARCH = """
+import os, time, warnings
+os.environ["OCCULTA_THREADS"] = "1"
+import occulta
+warnings.simplefilter("ignore")
+setup = occulta.Setup(star=occulta.Star(vmag=11), noise="realistic")
+recording = occulta.simulate(setup, duration="1200s", rate="500Hz", seed=1)
+occulta.search(recording, injections=20)
+for injections in 0, 400:
+    start = time.process_time()
+    occulta.search(recording, injections=injections)
+    print(time.process_time() - start)
+"""
+
+
+def against_release(folder):
+    ours, before = (map(float, script(_SEARCH, source).split()) for source in (None, released(folder)))
+    for name, own, old in zip(("20 minutes", "the same with 400 injections"), ours, before, strict=True):
+        yield f"{name}, CPU", f"{own:.2f} s: {own / old:.2f} times the {old:.2f} s of version 0.1.0"
+
+
 def hour(folder):
     recording = occulta.simulate(Setup(noise="realistic"), duration="1h", seed=1)
     path, template = recording.write(folder / "run.h5"), _one_template(recording)
@@ -146,6 +167,7 @@ BENCHMARKS = {
     "survey": survey,
     "magic": magic,
     "search-readout": readout,
+    "search": against_release,
     "hour": hour,
     "large-array": large_array,
 }

@@ -1,6 +1,7 @@
 """Can a search state a discovery? Its shadow test, its p-values, its ranking, and limits over many nights."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import astropy.units as u
@@ -11,11 +12,13 @@ import occulta
 from occulta import Binary, Ellipse, Event, Setup, Star
 from occulta.model.view import observe
 
-from . import disturbances, many
+from . import disturbances, many, unseen
 
 KUIPER = {"distance": "30au..60au", "speed": "20km/s..30km/s"}
 RED = Setup(noise="realistic")
 SKIES = {"bright": Setup(star=Star("A0V", 10.5, 0, "11uas")), "faint": RED.replace(star=Star("A0V", 11))}
+# Each sky with the star's share and narrow ranges; and the faint one with neither, which leaves a shadow most freedom.
+CASES = ("bright", False), ("faint", False), ("faint", True)
 BANDS = [8, 15, 25, 50, np.inf]  # of the SNR
 APART, RATE = 6.0, 500  # seconds between events, and samples in a second
 
@@ -36,8 +39,15 @@ def _explained_at(found, times):
     return _near([one for one in found.candidates if one.explained and one.snr > 7], times)
 
 
-def _disturbed(sky, family, count):
-    rng = np.random.default_rng([len(sky), *family.__name__.encode()])
+def _searched(recording, blind, **options):
+    if blind:
+        channels = tuple(replace(channel, star_fraction=None) for channel in recording.channels)
+        return occulta.search(replace(recording, channels=channels), **options)
+    return occulta.search(recording, **KUIPER, **options)
+
+
+def _disturbed(sky, blind, family, count):
+    rng = np.random.default_rng([len(sky), blind, *family.__name__.encode()])
     recording = occulta.simulate(SKIES[sky], duration=f"{APART * count}s", rate=f"{RATE}Hz", seed=rng)
     times, snrs = (np.arange(count) + 0.5) * APART, rng.permutation(np.geomspace(10, 150, count))
     around = np.arange(-APART * RATE // 2, APART * RATE // 2) / RATE
@@ -48,21 +58,23 @@ def _disturbed(sky, family, count):
         change *= snr / np.sqrt(4 * np.abs(np.fft.rfft(change) / RATE) ** 2 @ inverse / APART)
         for channel, light in zip(recording.channels, lights, strict=True):
             channel.flux[0, n * around.size : (n + 1) * around.size] += light * change
-    found = occulta.search(recording, **KUIPER, longest="3s", slides=1)
+    found = _searched(recording, blind, longest="3s", slides=1)
     return np.c_[snrs, _explained_at(found, times), _near(found.detections, times)]
 
 
 def _false_rates(rows):
     (passed, alone), (detected, share) = _by_snr(rows[:, :2]), _by_snr(rows[:, ::2])
-    return f"pass {passed} ({100 * alone:.1f} % above 25); detections {detected} ({100 * share:.1f} %)", share
+    return f"pass {passed} ({100 * alone:.1f} % above 25); detections {detected} ({100 * share:.1f} %)", max(
+        share, alone
+    )
 
 
 def false_shadows():
     yield "counts are at SNR", "10-15, 15-25, 25-50 and 50-150", None
     groups = []
-    for name, families in ("unseen", disturbances.UNSEEN), ("known", disturbances.KNOWN):
+    for name, families in ("unseen", unseen.UNSEEN), ("known", disturbances.KNOWN):
         rows = np.reshape(
-            many(_disturbed, [(sky, one, 24) for one in families for sky in SKIES]), (len(families), -1, 3)
+            many(_disturbed, [(*case, one, 12) for one in families for case in CASES]), (len(families), -1, 3)
         )
         for family, own in zip(families, rows, strict=True):
             yield family.__name__, _false_rates(own)[0], None
@@ -82,8 +94,8 @@ SHAPES = {
 }
 
 
-def _real(sky, shape, count):
-    rng = np.random.default_rng([3, len(sky), *shape.encode()])
+def _real(sky, blind, shape, count):
+    rng = np.random.default_rng([4, len(sky), blind, *shape.encode()])
     times, events = (np.arange(count) + 0.5) * APART, []
     for time in times:
         radius = np.exp(
@@ -102,7 +114,7 @@ def _real(sky, shape, count):
             )
         )
     recording = occulta.simulate(SKIES[sky], events, duration=f"{APART * count}s", rate=f"{RATE}Hz", seed=rng)
-    found = occulta.search(recording, **KUIPER, slides=0)
+    found = _searched(recording, blind, slides=0)
     listed = found.candidates + found.vetoed
     snrs = [max((one.snr for one in listed if abs(one.time_s - time) < 1), default=0) for time in times]
     return list(zip(snrs, ~_explained_at(found, times), strict=True))
@@ -110,8 +122,8 @@ def _real(sky, shape, count):
 
 def real_shadows():
     everything = []
-    for shape in "round", "2:1 ellipses", "contact binaries":
-        rows = sum(many(_real, [(sky, shape, 80) for sky in SKIES]), [])
+    for shape in SHAPES:
+        rows = sum(many(_real, [(*case, shape, 60) for case in CASES]), [])
         everything += rows
         yield f"{shape}: lost at SNR 8-15, 15-25, 25-50, above", _by_snr(rows)[0], None
     counts, share = _by_snr(everything)
@@ -205,19 +217,20 @@ def ranking_gain():
     """The first release ranked by SNR alone."""
     stars = [RED.replace(star=Star(vmag=vmag, radius="14uas")) for vmag in (9.5, 11, 12, 12.5)]
     recordings = [occulta.simulate(setup, duration="900s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
-    found = occulta.search(recordings, radius="60m..1km", injections=1200, slides=200)
+    found = occulta.search(recordings, radius="60m..1km", injections=2400, slides=400)
     slides = next(one for one in found.background.samples if one.name == "time slides")
-    allowed = round(slides.hours / 100)
-    by_snr, by_rank = found.background.snr[allowed - 1], slides.loudest[allowed - 1].rank
     rows = [one for one in found.injections if one.snr and not one.reason]
     weight = np.array([one.swept_deg2 * one.radius_m**-2.5 for one in rows])
-    old = weight @ [one.snr > by_snr for one in rows]
-    new = weight @ [one.rank > by_rank and one.explained for one in rows]
-    yield (
-        f"V = 9.5 to 12.5, q = 3.5, one false alarm in 100 star-hours ({slides.hours:.0f} hours of slides)",
-        f"{new / old:.2f} times the events of a ranking by SNR, whose threshold is {by_snr:.2f}",
-        new > old,
-    )
+    for hours in 100, 10:
+        allowed = round(slides.hours / hours)
+        by_snr = np.interp(allowed, found.background.count, found.background.snr)
+        old = weight @ [one.snr > by_snr for one in rows]
+        new = weight @ [one.rank > slides.loudest[allowed - 1].rank and one.explained for one in rows]
+        yield (
+            f"V = 9.5 to 12.5, q = 3.5, one false alarm in {hours} star-hours ({allowed} in the slides)",
+            f"{new / old:.2f} times the events of a ranking by SNR, whose threshold is {by_snr:.2f}",
+            new > old,
+        )
 
 
 CHECKS = {

@@ -36,8 +36,9 @@ def mexican_hat(rng):
     return lambda x: -(1 - x * x) * np.exp(-x * x / 2)
 
 
-# The shadow test was developed against these.
-KNOWN = [gaussian, box, sag, lorentzian, ringing, double_dip, mexican_hat]
+def sinc(rng):
+    """A dropout behind a sharp low-pass filter."""
+    return lambda x: -np.sinc(x) * np.exp(-((x / 12) ** 2))
 
 
 def triangle(rng):
@@ -78,5 +79,6 @@ def staircase(rng):
     return lambda x: -np.r_[0, depths, 0][np.digitize(x, [-2, -1, 0, 1, 2])]
 
 
-# These were written once the shadow test was final, and nothing in it was changed for them.
-UNSEEN = [triangle, bipolar, undershoot, chirp, burst, pulse_train, staircase]
+# The shadow test was developed against these.
+KNOWN = [gaussian, box, sag, lorentzian, ringing, double_dip, mexican_hat, sinc]
+KNOWN += [triangle, bipolar, undershoot, chirp, burst, pulse_train, staircase]

@@ -10,7 +10,7 @@ from occulta import Channel, Recording, Setup, Star, TelescopeArray
 
 from . import binomial, events, many
 
-COUNT = 600
+FIRST, COUNT = 1000, 600  # seeds; the fit was developed on those below
 ARRAYS = {None: 0.52, "veritas": 0.3, "magic-lst1": 0.06, "ctao-north": 0.07, "cta-e": 0.05}
 WARNINGS = "the event is too weak", "no model fits", "the data cannot tell", "the telescopes see like dips"
 PARTS = 16  # instants in an exposure
@@ -146,7 +146,7 @@ def summary(outcomes):
 
 
 def families():
-    yield from summary(many(fitted, zip(range(COUNT))))
+    yield from summary(many(fitted, zip(range(FIRST, FIRST + COUNT))))
 
 
 CHECKS = {"families": families}

@@ -235,3 +235,37 @@ def test_without_a_time_the_strongest_dip_is_fitted():
 def test_a_time_is_needed_without_a_clear_dip_or_in_a_long_recording(length, words):
     with pytest.raises(OccultaError, match=words):
         occulta.fit(Recording([curve(np.ones_like, length=length)]), setup=ONE)
+
+
+@pytest.mark.parametrize(("depth", "width"), [(0.3, 6), (0.15, 2)])
+def test_a_broad_cloud_is_named_and_is_no_second_star(depth, width):
+    light = chord(start=12.013, end=16.37, drop=0.7)
+    cloudy = curve(lambda t: light(t) * (1 - depth * np.exp(-0.5 * ((t - 14) / width) ** 2)), noise=0.025)
+    fit = occulta.fit(Recording([cloudy]), setup=ONE)
+    assert not fit.details["double_star"].detected and any("cloud" in note for note in fit.notes)
+    assert near(fit.parameters["emersion_s"], 16.37)
+
+
+def test_a_telescope_that_sees_nothing_gets_no_times_and_no_part_in_the_drop():
+    lights = [chord(drop=0.9)] * 3 + [np.ones_like]
+    channels = [curve(light, seed=n, name=f"T{n + 1}") for n, light in enumerate(lights)]
+    fit = occulta.fit(Recording(channels), "20s", Setup(band=events.BAND))
+    assert near(fit.parameters["drop"], 0.9) and fit.telescopes[3].immersion_s is None and "in T4" in fit.notes[0]
+
+
+@pytest.mark.parametrize(("step", "noise"), [(0.16, 0.1), (0.04, 0.2), (0.04, 0.03)])
+def test_light_that_returns_in_a_graze_is_reported(step, noise):
+    first, second = chord(start=12, end=13.2, drop=0.9), chord(start=13.5, end=14.2, drop=0.9)
+    fit = occulta.fit(Recording([curve(lambda t: first(t) + second(t) - 1, step, noise=noise)]), "13s", ONE)
+    assert any(note.startswith("the light returns from 13.") for note in fit.notes)
+
+
+def test_a_dip_of_a_few_slow_frames_is_clear_and_has_edges():
+    fit = occulta.fit(Recording([curve(chord(end=19.4, drop=0.7), 0.25, noise=0.15)]), setup=ONE)
+    assert fit.model == "chord" and near(fit.parameters["emersion_s"], 19.4)
+
+
+def test_fringes_as_long_as_an_exposure_are_no_second_star():
+    channels = [curve(chord(drop=0.9), seed=n, name=f"T{n + 1}") for n in range(4)]
+    fit = occulta.fit(Recording(channels), "20s", Setup(band=events.BAND))
+    assert not fit.details["double_star"].detected and near(fit.parameters["immersion_s"], 15.03)

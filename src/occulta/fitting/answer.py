@@ -9,6 +9,7 @@ from ..common.results import Record, Row
 from .agreement import with_near_misses, with_rival
 from .choice import Comparison, Solution
 from .data import noise
+from .data.returns import brightest_return
 from .inference.solution import Measurement, Wishes, score
 from .large_body import measure as large
 from .large_body.crossing import Crossing
@@ -76,7 +77,7 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
     if comparison.spikes:
         notes.append(f"spikes or lost frames were left out, in {comparison.spikes} of the bins")
     if comparison.cloudy:
-        notes.append("the light wanders around the event, as under thin cloud; the fit allows for that, which may hide a second star")
+        notes.append("the light wanders, as under thin cloud; the fit allows for that, which may hide a second star")
     if fits and rivals and not absent:
         for rival in rivals:
             theirs, equal = _measured(rival, Wishes()).parameters, score(rival) < score(first) + 1
@@ -84,8 +85,18 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
         names = " or ".join(_NAMES[rival.family] for rival in rivals)
         notes.insert(0, f"the data cannot tell {_NAMES[first.family]} from {names}; the intervals hold for each")
     parameters = with_near_misses(parameters, comparison)
+    plain_small = first.family == "round" and fits and not comparison.cloudy  # whose own fringes may fill its shadow
+    if not plain_small and (gap := brightest_return(observation, observation.dip.start, observation.dip.end)):
+        notes.insert(
+            0,
+            f"the light returns from {gap.start:.3f} to {gap.end:.3f} s, as in a graze, or in a glitch; no model has "
+            "two dips, so cut the file there to time each",
+        )
     if whole.snr < WEAK or absent:
         notes.insert(0, "the event is too weak to tell from noise, so the parameters may mean nothing")
+        if observation.others:
+            nearest = min(observation.others, key=lambda dip: dip.distance(observation.request.at))
+            notes.insert(1, f"the nearest clear dip is at {nearest.middle:.2f} s")
     if absent:
         model, parameters = "none", {key: own.withheld("no event") for key, own in parameters.items()}
     elif not fits:

@@ -140,12 +140,16 @@ def _geometric(crossing: Crossing) -> bool:
     )
 
 
-def _grown(base: Crossing, wanted: Sequence[str], steps: int) -> list[Crossing]:
-    """Every large family, from edges of any depth."""
+def _grown(base: Crossing, wanted: Sequence[str], steps: int, sure: bool = False) -> list[Crossing]:
+    """Every large family, from edges of any depth. Before more is claimed, those must be `sure` to be the best."""
     plain = families.opaque(base, steps)
     gradual = families.gradual(plain, steps) if {"gradual", "double"} & set(wanted) else []
     found = [plain if base.family in wanted else None, *(gradual if "gradual" in wanted else [])]
     second = double(plain, steps, min(one.chi2 for one in (plain, *gradual))) if "double" in wanted else None
+    rivals = [*gradual, *filter(None, [second])]
+    doubted = not sure and steps > _FEW_STEPS and any(score(one) < score(plain) for one in rivals)
+    if doubted and (better := sharp.rescanned(base)).chi2 < base.chi2 - TIE:
+        return _grown(better, wanted, steps, True)
     # A second star must beat an atmosphere, also where none was asked for.
     if second and ("gradual" in wanted or all(score(second) < score(one) - TIE for one in gradual)):
         found.append(second)
@@ -224,7 +228,8 @@ def _clouded(found: Sequence[Solution]) -> Window | None:
         return None
     length = min(dip.length, (span[1] - span[0]) / 2)
     rows, earned = clouds.clouds(edges.window, edges.curves, length, clouds.PARAMETERS * PRICE)
-    return edges.window.blind_to(rows) if rows.size and score(edges) - earned < score(leader) + TIE else None
+    margin = TIE * (2 if leader.family == "gradual" else 1)  # clouds are far more common than atmospheres
+    return edges.window.blind_to(rows) if rows.size and score(edges) - earned < score(leader) + margin else None
 
 
 def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:

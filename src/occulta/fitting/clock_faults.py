@@ -57,7 +57,8 @@ def compare_with_clocks(observation: Observation, wanted: Sequence[str], check: 
     other = freed.tied[0]
     better = suspect or _gain(other) > _gain(best) + chdtri(count - 1, FAULT_FALSE_ALARM)
     better = better and not (isinstance(other, Crossing) and _too_far_apart(other))
-    if not (better and fits(other)):
+    missed = isinstance(other, Crossing) and other.blind.any() and fits(best)  # no offset gives it the event
+    if missed or not (better and fits(other)):
         return stated, None
     names, offsets = other.observation.recording.telescopes, other.clock_offsets - other.clock_offsets[0]
     listed = ",".join(f"{name}={offset:.4f}s" for name, offset in list(zip(names, offsets, strict=True))[1:9])

@@ -23,6 +23,7 @@ _ECHO = 0.15  # of the strongest near dip's SNR: a weaker one is more likely its
 _WINGS = 0.5  # of a plain dip's length, by which a gradual event reaches beyond it
 _COARSE = 240  # cells in which two levels are told from a drift
 _LONG = 0.25  # of the data: a longer dip pulls a running baseline down
+_SLOW = 0.01  # of the data: a shorter dip hardly raises the spectrum that is measured with it
 _WIDER = 8  # the factor by which the stretch grows if a dip runs out of it
 
 
@@ -154,6 +155,15 @@ class _Stretch:
         snr, first, length = best
         return self.dip(first, first + length, snr / math.sqrt(norms[length - 1]), snr) if snr > 0 else None
 
+    def reweighed(self, dip: Dip, shares: Array) -> Dip:
+        """Against the noise outside it, if it is clear then: in a short stretch a dip passes for slow noise."""
+        first, last = (round((time - self.grid.start) / self.grid.step + 0.5) for time in (dip.start, dip.end))
+        if last - first < _SLOW * self.grid.count:
+            return dip
+        self.level((first, last))
+        again = self.strongest(shares, dip.start, dip.end)
+        return again if again and again.snr > CLEAR else dip
+
     def take(self, span: Span) -> None:
         self.free &= (self.grid[:] < span[0]) | (self.grid[:] > span[1])
 
@@ -219,6 +229,7 @@ def _nearest(stretch: _Stretch, at: float, within: float, patterns: Sequence[Arr
     else:
         step_s = stretch.grid.step
         chosen = stretch.strongest(shares, at - within, at + within) or Dip(at - step_s, at + step_s, 0.0, 0.0)
+        chosen = chosen if long else stretch.reweighed(chosen, shares)
     low, high = chosen.surroundings
     # A weaker dip that begins where the search for others did is the same event's wing.
     others = [

@@ -22,6 +22,8 @@ _FRINGES = 7.0, 25.0  # Fresnel scales outside an edge within which fringes need
 _BINS_PER_SCALE, _BINS_PER_BLUR = 16, 20  # for fringes, and for an edge that is blurred
 WEAK_STEP = 0.12  # the squared SNR of a bin, below which a finer one only fits noise
 _GAP = 2.5  # cadences between two samples, from which data are missing
+_UNSEEN, _SEEN = 3.0, 10.0  # SNRs in one telescope: that noise gives, and that it cannot hide
+_SLIGHT = 0.1  # of another telescope's depth; unlike skies make less of a difference
 _VAGUE_STEPS = 40  # such bins, within which noise can move an edge
 
 
@@ -70,6 +72,14 @@ class Crossing:
     @cached_property
     def curves(self) -> Array:
         return self.likelihood.curves(self.local[None])[0]
+
+    @cached_property
+    def blind(self) -> np.ndarray:
+        """Whether each telescope shows no event, though it would at the depth of the best one."""
+        squares = np.sum(self.window.whiten(self.curves[None])[0] ** 2, axis=1)
+        depths = self.likelihood.shares * np.exp(self.local[:, limbs.DEPTH])
+        parts = depths / depths[squares.argmax()]
+        return (squares < _UNSEEN**2) & (parts < _SLIGHT) & (squares > (_SEEN * parts) ** 2)
 
     @property
     def clock_offsets(self) -> Array:

@@ -17,6 +17,7 @@ FAINTEST = 0.01  # of the light; the model of an edge is not good to less
 _SHARES = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5])  # of the light, that are tried
 _PLACES = 41  # at which a step is tried, ever more sparsely away from the edge
 _SMALLER = 0.35  # of the first star's radius: that of one with a tenth of the light
+_LARGEST = 8.0  # times the first star's radius: that of an M star which is as bright as a B star beside it
 _QUICKER = 0.0, 0.6, 1.2, 1.9, 2.8  # in ln rate: the steps of two stars are steeper than one star's blend of them
 _SHARP = 0.3  # Fresnel scales in the radius of a star that blurs little
 
@@ -107,6 +108,17 @@ def _mirrored(x: Array, sides: Sequence[int]) -> list[Array]:
     return starts[1:]
 
 
+def _with_an_edge(found: Crossing) -> Crossing:
+    """A step that is far slower than the first star's is a cloud's, so the second star's size is held to its limit."""
+    likelihood, x = found.likelihood, found.x
+    rates = [RATE_IN + side for side in likelihood.layout.timed]
+    first = max(float(star_size(x[STAR])), 1, math.exp(x[rates].min()) * found.observation.cadence / 2)
+    if x[SECOND_STAR] <= (most := float(star_coordinate(_LARGEST * first))):
+        return found
+    held = likelihood.bounded({SECOND_STAR: (0.0, most)} | {n: (x[n], likelihood.high[n]) for n in rates})
+    return found.refitted(held, [peak.x for peak in found.peaks])
+
+
 def double(base: Crossing, steps: int, rival: float) -> Crossing | None:
     """The search is thorough if a first one, or another family whose χ² is `rival`, shows one star to be too few."""
     likelihood, x, sides = base.likelihood, base.x, base.likelihood.layout.timed
@@ -128,4 +140,5 @@ def double(base: Crossing, steps: int, rival: float) -> Crossing | None:
     starts = [*(peak.x for peak in found.peaks[:2]), *shapes(wider, found.x)[:1], *alike[2::3]]
     starts += [_faint_step(base, x[STAR], reach), *_sharper(likelihood, x, reach)]
     found = grown("double", base, 1 + len(sides), wider, starts, steps) or found
-    return found.refitted(found.likelihood, [*(peak.x for peak in found.peaks), *_mirrored(found.x, sides)], steps)
+    starts = [*(peak.x for peak in found.peaks), *_mirrored(found.x, sides)]
+    return _with_an_edge(found.refitted(found.likelihood, starts, steps))

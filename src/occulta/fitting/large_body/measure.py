@@ -24,6 +24,7 @@ from .sharp import with_own_times
 
 _ROUND = "if the body is round"
 _UNLIKE = 3.0  # standard deviations by which two limbs' rates differ, for a body that is not round
+_EQUAL = 0.499  # of the light: a second star's share ends at a half
 _LAGGING = 4.0  # samples: a second star that follows so closely at every edge may be the readout
 _VAGUE = 40.0  # degrees: a direction with a larger error is not measured
 # Chords at random across a body meet its limb at a slope whose cosine c has the density c² in ln c, for small c. That
@@ -280,6 +281,8 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
         if pattern.gradual:
             report.atmosphere(pattern)
             notes.append("the edges are gradual, as of an atmosphere; their times are those of half light")
+            if x[limbs.SURFACE] < 0:
+                notes.append("the light only sags before it drops sharply, as it would under a thin cloud too")
         else:
             if not report.slopes(pattern):
                 notes.append("the exposures or the noise hide the fringes, so the limb's slope is not measured")
@@ -293,8 +296,14 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
             for side in pattern.sides:
                 report.add(f"{SIDES[side]}_delay_s", f"delay_{SIDES[side]}", np.asarray)
                 details["double_star"][f"{SIDES[side]}_delay_s"] = x[limbs.DELAY_IN + side]
-            claims.append("the star is double, or the limb has a step; the times are those of the brighter star")
+            equal = (report.parameters["second_star_fraction"].high_95 or 0) > _EQUAL
+            which = "either star, as the two are about as bright" if equal else "the brighter star"
+            claims.append(f"the star is double, or the limb has a step; the times are those of {which}")
         rows = _telescopes(crossing, pattern.sides)
+        if crossing.blind.any():
+            names = ", ".join(np.array(crossing.window.view.setup.array.names)[crossing.blind])
+            notes.insert(0, f"no event shows in {names}; the times and the drop are those of the other telescopes")
+            rows = [{"floor": row["floor"]} if blind else row for row, blind in zip(rows, crossing.blind, strict=True)]
         if len(rows) == 1:  # a parabola's errors would only disagree with the profile's
             rows[0] |= {key: report.parameters[key[6:]].sigma for key in rows[0] if key.startswith("sigma_")}
         notes += _cautions(crossing, report.parameters)

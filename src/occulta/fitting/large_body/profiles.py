@@ -36,7 +36,8 @@ SHAPE = "rate", "star", "fade", "body", "disc", "impact"  # values that lie alon
 
 def values(crossing: Crossing) -> dict[str, Value]:
     """Functions of the coordinates. Times count from the likelihood's origin."""
-    likelihood, weights = crossing.likelihood, crossing.window.view.weights
+    likelihood, weights = crossing.likelihood, crossing.window.view.weights * ~crossing.blind
+    weights = weights / weights.sum()
     pattern, free = likelihood.pattern, likelihood.low < likelihood.high
     found: dict[str, Value] = {
         "share": lambda x: np.log(np.exp(likelihood.local(x)[..., DEPTH]) @ (weights * likelihood.shares))

@@ -31,6 +31,8 @@ _SLANTED = 0.15  # if it is known, that of a limb that moves across itself at th
 _OWN_TIME = 25.0  # the gain in χ² for which a telescope's edge leaves the plane of the others
 _ZOOM = 12  # the factor between the bins of two rounds
 _STARS = 0.1, 0.5, 1.2, 4.0  # Fresnel scales; a wider star looks like the last one behind a slower limb
+_SLOWER = 3.0  # e-folds below an edge's fitted rate, down to which it is scanned again
+_NUDGES = np.linspace(-0.25, 0.25, 11)  # Fresnel scales by which its time is then moved
 _RATE_STEP = 1.3  # the first fringes of a rate that is half as far off still overlap
 
 
@@ -216,6 +218,30 @@ def shapes(likelihood: Likelihood, x: Array) -> list[Array]:
 def shaped(crossing: Crossing, steps: int = 60) -> Crossing:
     likelihood = freed(crossing)
     return crossing.refitted(likelihood, shapes(likelihood, crossing.x)[: 5 if steps > 5 else 2], steps)
+
+
+def rescanned(crossing: Crossing) -> Crossing:
+    """With each edge at every rate and at times about its own.
+
+    Where an exposure is as long as a fringe, a strong event has a peak at each of several rates, each at its own time.
+    """
+    likelihood, starts = crossing.likelihood, [crossing.x]
+    for side in likelihood.layout.timed:
+        x, column = starts[-1], RATE_IN + side
+        top = min(likelihood.high[column], math.log(_UNRESOLVED / likelihood.window.finest))
+        rates = np.arange(top, max(likelihood.low[column], x[column] - _SLOWER), -math.log(_RATE_STEP) / 2)
+        trials = np.tile(x, (rates.size, _NUDGES.size, 1))
+        trials[..., column] = rates[:, None]
+        kept = (1 - 2 * side) * (half_light(trials) - half_light(x))[..., side]
+        trials[..., side] += kept + _NUDGES * np.exp(-trials[..., column])
+        trials = np.clip(trials, *likelihood.bounds)
+        if rates.size:
+            chi2 = likelihood.chi2(trials.reshape(-1, x.size)).reshape(trials.shape[:2])
+            lowest = chi2.min(axis=1)
+            dips = np.flatnonzero(lowest <= np.minimum(np.r_[np.inf, lowest[:-1]], np.r_[lowest[1:], np.inf]))
+            own = [trials[n, chi2[n].argmin()] for n in dips[np.argsort(lowest[dips])][:3]]
+            starts.append(crossing.refitted(likelihood, [x, *own], 5).x)
+    return crossing.refitted(likelihood, [starts[-1], *(peak.x for peak in crossing.peaks)])
 
 
 def with_own_times(crossing: Crossing, steps: int = 60) -> Crossing:

@@ -88,6 +88,16 @@ def _rivals(shadow: Shadow, parameters: Mapping[str, Estimate], every: bool) -> 
     return rivals
 
 
+_WORDS = {
+    "impact_m": "impact parameter",
+    "speed_km_s": "speed",
+    "angle_deg": "direction",
+    "radius_m": "radius",
+    "distance_au": "distance",
+    "star_radius_uas": "star's size",
+}
+
+
 def _notes(shadow: Shadow, parameters: Mapping[str, Estimate], rivals: Sequence[Row]) -> list[str]:
     space, notes = shadow.likelihood.space, []
     if rivals:
@@ -97,8 +107,8 @@ def _notes(shadow: Shadow, parameters: Mapping[str, Estimate], rivals: Sequence[
         )
     if parameters["distance_au"].note.startswith("no upper"):
         notes.append("these data bound the distance only from below; the star's radius or the orbit would close it")
-    if unmeasured := [key for key, own in parameters.items() if own.value is None]:
-        notes.append(f"these data cannot measure {', '.join(unmeasured)}")
+    if unmeasured := [name for key, name in _WORDS.items() if key in parameters and parameters[key].value is None]:
+        notes.append(f"these data cannot measure the {', '.join(unmeasured)}")
     share = parameters["star_fraction"]
     if not shadow.observation.request.share_stated and share.value is not None and share.sigma:
         if share.value + 3 * share.sigma < shadow.likelihood.shares[0]:

@@ -15,6 +15,7 @@ from ...model.scene import Scene
 from ..significance.census import Hit
 from ..significance.classes import classes_of
 from ..vetoes.rounds import Searcher
+from ..vetoes.shadow.examine import Effort
 
 INJECTIONS_APART_S: Final = 2  # between the ends of two in one pass, so that neither rings into the other
 FOUND_WITHIN: Final = 1.5  # Fresnel scales beyond the shadow's edge, where an event's time must lie
@@ -39,7 +40,7 @@ def inject(searcher: Searcher, scenes: Sequence[Scene]) -> list[Row]:
         if batch is None:
             batches.append(batch := [])
         batch.append((where, change, rows[-1]))
-    searcher.hasty = True
+    searcher.effort = Effort(hasty=True, outlines=any(scene.shape for scene in scenes))
     for batch in batches:
         added = np.zeros((len(view), size), np.float32)
         for where, change, _ in batch:

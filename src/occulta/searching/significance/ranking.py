@@ -18,7 +18,9 @@ from .tails import log_tail
 TRIALS_SLOPE: Final = (
     3.5  # independent trials grow as this power of the SNR: one each for time, rate and track, and size
 )
-GLITCH_TRIALS: Final = 40.0  # in a dip's length, at most, where one dish's glitch sets the time; slides show 7 to 60
+# In a dip's length, where a glitch sets the time: from two templates that fit it, to the most that slides have shown.
+GLITCH_TRIALS: Final = 2.0, 40.0
+GLITCH_MARGIN: Final = 1.0  # in the log likelihood of the slides, within which the most such trials are taken
 LEAST_STEADY: Final = 0.2  # of the null events are put down to Gaussian noise, however many the glitches explain
 UNSEEN_EVENTS: Final = 1.0  # are added to each class's count, so that a few slides err on the safe side
 FEWEST_FREEDOM: Final = 8.0  # of a noise level, which is known from about as many stretches as a chunk holds dips
@@ -40,10 +42,14 @@ class Ranking:
         counts = np.array([np.bincount(c.null_kinds, minlength=len(steady)) for c in chunks])
         total = counts.sum(axis=0) + UNSEEN_EVENTS
         of_steady, of_glitchy = (self._exposures(shapes).sum(axis=0) + 1e-300 for shapes in (steady, glitchy))
-        from_glitches = np.minimum(GLITCH_TRIALS * of_glitchy, total)
-        trials = np.maximum(total - from_glitches, LEAST_STEADY * total) / of_steady, from_glitches / of_glitchy
+
+        def mixed(glitch_trials: float) -> Array:
+            from_glitches = np.minimum(glitch_trials * of_glitchy, total)
+            trials = np.maximum(total - from_glitches, LEAST_STEADY * total) / of_steady, from_glitches / of_glitchy
+            return np.logaddexp(steady + np.log(trials[0])[:, None], glitchy + np.log(trials[1])[:, None])
+
         # Per second, above each `snr`.
-        self.log_rates = np.logaddexp(steady + np.log(trials[0])[:, None], glitchy + np.log(trials[1])[:, None])
+        self.log_rates = self._likeliest([mixed(trials) for trials in np.geomspace(*GLITCH_TRIALS, 14)])
         seen, usual = counts.sum(axis=1), self._exposures(self.log_rates).sum(axis=1)
         restless = special.gammainc(np.maximum(seen, 1e-9), usual + 1e-9) < RESTLESS_CHANCE
         self.log_unrest = np.log(np.where(restless, (seen + 1) / (usual + 1), 1))
@@ -65,6 +71,16 @@ class Ranking:
             np.maximum.accumulate(rest[::-1])[::-1],
             reach,
         )
+
+    def _likeliest(self, choices: list[Array]) -> Array:
+        """The last of these rates that the SNRs in the slides allow. One telescope's slides hold no glitches."""
+        hits = [hit for chunk in self.chunks for hit in chunk.slid if hit.local_snr >= chunk.slid_above]
+        if not hits or any(np.count_nonzero(chunk.tails[0].weights) == 1 for chunk in self.chunks):
+            return choices[-1]
+        kinds, places = [hit.kind for hit in hits], np.searchsorted(self.snr[1:-1], [hit.local_snr for hit in hits])
+        shares = [-np.diff(np.exp(rates - rates[:, :1])) for rates in choices]
+        logs = np.array([np.log(own[kinds, places] + 1e-300).sum() for own in shares])
+        return choices[np.flatnonzero(logs >= logs.max() - GLITCH_MARGIN)[-1]]
 
     def _exposures(self, log_rates: Array) -> Array:
         """The null events that these rates would give, by chunk and class."""

@@ -18,7 +18,7 @@ from ..filter.trigger import Trigger, peaks
 from ..filter.whitened import Noise, Whitened, whiten
 from .findings import Finding, remnant, span_of, without
 from .judge import judge, may_be_shadow, with_shadow_test
-from .shadow.examine import TESTED_SNR, examine
+from .shadow.examine import TESTED_SNR, Effort, examine
 from .shadow.patch import patch_of
 from .shadow.plain import plain_bump
 from .verdict import LOUD
@@ -38,7 +38,7 @@ def _gain(readout: Readout, count: int, step: float) -> np.ndarray:
 class Searcher:
     def __init__(self, chunk: Chunk) -> None:
         self.chunk, self.bank = chunk, bank(chunk.recipe)
-        self.hasty = False  # whether the shadow test may stop as soon as an event has passed it
+        self.effort = Effort()  # of the shadow test
         self.threshold = chunk.threshold or self.bank.threshold
         self._condition(faults(chunk.flux, chunk.target.shares), [])
 
@@ -70,12 +70,12 @@ class Searcher:
         target = self.chunk.target
         span = span_of(self.bank, target.view, trigger, verdict)  # a near miss is masked as widely as a shadow
         if streams is not None and trigger.snr >= TESTED_SNR and may_be_shadow(verdict, trigger):
-            if trigger.snr >= LOUD and not (self.chunk.thorough or self.hasty):
+            if trigger.snr >= LOUD and not (self.chunk.thorough or self.effort.hasty):
                 return Finding(trigger, replace(verdict, untested=True), span)
             patch = patch_of(streams, data, trigger, target)
             if not (verdict.reason and plain_bump(patch, trigger.half * self.chunk.grid.step)):
                 verdict = with_shadow_test(
-                    verdict, trigger, examine(patch, trigger, target, self.chunk.recipe, self.hasty)
+                    verdict, trigger, examine(patch, trigger, target, self.chunk.recipe, self.effort)
                 )
             span = span if verdict.reason else span_of(self.bank, target.view, trigger, verdict)
         return Finding(trigger, verdict, span)

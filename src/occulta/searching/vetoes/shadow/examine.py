@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -29,9 +29,9 @@ PART_SIGMA: Final = 2.6  # the same, in the worst of six parts, of whose noise t
 MISMATCH: Final = 0.006  # of the squared SNR that a model may miss: a passband or limb darkening a little off
 # The share more that it may miss of an outline between those that are tried; in full from this ρ, and as ρ⁴ below.
 OUTLINE_MISMATCH: Final = 0.014, 0.8
-# While the best fit leaves less than this share of the squared SNR, each outline gets so many random starts, of which
-# so many are refined. An outline has one more parameter than a disc, and more wrong minima.
-OUTLINE_ROUNDS: Final = (0.4, 400, 4), (0.25, 800, 5), (0.18, 1600, 8)
+# From this SNR, and while the best fit leaves less than this share of its square, each outline gets so many random
+# starts, of which so many are refined. It has more wrong minima than a disc, and a stronger event tells them apart.
+OUTLINE_ROUNDS: Final = (8, 0.4, 400, 4), (15, 0.25, 800, 5), (25, 0.18, 1600, 8)
 TYPICAL_OUTLINE: Final = 0.55  # ρ, about which the trials span all sizes whose outline shows in a near miss
 NEARLY: Final = 0.08  # of the squared SNR, which the mirror image of the true track leaves at most
 OUTLINE_PLAINNESS: Final = 0.05  # of the squared SNR, by which a plain dip may beat the round fit to a contact binary
@@ -44,6 +44,13 @@ TOLD: Final = 9.0  # χ² by which a shadow must beat every plain dip, for its f
 TRIALS: Final = 160, 3  # random starts, and the best of them that are refined
 HASTY_SNR: Final = 25.0  # for each of which a hasty fit takes one step; below it the bank's mismatch does not show
 RING_SIGMA: Final = 3.0  # by which a long dip must be too shallow, to be no opaque body's
+
+
+class Effort(NamedTuple):
+    """Injections need less than an event does."""
+
+    hasty: bool = False  # the fit ends as soon as it passes, and so its evidence is a little low
+    outlines: bool = True
 
 
 def _start(model: Round, trigger: Trigger) -> Array:
@@ -140,7 +147,7 @@ def _best_of(model: Model, trials: Array, clocks: Array, count: int) -> Fitted:
     return fitted(model, first.x, first.clocks)
 
 
-def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty: bool) -> Iterator[ShadowTest]:
+def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, effort: Effort) -> Iterator[ShadowTest]:
     """The likelier models first."""
     half, region = trigger.half * recipe.step, recipe.region
     known = patch, target, region, _shares(trigger, target), half
@@ -156,7 +163,7 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
     disc = Round(*known)
     if trigger.octave:
         (start,) = best_trials(disc, _start(disc, trigger)[None], clocks, 1)
-        if hasty:
+        if effort.hasty:
             yield test(fitted(disc, start, clocks, int(min(trigger.snr // HASTY_SNR, 3))))
         yield test(fitted(disc, start, clocks))
     else:
@@ -172,10 +179,12 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
         and (1 + OUTLINE_PLAINNESS) * dip > smooth(tuple(clocks)).square
     ):
         return
-    for seed, (most, *counts) in enumerate(OUTLINE_ROUNDS):
+    for seed, (least, most, *counts) in enumerate(OUTLINE_ROUNDS):
+        if trigger.snr < least:
+            return
         # A round fit to an outline that misses the array says little of its size.
-        size = TYPICAL_OUTLINE if seed else rho
-        models: list[Model] = [Outlined(*known, name, size) for name in list(OUTLINES)[: 2 if seed else None]]
+        names, size = (list(OUTLINES)[:2], TYPICAL_OUTLINE) if seed else (list(OUTLINES), rho)
+        models: list[Model] = [Outlined(*known, name, size) for name in names if effort.outlines]
         models += [disc] if seed else [Edges(*known)] * bool(trigger.octave and rho > 1)
         for model in models:
             if any(one.explains for one in done) or max(done, key=lambda one: one.snr).unexplained > most:
@@ -185,11 +194,10 @@ def _tests(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty
                 yield test(_best_of(model, model.mirrored(fit.x, np.random.default_rng(seed)), clocks, TRIALS[1]))
 
 
-def examine(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, hasty: bool = False) -> ShadowTest:
-    """With `hasty`, for injections, the fit ends as soon as it passes. Its evidence is then a little low."""
+def examine(patch: Patch, trigger: Trigger, target: Target, recipe: Recipe, effort: Effort) -> ShadowTest:
     found = []
-    for test in _tests(patch, trigger, target, recipe, hasty):
-        if test.explains and (hasty or test.verdict == SHADOW):
+    for test in _tests(patch, trigger, target, recipe, effort):
+        if test.explains and (effort.hasty or test.verdict == SHADOW):
             return test
         found.append(test)
     passed = [test for test in found if test.verdict != NO_SHADOW]
