@@ -136,3 +136,9 @@ def test_the_headline_names_the_recording_and_counts_failed_files(clean):
 
 def test_a_dip_that_a_plain_one_fits_far_better_is_no_detection(searched):
     assert not searched(1 - 0.3 * bump(10, 0.03)).detections
+
+
+def test_a_strong_shadow_that_reaches_all_dishes_at_once_is_no_detection(searched, shadow):
+    found = searched(np.repeat(shadow[:1], 4, axis=0), 0.008)
+    (failed,) = [test.name for test in found.candidates[0].shadow.tests if test.margin < 0][:1]
+    assert not found.detections and failed == "delays" and "--array" in notes(found)

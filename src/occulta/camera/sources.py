@@ -14,7 +14,6 @@ from ..recording.files import Source
 from ..recording.options import ReadOptions
 from ..recording.recording import Recording
 from ..sky.catalogue import Catalogue
-from .file import is_camera
 from .stars import loaded
 
 
@@ -66,6 +65,8 @@ def recordings(
             raise OccultaError("--faintest chooses among a catalogue's stars; give --catalogue")
         yield from files.recordings(sources, options, fail)
         return
+    from .file import is_camera  # a search of light curves starts sooner without the cameras' libraries
+
     stars, curves = loaded(catalogue, options.decimal), []
     for source in sources:
         if isinstance(source, Recording) or not is_camera(source):

@@ -104,7 +104,8 @@ def _found(search: Any) -> str:
     if best.p_value is None:
         return f"{counted(len(search.candidates), 'candidate')} in {searched}. The strongest is {where}."
     if not best.explained:
-        why = "only dims the star, as a ring or a cloud may" if best.kind == "ring" else "is not shaped like a shadow"
+        ring = best.kind == "ring" and best.shadow.verdict != "not a shadow"
+        why = "only dims the star, as a ring or a cloud may" if ring else "is not shaped like a shadow"
         return f"No detection in {searched}. The best candidate, {where}, {why}."
     chance = f"with a chance of {figure(best.p_value, 2)}" if best.p_value < 0.5 else "more often than not"
     return f"No detection in {searched}. The best candidate is {where}; noise gives one as good {chance}."
@@ -113,9 +114,10 @@ def _found(search: Any) -> str:
 def _limits(limits: Any) -> str:
     own = limits.conditions
     head = f"{counted(own['events'], 'event')} in {star_time(3600 * own['star_hours'])}"
+    head += ", but no detection" * (own["events"] > 0 and not limits.detections)
     rows = [row for row in limits.radii if row["power_law_high_per_deg2"]]
     if not rows:
-        return f"{head}, but too few injections were found to set a limit."
+        return f"{head}; too few injections were found to set a limit."
     row = min(rows, key=lambda row: abs(np.log(row["radius_m"] / 250)))  # where most densities are published
     low, high = row["power_law_low_per_deg2"], figure(row["power_law_high_per_deg2"], 2)
     density = f"{figure(low, 2)} to {high}" if low else f"fewer than {high}"

@@ -21,7 +21,7 @@ def recognise(path: Path, head: bytes, options: ReadOptions) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Curves:
     try:
-        file = h5py.File(path, "r", locking=False)
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)  # a cache would take megabytes for each telescope
         if "occulta" not in file.attrs:
             raise OccultaError(f"{path}: this HDF5 file was not written by occulta; export it as a table")
         if file.attrs["occulta"] == "camera":

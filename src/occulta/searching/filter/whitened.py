@@ -35,9 +35,8 @@ class Noise:
         """The factors that turn the scouts' outputs into SNRs, and the lags of the inverse covariance."""
         if octave not in self._scouts:
             size = self.size >> octave.level
-            lags = np.ascontiguousarray(
-                fft.irfft(self.inverse[:, : size // 2 + 1], size)[:, : octave.length] * 2**octave.level
-            )
+            parts = np.split(self.inverse[:, : size // 2 + 1], range(_AT_ONCE, len(self.inverse), _AT_ONCE))
+            lags = np.vstack([fft.irfft(part, size)[:, : octave.length] * 2**octave.level for part in parts])
             self._scouts[octave] = 1 / np.sqrt(np.maximum(octave.scout_filters[1] @ lags.ravel(), 1e-30)), lags
         return self._scouts[octave]
 

@@ -12,10 +12,12 @@ from ...common.results import Result, Row, plain
 from ...common.units import number
 from ..records import Candidate, Injection
 from ..survey.combination import Searches, combine, loaded
+from ..survey.doubts import cautions
 from ..survey.result import Search
 from .bounds import density_interval
 from .published import beside_published
 
+FEWEST_FOUND: Final = 15  # injections, by their weight, which give a density to a quarter
 FALSE_ALARMS: Final = 0.05  # in all the searches together; then noise seldom loosens a limit, and little reach is lost
 
 
@@ -148,6 +150,11 @@ def limits(
     }
     published = beside_published(float(swept @ weight), low, conditions)
     notes = [note for one in ranked for note in one.unchecked()]
+    notes[:0] = [f"Of the detections: {caution}." for one in ranked for caution in cautions(one)]
+    if ranked and (weak := counts[0].events - len(ranked[0].detections)) > 0:
+        notes.insert(0, f"Events that pass the limits' threshold, but are no detections and may be noise: {weak}.")
+    if 0 < (worth := float(swept @ weight) ** 2 / (np.sum((swept * weight) ** 2) + 1e-300)) < FEWEST_FOUND:
+        notes.append(f"So few injections were found that the densities are unsure by {worth**-0.5:.0%}; inject more.")
     if len(parts) > len(ranked):
         notes.append(
             "Results without p-values each keep their own threshold; search their files again to have one for all."

@@ -158,8 +158,9 @@ def _advice(search: "Search", event: Candidate) -> str:
     if not event.get("reason", WRONG_SHAPE).startswith(WRONG_SHAPE):
         return "Look at each dish's curve."
     return (
-        "A real shadow fails too if the star's size (--star-radius), the ranges (--distance, --speed) or the readout "
-        "(--time-constant, --high-pass) are wrong, or if another event overlaps it: check them."
+        "A real shadow fails too if the star's size (--star-radius), the ranges (--distance, --speed), the dishes' "
+        "places (--array) or the readout (--time-constant, --high-pass) are wrong, or if another event overlaps it: "
+        "check them."
     )
 
 

@@ -14,7 +14,7 @@ from ..filter.whitened import Noise, Whitened
 WIDTH_STEP: Final = 1.35  # between trial widths; the worst loses 0.6 % of its SNR
 
 
-@lru_cache(maxsize=6)
+@lru_cache(maxsize=2)  # each entry keeps a chunk's spectra in memory
 def _bumps(noise: Noise, longest: int, steps: int) -> list[tuple[int, np.ndarray, Array]]:
     """For each width of Gaussian: the places and heights of the steps that stand in for it, scaled to give an SNR."""
     found = []

@@ -104,7 +104,8 @@ def _tested(fit: Fitted, rivals: Plain, waveform: Waveform) -> ShadowTest:
     square, mismatch, patch = max(fit.square, 1.0), _mismatch(fit), fit.model.patch
     left, plain = excesses(fit, mismatch), max(rivals)
     values = {
-        name: (one.sigma, PART_SIGMA if name in ("time", "frequency") else TILE_SIGMA) for name, one in left.items()
+        name: (one.sigma, PART_SIGMA if name in ("time", "frequency", "delays") else TILE_SIGMA)
+        for name, one in left.items()
     }
     lead = PLAIN_LEAD[0] + PLAIN_LEAD[1] * square
     if square - plain < TOLD + lead:  # no fringes were seen, though this shadow may have some

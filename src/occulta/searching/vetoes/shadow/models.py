@@ -95,10 +95,13 @@ class Model(ABC):
         self.draw(x, rng)
         return np.clip(x, *self.bounds)
 
-    def curves(self, x: Array, clocks: Array, rough: bool = False) -> np.ndarray:
-        """Whitened, and shaped (trial, telescope, sample). `rough` ones may share tables."""
+    def curves(self, x: Array, clocks: Array, rough: bool = False, spread: bool = True) -> np.ndarray:
+        """Whitened, and shaped (trial, telescope, sample).
+
+        `rough` ones may share tables. Without `spread`, every telescope stands in the array's middle.
+        """
         patch = self.patch
-        turned = self.centred * np.exp(-1j * x[:, ANGLE] - x[:, SCALE])[:, None]
+        turned = spread * self.centred * np.exp(-1j * x[:, ANGLE] - x[:, SCALE])[:, None]
         along = turned.imag + rate(x)[:, None] * (x[:, TIME, None] + clocks)
         parts = self.parts(x)
         time = (patch.time[:, None] + ((np.arange(parts) + 0.5) / parts - 0.5) * patch.exposure).ravel()

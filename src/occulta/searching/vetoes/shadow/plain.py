@@ -18,7 +18,7 @@ BUMP_SIGMA: Final = 1.0  # of the noise in that χ², by which five in six flash
 _FLANKS = (lambda x: np.exp(-x), lambda x: np.exp(-x * x), lambda x: 1 / (1 + x * x), lambda x: 1 / (1 + (x * x) ** 3))
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=3)
 def _spectra(size: int, rung: int) -> np.ndarray:
     """Of every flank, skew and width about the `rung`th of a ladder."""
     least, most, step = PLAIN_WIDTHS

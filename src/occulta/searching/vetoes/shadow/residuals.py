@@ -19,6 +19,7 @@ DISH_MISMATCH: Final = 0.08  # of the squared SNR may differ between dishes: clo
 PART_ERROR: Final = 0.15  # by which the strength of a shadow's part may be off, as with a passband that is
 # Of the squared SNR in the parts: outer times, and high frequencies.
 PART_SHARES: Final = 0.5, 0.3, 0.18, 0.1, 0.05, 0.025
+NO_DELAY: Final = 3.0  # σ of delays, which noise gives in its best direction once in a hundred times
 FEWEST_MODES: Final = 4  # in a tile; with fewer, the many tiles would raise the limit for all
 
 
@@ -84,7 +85,19 @@ def excesses(fit: Fitted, mismatch: float) -> dict[str, Excess]:
         "time": _missing(curve[:, outward], residual[:, outward], mismatch),
         "frequency": _missing(fft.dct(curve, norm="ortho"), fft.dct(residual, norm="ortho"), mismatch),
         "dishes": _worst(dishes, DISH_MISMATCH * square),
+        "delays": _simultaneous(fit, residual),
     }
+
+
+def _simultaneous(fit: Fitted, residual: Array) -> Excess:
+    """By how much the shadow's passage over the array is missing, if the data show none at all.
+
+    Delays that are merely other than the fitted ones are the clocks' fault.
+    """
+    passage = fit.curve - fit.model.curves(fit.x[None], 0 * fit.clocks, spread=False)[0]
+    promised = math.sqrt(np.sum(passage**2, dtype=float)) + 1e-30
+    short = -float(np.sum(passage * residual)) / promised
+    return Excess(short, short**2) if promised - short < NO_DELAY else Excess(0.0, 0.0)
 
 
 def _missing(curve: Array, residual: Array, mismatch: float) -> Excess:
