@@ -101,7 +101,7 @@ def campaign():
     for n in range(8):
         start = datetime.fromisoformat(first) + timedelta(hours=hours * (n + 0.5) / 8, minutes=-2)
         with tempfile.TemporaryDirectory() as folder:
-            path, truth = _run(folder, start.isoformat(), n, population=belt, radii=radii)
+            path, truth = _run(folder, start.isoformat(), 10 + n, population=belt, radii=radii)
             options = {"distance": "41au..44au", "radius": radii, "injections": 400, "seed": n}
             searches.append(occulta.search(path, catalogue=FIELD, **options))
         drawn += truth
@@ -113,8 +113,8 @@ def campaign():
         f"{len(strong)} against {expected:.0f} ± {expected**0.5:.0f}",
         abs(len(strong) - expected) < 2 * expected**0.5,
     )
-    sure = {one.id for one in found.detections}
-    yield "of them, detections above 3σ", str(sum(one.id in sure for one in strong)), None
+    sure = sum(one.snr >= THRESHOLD for one in found.detections)
+    yield "of them, detections above 3σ", str(sure), abs(sure - expected) < 2 * expected**0.5
     moved = [one for one in found.detections if not _stars_of(one, drawn) & {one.star}]
     warned = [
         one for one in moved if any(star in " ".join(blend_notes(found, [one])) for star in _stars_of(one, drawn))

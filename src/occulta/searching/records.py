@@ -162,7 +162,7 @@ class NullSample(Stored):
     name: str
     hours: float
     counted: list[int]  # events at or above each of the background's `ranks`
-    expected: list[float]  # of them, from noise that is independent between the dishes
+    expected: list[float]  # of them, from noise that is independent between the dishes, and from real shadows
     loudest: list[FalseEvent]
 
     parts = {"loudest": FalseEvent}

@@ -1,7 +1,8 @@
 """What slides cannot see: disturbances that all dishes share, measured where no occultation can be.
 
-Events of a null sample count as disturbances if independent noise cannot account for them. Each then stands for its
-like in the search: events of about its duration, ever fewer as they are stronger or show clearer fringes.
+Events of a null sample count as disturbances if neither independent noise nor the weak kin of the clear shadows can
+account for them. Each then stands for its like in the search: events of about its duration, ever fewer as they are
+stronger or show clearer fringes.
 """
 
 import math
@@ -26,6 +27,10 @@ EVIDENCE_SCATTER: Final = 1.2  # of the root of the evidence: one from noise, an
 NOISE_EVIDENCE: Final = (
     0.3  # of the squared SNR, for an event that was not fitted: noise that fires a template has its fringes
 )
+CLEAR_SNR: Final = 10.0  # from which shadows show their fringes; each stands for weaker ones of its population
+# The share of those that each sample takes in, as simulated belts show: near misses and bright fringes, and shadows
+# that fail by chance or in a blend.
+STRAYS: Final = {WEAK_NAME: 1.0, FLIPPED_NAME: 0.25, FAILED_NAME: 0.05}
 KEPT_EVENTS: Final = 200  # of each sample, which show any surplus
 
 
@@ -47,7 +52,9 @@ class Disturbances(NamedTuple):
 
 def disturbances(sample: NullSample, ranks: list[float]) -> Disturbances | None:
     events = sorted(sample.loudest, key=lambda one: -one.rank)
-    if sample.name != FAILED_NAME:
+    if sample.name == FAILED_NAME:
+        events = events[: max(len(events) - int(SURPLUS_ALLOWED * sample.expected[0]), 0)]
+    else:
         expected = np.exp(np.interp([one.rank for one in events], ranks, np.log(np.maximum(sample.expected, 1e-300))))
         chances = special.gammainc(np.arange(len(events)) + 1, SURPLUS_ALLOWED * expected)
         chances[: (FEWEST_WEAK - 1) * (sample.name == WEAK_NAME)] = 1

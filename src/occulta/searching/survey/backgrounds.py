@@ -1,15 +1,27 @@
 """The ranks of a recording's events, and its share of the search's background."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from ...common.results import Row
 from ...common.tables import Array
-from ..records import CONVOLVED, EXTRAPOLATED, NO_SHADOW, SMALL_BODY, UNTOLD, FalseEvent, NullSample, ShadowTest
+from ..records import CONVOLVED, EXTRAPOLATED, NO_SHADOW, SHADOW, SMALL_BODY, UNTOLD, FalseEvent, NullSample, ShadowTest
 from ..significance.census import Census, Hit
+from ..significance.nulls import TOLD_APART
+from ..significance.population import SNR_SLOPE
 from ..significance.ranking import RANKS, SNRS, Ranking
-from ..significance.shared import FAILED_NAME, FLIPPED_NAME, KEPT_EVENTS, NOISE_EVIDENCE, SLIDES_NAME, WEAK_NAME
+from ..significance.shared import (
+    CLEAR_SNR,
+    FAILED_NAME,
+    FLIPPED_NAME,
+    KEPT_EVENTS,
+    NOISE_EVIDENCE,
+    SLIDES_NAME,
+    STRAYS,
+    WEAK_NAME,
+)
 from ..vetoes.verdict import LOUD, WRONG_SHAPE
 from .division import Division, Key
 
@@ -80,6 +92,15 @@ class _Group:
             ],
         )
 
+    def with_strays(self, sample: NullSample, clear: list[Row], weakest: float, strongest: float) -> NullSample:
+        """Expecting also the real shadows between these SNRs that stray into it, if the `clear` ones have kin."""
+        snrs, kin = np.geomspace(weakest, strongest, 12), np.zeros(RANKS.size)
+        above = (CLEAR_SNR / snrs) ** SNR_SLOPE - (CLEAR_SNR / strongest) ** SNR_SLOPE
+        for row in clear:
+            hits = (Hit(*row["hit"])._replace(snr=snr, local_snr=snr) for snr in snrs)
+            kin += np.interp(RANKS, [self.ranking.rank(self.index[row["chunk"]], hit) for hit in hits], above)
+        return replace(sample, expected=(sample.expected + STRAYS[sample.name] * kin).tolist())
+
     def of_targets(self, target: Array, events: list[Row], flipped: list[Row], alone: bool) -> list[NullSample]:
         chunks = self.ranking.chunks
         slides = np.array([chunk.slides for chunk in chunks])
@@ -107,9 +128,13 @@ class _Group:
             and (row["snr"] < LOUD or alone and row["kind"] == SMALL_BODY)
             and (not row["shadow"] or row["shadow"]["verdict"] == UNTOLD)
         ]
+        clear = [
+            row for row in events if row["snr"] >= CLEAR_SNR and _explained(row) and row["shadow"]["verdict"] == SHADOW
+        ]
+        bumps, lowest = [row for row in flipped if not row["reason"]], chunks[0].flipped_above
         return [
             self.sample(SLIDES_NAME, slid, slides, weight=float(self.live @ target / (self.live @ slides or 1))),
-            self.sample(FLIPPED_NAME, [row for row in flipped if not row["reason"]], target, chunks[0].flipped_above),
-            self.sample(FAILED_NAME, failed, target),
-            self.sample(WEAK_NAME, weak, target),
+            self.with_strays(self.sample(FLIPPED_NAME, bumps, target, lowest), clear, lowest, TOLD_APART),
+            self.with_strays(self.sample(FAILED_NAME, failed, target), clear, LOUD, SNRS[-1]),
+            self.with_strays(self.sample(WEAK_NAME, weak, target), clear, chunks[0].slid_above, LOUD),
         ]
