@@ -145,7 +145,8 @@ def _grown(base: Crossing, wanted: Sequence[str], steps: int, sure: bool = False
     plain = families.opaque(base, steps)
     gradual = families.gradual(plain, steps) if {"gradual", "double"} & set(wanted) else []
     found = [plain if base.family in wanted else None, *(gradual if "gradual" in wanted else [])]
-    second = double(plain, steps, min(one.chi2 for one in (plain, *gradual))) if "double" in wanted else None
+    fitting, lowest = fits(plain), min(one.chi2 for one in (plain, *gradual))
+    second = double(plain, steps, lowest, fitting) if "double" in wanted else None
     rivals = [*gradual, *filter(None, [second])]
     doubted = not sure and steps > _FEW_STEPS and any(score(one) < score(plain) for one in rivals)
     if doubted and (better := sharp.rescanned(base)).chi2 < base.chi2 - TIE:
@@ -155,7 +156,7 @@ def _grown(base: Crossing, wanted: Sequence[str], steps: int, sure: bool = False
         found.append(second)
     if base.family == "chord":
         found.append(families.ring(base, steps, wanted == ("ring",)) if "ring" in wanted else None)
-        found.append(families.partial(base, steps, fits(plain)) if "partial" in wanted else None)
+        found.append(families.partial(base, steps, fitting) if "partial" in wanted else None)
     return [families.relaxed(one) if steps > _FEW_STEPS else one for one in found if one]
 
 

@@ -150,5 +150,6 @@ class Crossing:
         )
 
     def on(self, window: Window, steps: int = 60) -> "Crossing":
-        starts = [peak.x for peak in self.peaks[: 3 if steps > 5 else 1]]
+        most = 8 if self.family == "double" else 3  # two stars may come in either order at each edge
+        starts = [peak.x for peak in self.peaks[: most if steps > 5 else 1]]
         return self.refitted(replace(self.likelihood, window=window), starts, steps)

@@ -119,8 +119,11 @@ def _with_an_edge(found: Crossing) -> Crossing:
     return found.refitted(held, [peak.x for peak in found.peaks])
 
 
-def double(base: Crossing, steps: int, rival: float) -> Crossing | None:
-    """The search is thorough if a first one, or another family whose χ² is `rival`, shows one star to be too few."""
+def double(base: Crossing, steps: int, rival: float, fitting: bool) -> Crossing | None:
+    """The search is thorough if one star seems too few.
+
+    That is if `base` is not `fitting`, or if a first search or another family, whose χ² is `rival`, does better.
+    """
     likelihood, x, sides = base.likelihood, base.x, base.likelihood.layout.timed
     reach = max(min(x[OUT] - x[IN], np.ptp(base.observation.span) / 2), base.window.finest)
     ranges = {SECOND: (FAINTEST, _SHARES[-1]), SECOND_STAR: (0.0, float(likelihood.high[STAR]))}
@@ -134,7 +137,7 @@ def double(base: Crossing, steps: int, rival: float) -> Crossing | None:
         smaller = float(star_coordinate(_SMALLER * star_size(x[STAR])))
         starts += [_two_steps(likelihood, sharp, reach)[0], _faint_step(base, smaller, reach)]
     found = grown("double", base, 1 + len(sides), wider, starts, min(steps, 8))
-    if found is None or steps <= 5 or min(found.chi2, rival) > base.chi2 - PRICE * len(sides):
+    if found is None or steps <= 5 or (fitting and min(found.chi2, rival) > base.chi2 - PRICE * len(sides)):
         return found
     # Steps that blend trade the second star's light against its delay, so other shares of it are tried too.
     starts = [*(peak.x for peak in found.peaks[:2]), *shapes(wider, found.x)[:1], *alike[2::3]]

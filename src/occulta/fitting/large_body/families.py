@@ -105,10 +105,12 @@ def gradual(base: Crossing, steps: int) -> list[Crossing]:
         | {SURFACE: (-4, _NO_SURFACE), ROUNDNESS: (0, 0), limbs.SLANT: (0, 0)}
     )
     sharp = x.copy()  # the surface has a small star's edges, whatever blurred the plain fit
-    if (blurred := limbs.star_size(x[STAR]) > 1) and likelihood.low[STAR] < likelihood.high[STAR]:
-        sharp[STAR], sharp[RATES] = limbs.star_coordinate(0.5), likelihood.high[RATES]
+    sharp[STAR], sharp[RATES] = limbs.star_coordinate(0.5), likelihood.high[RATES]
+    blurred = limbs.star_size(x[STAR]) > 1
     fades = np.arange(ends[1] - 1, ends[0] + 1, -0.8)
     trials = np.tile(sharp, (len(_SURFACES) + 1, fades.size, 1))
+    if not blurred:  # or the fringes that it shows, if it is near half light
+        trials[:2] = x
     trials[..., [FADE_IN, FADE_OUT]], trials[..., SURFACE] = fades[:, None], np.c_[[*_SURFACES, _NO_SURFACE]]
     outward = np.exp(fades) * np.c_[[*_SURFACES, 0.0]] * (0.3 if blurred else 1)
     trials[..., IN] -= outward

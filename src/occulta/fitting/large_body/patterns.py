@@ -23,7 +23,11 @@ class Limbs:
         return limbs.limbs(self.table, p, time, width, self.along, self.gradual)
 
     def possible(self, p: Array) -> np.ndarray:
-        return np.asarray((p[..., IN] < p[..., OUT]).all(axis=-1))
+        """An atmosphere is drawn for a point star, so its star must be smaller than its scale height."""
+        allowed = p[..., IN] < p[..., OUT]
+        for side in self.sides if self.gradual else ():
+            allowed &= star_size(p[..., STAR]) <= np.exp(p[..., RATE_IN + side] + p[..., FADE_IN + side])
+        return np.asarray(allowed.all(axis=-1))
 
     def blurs(self, x: Array) -> Array:
         """The seconds that each edge takes."""
