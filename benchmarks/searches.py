@@ -144,7 +144,8 @@ def large_array(folder):
         wall, cpu, memory = usage("search", paths[stars], *options)
         yield f"CTAO South, {stars} × 300 s, {name}", f"{wall:.0f} s, {cpu:.0f} s of CPU, {memory:.0f} MB"
     occulta.search(paths[1], **SKY)
-    few, many = (_cpu(lambda: occulta.search(paths[stars], **SKY), 1) for stars in (4, 8))
+    few, many = (_cpu(lambda: occulta.search(paths[stars], **SKY), 3) for stars in (4, 8))
+    template = min(template, _one_template(recording))
     yield (
         "each further star",
         f"{(many - few) / 4:.2f} s of CPU: {(many - few) / 4 / template:.1f} templates of {template:.2f} s",
