@@ -269,3 +269,11 @@ def test_fringes_as_long_as_an_exposure_are_no_second_star():
     channels = [curve(chord(drop=0.9), seed=n, name=f"T{n + 1}") for n in range(4)]
     fit = occulta.fit(Recording(channels), "20s", Setup(band=events.BAND))
     assert not fit.details["double_star"].detected and near(fit.parameters["immersion_s"], 15.03)
+
+
+def test_a_file_with_times_of_day_gets_its_edges_so(tmp_path):
+    channel, path = curve(chord()), tmp_path / "video.csv"
+    rows = (f"21:21:{time:06.3f},{flux:.4f}\n" for time, flux in zip(channel.time, channel.flux[0], strict=True))
+    path.write_text("time,flux\n" + "".join(rows))
+    fit = occulta.fit(occulta.read(path), setup=ONE)
+    assert fit.details["immersion_by_the_clock"].startswith("21:21:15.0") and "(21:21:24.0" in fit.verdict()

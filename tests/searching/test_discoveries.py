@@ -212,3 +212,16 @@ def test_the_provenance_holds_every_cut():
     settings = occulta.search(simulated(duration="5s"), **NARROW).provenance["settings"]
     assert settings["cuts"]["vetoes.sharing"]["lone_sigma"] == 3.5 and settings["slides"] == 3
     assert {name.split(".")[0] for name in settings["cuts"]} >= {"conditioning", "bank", "filter", "significance"}
+
+
+def test_the_weak_shadows_of_a_dense_belt_cost_the_clear_ones_no_significance():
+    rng, setup = np.random.default_rng(3), Setup(star=Star(vmag=11, radius="14uas"))
+    small = 100 * (4 / occulta.snr(setup, Event("100m", "42au"))) ** 0.5  # m, for an SNR of 4
+    events = [
+        Event(f"{small * share**-0.4}m", "42au", "25km/s", f"{rng.uniform(-1800, 1800)}m", time=f"{3 * n + 2}s")
+        for n, share in enumerate(rng.permutation(np.linspace(0.03, 1, 100)))
+    ]
+    recording = occulta.simulate(setup, events, duration="302s", rate="250Hz", seed=1)
+    found = occulta.search(recording, distance="40au..45au", speed="22km/s..28km/s", slides=5)
+    clear = [one for one in found.candidates if one.snr > 10 and one.explained]
+    assert len(clear) > 10 and all(one in found.detections for one in clear)

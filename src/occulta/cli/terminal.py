@@ -18,7 +18,10 @@ def _prose(text: str) -> None:
 
 
 def _table(rows: Sequence[Row], most: int) -> None:
-    columns = words.columns(rows[:most])
+    columns = [
+        one._replace(cells=[cell if len(cell) <= _PROSE else f"{cell[: _PROSE - 1]}…" for cell in one.cells])
+        for one in words.columns(rows[:most])
+    ]
     headings = [
         textwrap.wrap(column.words, max(_HEADING, *map(len, column.cells)), break_long_words=False)
         + [f"({column.unit})"] * bool(column.unit)
@@ -46,7 +49,7 @@ def display(result: Result, next_step: str | None) -> None:
     if facts := words.facts(result.summary()):
         width = max(len(name) for name, _ in facts)
         print("\n" + "\n".join(f"{name:<{width}}  {value}" for name, value in facts))
-    if rows := result.rows():
+    if rows := words.telling(result.rows()):
         print()
         # Beyond its detections, a search's candidates are noise.
         found = getattr(result, "detections", None) if hasattr(result, "candidates") else None

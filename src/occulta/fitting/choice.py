@@ -51,7 +51,8 @@ class Comparison:
     @property
     def tied(self) -> list[Solution]:
         """Those that the data cannot tell from the best. The first is chosen."""
-        best = min(self.solutions, key=score)
+        sound = [one for one in self.solutions if not (isinstance(one, Crossing) and one.unresolved)] or self.solutions
+        best = min(sound, key=score)
 
         def close(one: Solution) -> bool:
             if (best.family, one.family) == ("round", "chord"):  # symmetry alone is no sign of a small body
@@ -59,7 +60,7 @@ class Comparison:
             # An atmosphere's long tails move a plain fit's values well before they earn its parameters.
             return score(one) - score(best) < (PRICE if one.family == "gradual" and one.chi2 < best.chi2 else TIE)
 
-        own = sorted(filter(close, self.solutions), key=score)
+        own = sorted(filter(close, sound), key=score)
         return [one for family in SIMPLEST_FIRST for one in [one for one in own if one.family == family][:1]]
 
 

@@ -177,4 +177,6 @@ def fit(
     for name, time in (times | {"time": times["time"] or observation.dip.middle}).items():
         if time is not None and (utc := _utc(recording, date, time)):
             result.details[f"{name}_utc"] = utc
+        elif time is not None and (clock := recording.time_of_day(time)):
+            result.details[f"{name}_by_the_clock"] = clock
     return result

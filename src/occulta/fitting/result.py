@@ -67,9 +67,16 @@ class Fit(Result):
             ("chord_m", "chord", "m"),
             ("star_diameter_mas", "star's diameter", "mas"),
         ]
-        parts = [f"{words} {shown[key].words(unit)}" for key, words, unit in wanted if key in shown]
+        parts = [f"{words} {shown[key].words(unit)}{self._clock(key)}" for key, words, unit in wanted if key in shown]
         second = " The star is double." if (self.details.get("double_star") or {}).get("detected") else ""
         return f"{_WORDS.get(self.model, 'A small body')} at SNR {self.quality.snr:.0f}: {', '.join(parts)}.{second}"
+
+    def _clock(self, key: str) -> str:
+        """The time of day that goes with a key in seconds."""
+        name = key.removesuffix("_s")
+        if utc := self.details.get(f"{name}_utc"):
+            return f" ({utc[11:23]} UTC)"
+        return f" ({clock[:12]})" if (clock := self.details.get(f"{name}_by_the_clock")) else ""
 
     def rows(self) -> list[Row]:
         return [

@@ -13,6 +13,7 @@ from . import leaps
 from .channel import Channel, Ticks
 
 _ROUGH = 60.0  # s by which a time that is typed may miss the recording
+CLOCK_TIMES = "dates or clock times"  # how a reader's notes name such a column
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,10 @@ class Curves:
 
     def utc(self, time: float) -> str | None:
         return None if self.date is None else leaps.utc(self.date, time)
+
+    def time_of_day(self, time: float) -> str | None:
+        """As the file wrote its times, if it gave hours and minutes."""
+        return leaps.utc("2000-01-01", time % leaps.DAY)[11:] if f"time in {CLOCK_TIMES}" in self.notes else None
 
     def check_date(self, given: object) -> None:
         """Refuse a `--date` that the file's own contradicts. It may be that of any sample."""

@@ -16,6 +16,7 @@ from .commands import typed
 from .contents import figures
 from .style import embedded
 from .verdicts import blend_notes, verdict
+from .words import telling
 
 _SAMPLES = 600  # of the posterior: enough for a picture
 ZOOM = "Drag a box to zoom; the boxes switch the curves off and on."
@@ -56,7 +57,7 @@ class Review:
     def sections(self) -> list[Row]:
         sections = self.light_curves()
         if fit := self.fit:
-            sections.append({"title": "What was measured", "rows": fit.rows(), "facts": fit.summary()})
+            sections.append({"title": "What was measured", "rows": telling(fit.rows()), "facts": fit.summary()})
         sections += self._tests() + self._field()
         if fit:
             if not self.drawn:

@@ -138,6 +138,11 @@ def cell(row: Row, key: str) -> str:
     return "< " * bool(bound) + text(value, str(row.get("parameter", key)) if key in _WITH_ERROR else key)
 
 
+def telling(rows: Sequence[Row]) -> list[Row]:
+    """Without the parameters of which a fit says nothing."""
+    return [row for row in rows if row.get("value") is not None or row.get("note") != "unconstrained"]
+
+
 class Column(NamedTuple):
     words: str
     unit: str

@@ -73,6 +73,15 @@ class Crossing:
     def curves(self) -> Array:
         return self.likelihood.curves(self.local[None])[0]
 
+    @property
+    def unresolved(self) -> bool:
+        """Whether it is an atmosphere that passes within half a bin, and so only reshapes one sample."""
+        pattern, x = self.likelihood.pattern, self.x
+        if isinstance(pattern, Discs) or not pattern.gradual:
+            return False
+        fade = math.exp(max(x[FADE_IN + side] for side in pattern.sides))
+        return bool(fade * max(abs(x[SURFACE]), 1) < self.window.finest / 2)
+
     @cached_property
     def blind(self) -> np.ndarray:
         """Whether each telescope shows no event, though it would at the depth of the best one."""

@@ -11,6 +11,7 @@ import polars as pl
 from ...common import dates, text
 from ...common.errors import OccultaError, warn
 from ...common.tables import Array
+from ..curves import CLOCK_TIMES
 from ..leaps import DAY, day_name, day_number, tai_minus_utc
 from ..options import ReadOptions
 from .scales import GPS_EPOCH, JD_1970, MJD_1970, ZONE, scale_of, to_tai, words_of, zone_of
@@ -49,7 +50,7 @@ _TOO_FAST = 5e-5  # s: few photometers pass 20 kHz, but days and hours at a vide
 _SLOWEST_HOURS = 0.003  # ten seconds
 _ROLLED = 600.0  # s: the longest gap across which a clock is taken to have rolled over
 _RISING = 0.9  # of the steps, if the rows are in the order in which they were recorded
-_NAMES = {"text": "dates or clock times", "jd": "JD", "mjd": "MJD", "gps": "GPS seconds", "day": "parts of a day"}
+_NAMES = {"text": CLOCK_TIMES, "jd": "JD", "mjd": "MJD", "gps": "GPS seconds", "day": "parts of a day"}
 
 
 def time_format(label: str, cells: Sequence[str], where: object) -> str:

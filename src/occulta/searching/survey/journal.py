@@ -49,6 +49,11 @@ def open_journal(path: PathLike | None) -> Iterator[Journal | None]:
             database.execute(
                 "CREATE TABLE IF NOT EXISTS occulta (digest, star, part, result, PRIMARY KEY (digest, star, part))"
             )
-            yield Journal(database)
+            try:
+                yield Journal(database)
+            except OccultaError:
+                if not tables and not database.execute("SELECT 1 FROM occulta").fetchone():
+                    Path(path).unlink()  # it is new, and holds nothing to resume from
+                raise
     except sqlite3.Error as error:
         raise OccultaError(f"cannot use {path} as a journal: {error}") from None

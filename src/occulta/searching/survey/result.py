@@ -77,13 +77,14 @@ class Search(Result):
             )
         elif COMPARISON_NAME not in names or DARK_NAME not in names:
             absent = " or ".join(name for name in (COMPARISON_NAME, DARK_NAME) if name not in names)
-            lacks.append(f"The background of shared disturbances had no {absent}.")
+            lacks.append(f"There were no {absent} to show how often all dishes dim without a shadow.")
         if OWN_TAILS in self.background.method:
             lacks.append("One telescope cannot tell its own rare glitches from the sky; its tails are extrapolated.")
         return lacks
 
     def rows(self) -> list[Row]:
         varied = [key for key in ("recording", "star") if len({row[key] for row in self.candidates}) > 1]
+        varied += ["star"] * ("star" not in varied and any(one.star != "target" for one in self.candidates))
         keys = [*varied, "time_s", "duration_s", "snr", "false_alarms_per_hour", "false_alarms_is_bound"]
         keys += ["p_value", "significance_sigma"] * bool(self.odds)
         return [
@@ -119,8 +120,8 @@ class Search(Result):
         for some in self.odds.disturbances if self.odds else ():
             strongest = max(one.snr for one in some.events)
             notes.append(
-                f"The p-values allow for {_some(len(some.events), 'event')} beyond steady noise, "
-                f"up to SNR {_snr(strongest)}: {some.name}."
+                f"The p-values allow for disturbances like those among the {some.name}: "
+                f"{_some(len(some.events), 'event')}, up to SNR {_snr(strongest)}."
             )
         weak = [one for one in self.detections if not fringeless(one)]
         if untold := [one for one in weak if not one.shadow or one.shadow.verdict == UNTOLD]:
@@ -131,7 +132,7 @@ class Search(Result):
                 f"A significance beyond the reach of all slides is extrapolated, and stated up to {HIGHEST_SIGMA:g}σ."
             )
         if any(one.false_alarms_is_bound for one in self.candidates) and not self.detections:
-            notes.append("A bound means that no background event was as strong; more --slides lower it.")
+            notes.append("A false-alarm rate with < is a bound, as no slide gave such an SNR; more --slides lower it.")
         return notes + self.unchecked()
 
     def efficiency(self, by: str = "radius_m", false_alarms_per_hour: float | None = None, bins: int = 8) -> list[Row]:
