@@ -10,7 +10,7 @@ from occulta import Channel, Recording, Setup, Star, TelescopeArray
 
 from . import binomial, events, many
 
-FIRST, COUNT = 2000, 600  # seeds; the fit was developed on those below
+FIRST, COUNT = 3000, 600  # seeds; the fit was developed on those below
 ARRAYS = {None: 0.52, "veritas": 0.3, "magic-lst1": 0.06, "ctao-north": 0.07, "cta-e": 0.05}
 WARNINGS = "the event is too weak", "no model fits", "the data cannot tell", "the telescopes see like dips"
 PARTS = 16  # instants in an exposure

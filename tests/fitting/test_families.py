@@ -243,7 +243,7 @@ def test_a_broad_cloud_is_named_and_is_no_second_star(depth, width):
     cloudy = curve(lambda t: light(t) * (1 - depth * np.exp(-0.5 * ((t - 14) / width) ** 2)), noise=0.025)
     fit = occulta.fit(Recording([cloudy]), setup=ONE)
     assert not fit.details["double_star"].detected and any("cloud" in note for note in fit.notes)
-    assert near(fit.parameters["emersion_s"], 16.37)
+    assert fit.parameters["emersion_s"].value == pytest.approx(16.37, abs=0.02)  # half a frame
 
 
 def test_a_telescope_that_sees_nothing_gets_no_times_and_no_part_in_the_drop():

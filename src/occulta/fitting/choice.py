@@ -34,6 +34,7 @@ _LOST = 0.1  # and the share of the squared SNR, which coarse bins may lose of a
 _LOST_BY_EDGES = 0.02  # the same for plain edges, which have less detail to lose
 _FEW_STEPS = 3  # for a family that lags further, whose score is then only listed
 _HOPS = 2  # rounds in which a small body that does not fit seeks the next minimum
+_FRINGED = 1.5  # ρ from which even one that fits does, as the minima then lie close and fit nearly alike
 _MOST_CLOUDED = 10_000  # bins in all telescopes; beyond that a search for clouds takes too long
 _ENDS = 3.0  # an edge is in the data if so many of its errors, or exposures, lie between it and their end
 
@@ -57,6 +58,8 @@ class Comparison:
         def close(one: Solution) -> bool:
             if (best.family, one.family) == ("round", "chord"):  # symmetry alone is no sign of a small body
                 return min(score(one) - score(best), one.chi2 - best.chi2) < TIE
+            if best.family == "double" and one.chi2 - best.chi2 < PRICE + TIE:  # a second star must show, too
+                return True
             # An atmosphere's long tails move a plain fit's values well before they earn its parameters.
             return score(one) - score(best) < (PRICE if one.family == "gradual" and one.chi2 < best.chi2 else TIE)
 
@@ -128,7 +131,7 @@ def _surely_large(crossing: Crossing) -> bool:
     """Whether the edges are sharper than those of any small body with so long a shadow."""
     likelihood, x = crossing.likelihood, crossing.x
     slow = math.log(2 * LARGE / max(x[OUT] - x[IN], crossing.window.finest))
-    if crossing.family != "chord" or slow > likelihood.high[RATE_IN]:
+    if crossing.family != "chord" or slow > x[sharp.RATES].max():
         return False
     blunt = likelihood.bounded(dict.fromkeys(sharp.RATES, (min(slow, likelihood.low[RATE_IN]), slow)))
     return crossing.refitted(blunt, sharp.shapes(blunt, x)[:1], 5).chi2 > crossing.chi2 + _BEHIND / 2
@@ -245,9 +248,11 @@ def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:
             return []
         shadow = shadow.widened()
     for _ in range(_HOPS):
-        if fits(shadow) or (hopped := shadow.hopped(True)).chi2 > shadow.chi2 - TIE:
+        if fits(shadow) and shadow.likelihood.space.parameters(shadow.x).rho < _FRINGED:
             break
-        shadow = hopped
+        before, shadow = shadow.chi2, shadow.hopped(True)
+        if shadow.chi2 > before - TIE:
+            break
     return [shadow.completed()]
 
 

@@ -74,19 +74,12 @@ def _sharper(likelihood: Likelihood, x: Array, reach: float) -> list[Array]:
 def _faint_step(base: Crossing, star: float, reach: float) -> Array:
     """A start with the step, of a star of this size, that best explains what one star leaves however it is refitted."""
     likelihood, start, shape = base.likelihood, base.x.copy(), base.x.copy()
-    free = np.flatnonzero(likelihood.low < likelihood.high)
-    nudged = np.vstack([start, start + 0.01 * np.diag(likelihood.scale(start))[free]])
-    curves = likelihood.window.whiten(likelihood.curves(likelihood.local(nudged))).reshape(len(nudged), -1)
-    basis = np.linalg.qr((curves[1:] - curves[0]).T)[0]
-    shape[STAR], left, shares, gains = (
-        star,
-        likelihood.window.whitened.ravel() - curves[0],
-        list[float](),
-        list[float](),
-    )
+    basis, curve = likelihood.tangents(start), likelihood.window.whiten(base.curves[None]).ravel()
+    shape[STAR], left = star, likelihood.window.whitened.ravel() - curve
+    shares, gains = list[float](), list[float]()
     for side in likelihood.layout.timed:
         offsets, rows = _moved(likelihood, shape, side, reach)
-        rows = np.nan_to_num(rows - rows[_PLACES // 2] if star == start[STAR] else rows - curves[0])
+        rows = np.nan_to_num(rows - rows[_PLACES // 2] if star == start[STAR] else rows - curve)
         rows -= rows @ basis @ basis.T
         match, norm = (rows @ left).clip(0), np.sum(rows**2, axis=1) + 1e-30
         share = np.minimum(match / norm, _SHARES[-1])

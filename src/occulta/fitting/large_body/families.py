@@ -132,7 +132,11 @@ def gradual(base: Crossing, steps: int) -> list[Crossing]:
     best = min(both, key=lambda one: one.chi2)
     rows = np.tile(best.x, (_DEPTHS.size, 1))
     rows[:, SURFACE], rows[:, STAR], rows[:, RATES] = _DEPTHS, sharp[STAR], sharp[RATES]
-    starts = [peak.x for peak in both[-1].peaks] + list(rows[np.argsort(best.likelihood.chi2(rows))[:2]])
+    # An atmosphere without one has made up for it, so each depth is judged with the rest refitted, to first order.
+    own, basis = best.likelihood, best.likelihood.tangents(best.x)
+    left = (window.whitened - window.whiten(own.curves(own.local(rows)))).reshape(len(rows), -1)
+    refitted = np.sum(left**2, axis=1) - np.sum((left @ basis) ** 2, axis=1)
+    starts = [peak.x for peak in both[-1].peaks] + list(rows[np.argsort(refitted)[:2]])
     starts += [trials[n, chi2[n].argmin()] for n in (2, 3)]
     return list(filter(None, (alone, grown("gradual", base, 2, likelihood, starts, steps))))
 

@@ -95,6 +95,13 @@ class Likelihood:
         p = self.local(x)
         return np.where(self.pattern.possible(p), self.squares(p).sum(axis=1) + self._penalty(x), np.inf)
 
+    def tangents(self, x: Array) -> Array:
+        """Orthonormal columns that span the whitened curve's changes with the pattern's free columns."""
+        free = np.flatnonzero(self.low < self.high)
+        nudged = np.vstack([x, x + 0.01 * np.diag(self.scale(x))[free]])
+        curves = self.window.whiten(self.curves(self.local(nudged))).reshape(len(nudged), -1)
+        return np.linalg.qr((curves[1:] - curves[0]).T)[0]
+
     @cached_property
     def _chain(self) -> tuple[np.ndarray, Array]:
         """The columns that vary, and their derivatives in the coordinates, shaped (telescope, column, coordinate)."""
