@@ -1,5 +1,6 @@
 """Can a search state a discovery? Its shadow test, its p-values, its ranking, and limits over many nights."""
 
+import json
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 import occulta
+from benchmarks import released, script
 from occulta import Binary, Ellipse, Event, Setup, Star
 from occulta.model.view import observe
 
@@ -213,22 +215,50 @@ def grouping():
         yield f"one search over six, {key} at {len(ratios)} radii", f"{min(ratios):.3f} to {max(ratios):.3f}", holds
 
 
+_RELEASED = """
+import json, warnings
+import numpy as np
+import occulta
+warnings.simplefilter("ignore")
+recordings = []
+for stored in map(np.load, {paths}):
+    rows = enumerate(zip(stored["flux"], stored["shares"]))
+    channels = [occulta.Channel(f"T{{n + 1}}", stored["time"], flux, star_fraction=(share,)) for n, (flux, share) in rows]
+    recordings.append(occulta.Recording(tuple(channels)))
+setup = occulta.Setup(star=occulta.Star(radius="14uas"))
+print(json.dumps(occulta.search(recordings, setup, radius="60m..1km", slides={slides}).background))
+"""
+
+
+def _released_background(recordings, slides):
+    """That of version 0.1.0, which ranks by SNR alone, in the same light curves."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{n}.npz" for n in range(len(recordings))]
+        for path, channels in zip(paths, (one.channels for one in recordings), strict=True):
+            flux, shares = [one.flux[0] for one in channels], [one.star_fraction[0] for one in channels]
+            np.savez(path, time=channels[0].time[:], flux=flux, shares=shares)
+        return json.loads(script(_RELEASED.format(paths=paths, slides=slides), released(folder)))
+
+
 def ranking_gain():
-    """The first release ranked by SNR alone."""
+    """Both rankings are tried on the same injections, each at the threshold that its own slides give."""
     stars = [RED.replace(star=Star(vmag=vmag, radius="14uas")) for vmag in (9.5, 11, 12, 12.5)]
     recordings = [occulta.simulate(setup, duration="900s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
+    before = _released_background(recordings, 400)
     found = occulta.search(recordings, radius="60m..1km", injections=2400, slides=400)
     slides = next(one for one in found.background.samples if one.name == "time slides")
     rows = [one for one in found.injections if one.snr and not one.reason]
     weight = np.array([one.swept_deg2 * one.radius_m**-2.5 for one in rows])
     for hours in 100, 10:
         allowed = round(slides.hours / hours)
-        by_snr = np.interp(allowed, found.background.count, found.background.snr)
-        old = weight @ [one.snr > by_snr for one in rows]
-        new = weight @ [one.rank > slides.loudest[allowed - 1].rank and one.explained for one in rows]
+        threshold = np.interp(before["hours"] / hours, before["count"], before["snr"])
+        old = weight @ [one.snr > threshold for one in rows]
+        ranked = weight * [one.rank > slides.loudest[allowed - 1].rank for one in rows]
+        new = ranked @ [one.explained for one in rows]
         yield (
             f"V = 9.5 to 12.5, q = 3.5, one false alarm in {hours} star-hours ({allowed} in the slides)",
-            f"{new / old:.2f} times the events of a ranking by SNR, whose threshold is {by_snr:.2f}",
+            f"{ranked.sum() / old:.2f} times the events of version 0.1.0, whose threshold is SNR {threshold:.2f}; "
+            f"{new / old:.2f} after the shadow test",
             new > old,
         )
 
