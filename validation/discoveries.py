@@ -222,8 +222,8 @@ import occulta
 warnings.simplefilter("ignore")
 recordings = []
 for stored in map(np.load, {paths}):
-    rows = enumerate(zip(stored["flux"], stored["shares"]))
-    channels = [occulta.Channel(f"T{{n + 1}}", stored["time"], flux, star_fraction=(share,)) for n, (flux, share) in rows]
+    rows = zip(["T1", "T2", "T3", "T4"], stored["flux"], stored["shares"])
+    channels = [occulta.Channel(name, stored["time"], flux, star_fraction=(share,)) for name, flux, share in rows]
     recordings.append(occulta.Recording(tuple(channels)))
 setup = occulta.Setup(star=occulta.Star(radius="14uas"))
 print(json.dumps(occulta.search(recordings, setup, radius="60m..1km", slides={slides}).background))

@@ -111,6 +111,8 @@ def _messy_hour(seed):
         for e in real
         if not any(abs(row["time_s"] - e.time.value) < 0.3 and row["snr"] > 7 for row in found.candidates)
     ]
+    shadows = np.array([-9, *(one.time_s for one in found.candidates if one.explained and one.snr > 7)])
+    unsure = sum(np.abs(shadows - e.time.value).min() > 0.3 for e in real) - len(lost)
     fakes = [row for row in recording.truth if row["kind"] not in ("event", "hum")]
     # Noise alone gives an SNR of 7 once in some hundred hours.
     false = [
@@ -125,11 +127,11 @@ def _messy_hour(seed):
         )["kind"]
         for row in false
     ]
-    return len(real), len(lost), len(fakes), blamed, 1 - found.time["live_s"] / 3600
+    return len(real), len(lost), unsure, len(fakes), blamed, 1 - found.time["live_s"] / 3600
 
 
 def mimics():
-    real, lost, fakes, blamed, dead = zip(*many(_messy_hour, zip(range(12))), strict=True)
+    real, lost, unsure, fakes, blamed, dead = zip(*many(_messy_hour, zip(range(12))), strict=True)
     passed = Counter(kind for kinds in blamed for kind in kinds)
     yield (
         f"of {sum(fakes)} mimics, those that stand above the noise",
@@ -137,6 +139,7 @@ def mimics():
         passed.total() <= 0.01 * sum(fakes),
     )
     yield f"of {sum(real)} events above SNR 10, those lost", sum(lost), sum(lost) <= 0.02 * sum(real)
+    yield "further ones that stay candidates, but fail the shadow test", sum(unsure), None
     yield "share of the time that was cut", f"{np.mean(dead):.3f}", None
 
 

@@ -225,3 +225,14 @@ def test_the_weak_shadows_of_a_dense_belt_cost_the_clear_ones_no_significance():
     found = occulta.search(recording, distance="40au..45au", speed="22km/s..28km/s", slides=5)
     clear = [one for one in found.candidates if one.snr > 10 and one.explained]
     assert len(clear) > 10 and all(one in found.detections for one in clear)
+
+
+@pytest.mark.parametrize("drift", [0, 0.002])
+def test_mains_hum_in_all_dishes_spoils_no_shadow(drift):
+    def hum(t):
+        phase = 2 * np.pi * (60 * t + drift * t**2 / 2)
+        return 0.1 * np.sin(phase) + 0.04 * np.sin(3 * phase + 1)
+
+    recording = added(simulated(Event("250m", time="21s"), duration="60s"), hum)
+    (found,) = occulta.search(recording, **NARROW).detections
+    assert found.time_s == pytest.approx(21, abs=0.05) and found.shadow.verdict == "a shadow"

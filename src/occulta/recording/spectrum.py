@@ -130,6 +130,7 @@ class PowerSpectrum:
 
     frequency: Array
     power: Array
+    floor: Array | None = None  # the power without its lines, such as the mains', if it has any
 
     @property
     def white(self) -> bool:
@@ -209,7 +210,7 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     if lines.size:
         excess = np.zeros(bins.size)
         excess[lines] = heights
-        smooth += np.interp(nodes, bins, excess)
+        return PowerSpectrum(nodes / length, smooth + np.interp(nodes, bins, excess), smooth)
     return PowerSpectrum(nodes / length, smooth)
 
 

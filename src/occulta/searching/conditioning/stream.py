@@ -1,12 +1,13 @@
 """One star in one telescope, as a change from its baseline."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Final
 
 import numpy as np
 from scipy import fft
 
-from ...recording.spectrum import PowerSpectrum, baseline, estimate
+from ...recording.spectrum import PowerSpectrum, baseline, estimate, filled
 
 BASELINE_WINDOW: Final = 3  # times the longest dip, since a running median follows what fills half of it
 LEAST_QUIET: Final = 0.2  # of the live samples must be left once events are set aside, or none are set aside
@@ -33,6 +34,17 @@ class Stream:
     def sensitivity(self) -> np.ndarray:
         """The squared SNR of a unit wave in the light, at those frequencies."""
         return self.inverse if self.response is None else self.inverse * np.abs(self.response) ** 2
+
+    @cached_property
+    def without_lines(self) -> "Stream":
+        """With hum filtered out. A short stretch cannot be whitened otherwise, as it does not resolve a line."""
+        if self.noise is None or self.noise.floor is None:
+            return self
+        floor, size = PowerSpectrum(self.noise.frequency, self.noise.floor), self.change.size
+        frequency = fft.rfftfreq(size)
+        kept = (floor.at(frequency) / self.noise.at(frequency)).astype(np.float32)
+        change = fft.irfft(fft.rfft(filled(self.change, self.state == LIVE)) * kept, size)
+        return replace(self, change=change, noise=floor)
 
     def masked(self, spans: list[tuple[int, int, int]]) -> "Stream":
         state = self.state.copy()

@@ -21,7 +21,7 @@ def unexplained(streams: list[Stream], trigger: Trigger) -> float:
     low = max(first - margin, 0)
     high = min(last + margin, streams[0].change.size)
     total, count = 0.0, 0
-    for stream in streams:
+    for stream in (one.without_lines for one in streams):
         if stream.noise and (stream.state[low:high] == LIVE).all():
             mirrored = np.r_[stream.change[low:high], stream.change[low:high][::-1]]
             white = fft.irfft(fft.rfft(mirrored) / np.sqrt(stream.noise.at(fft.rfftfreq(mirrored.size))))[

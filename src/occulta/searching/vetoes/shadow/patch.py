@@ -65,7 +65,7 @@ def patch_of(streams: list[Stream], data: Whitened, trigger: Trigger, target: Ta
     taper = np.sin(np.pi / 2 * np.minimum(np.minimum(index - first, index[-1] - index) / (middle.start * per), 1)) ** 2
     frequency = np.maximum(fft.rfftfreq(size, per), 0.3 / size / per)  # the first bin stands for a band, too
     spectra, scales, lives = [], [], []
-    for stream in streams:
+    for stream in (one.without_lines for one in streams):
         live = inside & (stream.state.take(index, mode="clip") == LIVE)
         spectra.append(fft.rfft(taper * filled(stream.change.take(index, mode="clip"), live))[: frequency.size] / per)
         scales.append(np.sqrt(per / stream.noise.at(frequency)) if stream.noise else 0 * frequency)
