@@ -226,26 +226,24 @@ for stored in map(np.load, {paths}):
     channels = [occulta.Channel(name, stored["time"], flux, star_fraction=(share,)) for name, flux, share in rows]
     recordings.append(occulta.Recording(tuple(channels)))
 setup = occulta.Setup(star=occulta.Star(radius="14uas"))
-print(json.dumps(occulta.search(recordings, setup, radius="60m..1km", slides={slides}).background))
+print(json.dumps(occulta.search(recordings, setup, **{options}).background))
 """
 
 
-def _released_background(recordings, slides):
+def _released_background(recordings, options):
     """That of version 0.1.0, which ranks by SNR alone, in the same light curves."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [f"{folder}/{n}.npz" for n in range(len(recordings))]
         for path, channels in zip(paths, (one.channels for one in recordings), strict=True):
             flux, shares = [one.flux[0] for one in channels], [one.star_fraction[0] for one in channels]
             np.savez(path, time=channels[0].time[:], flux=flux, shares=shares)
-        return json.loads(script(_RELEASED.format(paths=paths, slides=slides), released(folder)))
+        return json.loads(script(_RELEASED.format(paths=paths, options=options), released(folder)))
 
 
-def ranking_gain():
+def _gains(name, recordings, injections, **options):
     """Both rankings are tried on the same injections, each at the threshold that its own slides give."""
-    stars = [RED.replace(star=Star(vmag=vmag, radius="14uas")) for vmag in (9.5, 11, 12, 12.5)]
-    recordings = [occulta.simulate(setup, duration="900s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
-    before = _released_background(recordings, 400)
-    found = occulta.search(recordings, radius="60m..1km", injections=2400, slides=400)
+    before = _released_background(recordings, options)
+    found = occulta.search(recordings, injections=injections, **options)
     slides = next(one for one in found.background.samples if one.name == "time slides")
     rows = [one for one in found.injections if one.snr and not one.reason]
     weight = np.array([one.swept_deg2 * one.radius_m**-2.5 for one in rows])
@@ -256,11 +254,21 @@ def ranking_gain():
         ranked = weight * [one.rank > slides.loudest[allowed - 1].rank for one in rows]
         new = ranked @ [one.explained for one in rows]
         yield (
-            f"V = 9.5 to 12.5, q = 3.5, one false alarm in {hours} star-hours ({allowed} in the slides)",
+            f"{name}, q = 3.5, one false alarm in {hours} star-hours ({allowed} in the slides)",
             f"{ranked.sum() / old:.2f} times the events of version 0.1.0, whose threshold is SNR {threshold:.2f}; "
             f"{new / old:.2f} after the shadow test",
             new > old,
         )
+
+
+def ranking_gain():
+    stars = [RED.replace(star=Star(vmag=vmag, radius="14uas")) for vmag in (9.5, 11, 12, 12.5)]
+    recordings = [occulta.simulate(setup, duration="900s", rate="500Hz", seed=n) for n, setup in enumerate(stars)]
+    yield from _gains("V = 9.5 to 12.5", recordings, 2400, radius="60m..1km", slides=400)
+
+
+def ranking_in_rough_noise():
+    yield from _gains("heavy tails", [_noisy("heavy-tailed", 3, 1200)], 900, **KUIPER, radius="120m..1km", slides=600)
 
 
 CHECKS = {
@@ -271,4 +279,5 @@ CHECKS = {
     "deep-background": deep_background,
     "grouping": grouping,
     "ranking": ranking_gain,
+    "ranking-rough": ranking_in_rough_noise,
 }

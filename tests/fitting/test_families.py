@@ -277,3 +277,9 @@ def test_a_file_with_times_of_day_gets_its_edges_so(tmp_path):
     path.write_text("time,flux\n" + "".join(rows))
     fit = occulta.fit(occulta.read(path), setup=ONE)
     assert fit.details["immersion_by_the_clock"].startswith("21:21:15.0") and "(21:21:24.0" in fit.verdict()
+
+
+def test_a_long_swell_of_noise_does_not_hide_an_event_at_its_edge():
+    setup = Setup(star=occulta.Star(vmag=11), noise="realistic")
+    fit = occulta.fit(occulta.simulate(setup, occulta.Event("400m", time="30s"), seed=2), "30s")
+    assert fit.model == "round" and fit.quality.fits and near(fit.parameters["time_s"], 30)
