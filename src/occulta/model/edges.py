@@ -71,13 +71,12 @@ class Edges:
     def place(self, star: Array) -> Array:
         """The row for each radius, with the part of the way to the next, which is linear in the star's area."""
         row = (np.arcsinh(star / _POINT) / _RUNG).astype(int).clip(0, self.stars.size - 2)
-        for needed in np.unique(np.r_[row.ravel(), row.ravel() + 1]):
+        for needed in {own + above for own in row.ravel().tolist() for above in (0, 1)}:
             if not self.totals[needed, 2 * self.halves[needed]]:
                 with self._lock:
                     self._make(needed)
-        return row + ((star**2 - self.stars[row] ** 2) / (self.stars[row + 1] ** 2 - self.stars[row] ** 2)).clip(
-            0, 1 - 1e-9
-        )
+        low, high = self.stars[row] ** 2, self.stars[row + 1] ** 2
+        return row + ((star**2 - low) / (high - low)).clip(0, 1 - 1e-9)
 
     def _make(self, row: int) -> None:
         star, step, half = self.stars[row], self.steps[row], self.halves[row]

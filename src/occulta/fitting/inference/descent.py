@@ -44,7 +44,7 @@ def descend(
     for _ in range(steps if here else 0):
         assert here is not None
         free = (low < high) & ~((here.x <= low) & (here.pull < 0)) & ~((here.x >= high) & (here.pull > 0))
-        curvature = (here.curvature * scale * scale[:, None])[np.ix_(free, free)]
+        curvature = (here.curvature * scale * scale[:, None])[free][:, free]
         pull = (here.pull * scale)[free]
         strength, axes = np.linalg.eigh(curvature)
         strength, along = strength.clip(0), pull @ axes

@@ -50,13 +50,13 @@ class Likelihood:
     def scale(self, x: Array) -> Array:
         own = self.pattern.scale(x, self.window.finest)
         moved = (np.abs(self.layout.basis) / own[:3, None]).max(axis=(0, 1), initial=0)
-        return np.r_[own, 1 / np.maximum(moved, 0.5)]
+        return np.concatenate([own, 1 / np.maximum(moved, 0.5)])
 
     def local(self, x: Array) -> Array:
         """Each telescope's columns for rows of points, shaped (row, telescope, column)."""
         count = self.pattern.columns
         p = np.repeat(x[:, None, :count], len(self.shares), axis=1)
-        p[..., :3] += np.tensordot(x[:, count:], self.layout.basis, (1, 2))
+        p[..., :3] += (self.layout.basis @ x[:, count:].T).transpose(2, 0, 1)
         return p
 
     def curves(self, p: Array) -> Array:
@@ -87,9 +87,13 @@ class Likelihood:
             tilt[[RATE_IN + side for side in self.layout.timed]] = self.squareness
         return tilt
 
+    @cached_property
+    def _top(self) -> Array:
+        return np.nan_to_num(self.bounds[1], posinf=0)
+
     def _penalty(self, x: Array) -> Array:
         means, precision = self._prior
-        return (x - means) ** 2 @ precision + (np.nan_to_num(self.bounds[1], posinf=0) - x) @ self._tilt
+        return (x - means) ** 2 @ precision + (self._top - x) @ self._tilt
 
     def chi2(self, x: Array) -> Array:
         p = self.local(x)

@@ -9,6 +9,10 @@ from ...model import limbs
 from ...model.edges import Edges
 from ...model.limbs import FADE_IN, FADE_OUT, IN, OUT, RATE_IN, RATE_OUT, STAR, star_size
 
+_SCALES = np.full(limbs.COLUMNS, 0.4)  # of the columns that are no times
+_SCALES[[STAR, limbs.STAR_OUT, limbs.SECOND_STAR, limbs.ROUNDNESS, limbs.SURFACE]] = 0.7
+_SCALES[[limbs.OPACITY, limbs.SECOND]] = 0.2
+
 
 @dataclass(frozen=True)
 class Limbs:
@@ -31,15 +35,13 @@ class Limbs:
 
     def blurs(self, x: Array) -> Array:
         """The seconds that each edge takes."""
-        return max(1.0, float(star_size(x[STAR]))) * np.exp(-x[[RATE_IN, RATE_OUT]])
+        return max(1.0, float(star_size(x[STAR]))) * np.exp(-x[RATE_IN : RATE_OUT + 1])
 
     def scale(self, x: Array, resolution: float) -> Array:
         blurs = np.maximum(self.blurs(x), resolution)
-        scale = np.full(self.columns, 0.4)
-        scale[[IN, OUT]] = np.maximum(blurs, np.exp(x[[FADE_IN, FADE_OUT]]) * self.gradual) / 2
-        scale[[limbs.DELAY_IN, limbs.DELAY_OUT]] = blurs / 2
-        scale[[STAR, limbs.STAR_OUT, limbs.SECOND_STAR, limbs.ROUNDNESS, limbs.SURFACE]] = 0.7
-        scale[[limbs.OPACITY, limbs.SECOND]] = 0.2
+        scale = _SCALES.copy()
+        scale[IN : OUT + 1] = np.maximum(blurs, np.exp(x[FADE_IN : FADE_OUT + 1]) * self.gradual) / 2
+        scale[limbs.DELAY_IN : limbs.DELAY_OUT + 1] = blurs / 2
         return scale
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -97,6 +97,7 @@ class Profiles:
     walked: Mapping[str, tuple[Path, Path]]  # from the best peak, by value
     paths: list[Path]
     rises: Mapping[str, Array]  # for the times
+    _spanned: dict[tuple[float, ...], list[Array]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, crossing: Crossing, only: tuple[str, ...] = ("",), tries: int = 3) -> "Profiles":
@@ -143,8 +144,9 @@ class Profiles:
 
     def interval(self, name: str, value: Value) -> Interval:
         """Of any value; `name` is that of the walk that is nearest to its own."""
-        lowest = self.crossing.chi2
-        points = spanned(self.paths, lowest, self.rises.get(name, REACHES[3:] ** 2))
+        lowest, rises = self.crossing.chi2, tuple(self.rises.get(name, REACHES[3:] ** 2))
+        if (points := self._spanned.get(rises)) is None:
+            points = self._spanned[rises] = spanned(self.paths, lowest, rises)
         found = interval(float(value(self.crossing.x[None])[0]), value, points)
         closed = _closed(self.crossing).get(name, (True, True))
         heights = [
