@@ -101,8 +101,10 @@ def _asteroid(seed):
 
 
 def diameter():
-    results = np.array(many(_asteroid, zip(range(400))))
-    for noise, (value, sigma, double) in ("white", results[::2].T), ("realistic", results[1::2].T):
+    results = np.array(many(_asteroid, zip(range(400))), float)
+    for noise, rows in ("white", results[::2]), ("realistic", results[1::2]):
+        value, sigma, double = rows[np.isfinite(rows[:, 1])].T
+        yield f"{noise}, fits that give no diameter", len(rows) - value.size, value.size >= 0.98 * len(rows)
         pulls = (value - 0.125) / sigma
         error = value.std() / np.sqrt(value.size)
         yield (

@@ -68,7 +68,7 @@ def test_an_atmosphere_is_no_double_star(surface):
         and near(fit.parameters["scale_height_m"], 9600)
         and near(fit.parameters["immersion_s"], 14)
     )
-    assert not fit.details["double_star"].detected
+    assert not fit.details["double_star"].detected and fit.parameters["star_diameter_mas"].value is None
 
 
 def test_a_double_star_has_its_share_and_delay():

@@ -270,6 +270,8 @@ def measure(crossing: Crossing, wishes: Wishes) -> Measurement:
     model, rows, claims = crossing.family, list[Row](), list[str]()
     details: Row = {"limb_darkened": bool(crossing.window.view.setup.star.surface.limb)}
     report.given()
+    if report.knowledge.distance:  # the key is there in every family, as programs expect
+        report.parameters["star_diameter_mas"] = Estimate()
     if isinstance(pattern, Discs):
         report.partial()
         notes.append("a dip without edges or fringes may also be a cloud; see whether other stars dimmed")
