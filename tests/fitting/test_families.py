@@ -283,3 +283,9 @@ def test_a_long_swell_of_noise_does_not_hide_an_event_at_its_edge():
     setup = Setup(star=occulta.Star(vmag=11), noise="realistic")
     fit = occulta.fit(occulta.simulate(setup, occulta.Event("400m", time="30s"), seed=2), "30s")
     assert fit.model == "round" and fit.quality.fits and near(fit.parameters["time_s"], 30)
+
+
+def test_without_a_fit_the_posterior_is_not_converged_and_keeps_its_key():
+    first, second = chord(start=12, end=13.2, drop=0.9), chord(start=13.5, end=14.2, drop=0.9)
+    fit = occulta.fit(Recording([curve(lambda t: first(t) + second(t) - 1)]), "13s", ONE, posterior=True)
+    assert not fit.quality.fits and not fit.to_dict()["posterior"]["converged"] and fit.samples is None

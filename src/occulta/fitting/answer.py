@@ -10,6 +10,7 @@ from .agreement import with_near_misses, with_rival
 from .choice import Comparison, Solution
 from .data import noise
 from .data.returns import brightest_return
+from .inference.posterior import Convergence
 from .inference.solution import Measurement, Wishes, score
 from .large_body import measure as large
 from .large_body.crossing import Crossing
@@ -108,6 +109,8 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
         telescopes = [replace(row, **errors) for row in telescopes]
 
     details = details | found.details
+    if wishes.samples and not fits:  # none is sampled, but programs that asked for one read these keys
+        details = {"posterior": Convergence(0.0, 1.0, 1.0, 0, False), "priors": {}} | details
     if isinstance(chosen, Crossing) or any(one.family == "double" for one in comparison.solutions):
         detected = first.family == "double" and fits and not absent
         details["double_star"] = _double_star(comparison, details.get("double_star", {}), detected)
