@@ -1,13 +1,10 @@
 """The `occulta` command: it parses, calls the library and prints. Commands import what they need when they run."""
 
-import gc
 import os
 import sys
 import warnings
 
 from ..common.errors import OccultaError, OccultaWarning
-
-_COLLECTED_AFTER = 50_000  # new objects; at Python's 700, a tenth of the start-up goes to collecting nothing
 
 
 def _say(kind: str, message: object) -> None:
@@ -15,8 +12,6 @@ def _say(kind: str, message: object) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
-    if arguments is None:  # a process of its own
-        gc.set_threshold(_COLLECTED_AFTER)
     from .app import app
 
     overview = (sys.argv[1:] if arguments is None else arguments) in (["--help"], ["-h"])

@@ -63,8 +63,10 @@ class Comparison:
             # An atmosphere's long tails move a plain fit's values well before they earn its parameters.
             return score(one) - score(best) < (PRICE if one.family == "gradual" and one.chi2 < best.chi2 else TIE)
 
-        own = sorted(filter(close, sound), key=score)
-        return [one for family in SIMPLEST_FIRST for one in [one for one in own if one.family == family][:1]]
+        own: dict[str, Solution] = {}
+        for one in sorted(filter(close, sound), key=score):
+            own.setdefault(one.family, one)
+        return [own[family] for family in SIMPLEST_FIRST if family in own]
 
 
 def _may_be_small(observation: Observation) -> bool:

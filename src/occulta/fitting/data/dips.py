@@ -25,6 +25,7 @@ _COARSE = 240  # cells in which two levels are told from a drift
 _LONG = 0.25  # of the data: a longer dip pulls a running baseline down
 _SLOW = 0.01  # of the data: a shorter dip hardly raises the spectrum that is measured with it
 _DOUBTFUL = 15.0  # the SNR of a long dip, up to which it may be noise whose slowest part was not measured
+_BRIEFER = 20  # times, for another event; a longer dip may be a part of the long one
 _WIDER = 8  # the factor by which the stretch grows if a dip runs out of it
 
 
@@ -200,9 +201,8 @@ def _nearest(stretch: _Stretch, at: float, within: float, patterns: Sequence[Arr
     if long and long.snr < _DOUBTFUL:  # slow noise makes such a one, and an event at its edge would be masked with it
         stretch.level()
         short = stretch.strongest(patterns[0], at - within, at + within)
-        long = (
-            None if short and short.snr > long.snr and short.length < long.length / 20 else stretch.long_dip(patterns)
-        )
+        hidden = short and short.snr > long.snr and short.length < long.length / _BRIEFER
+        long = None if hidden else stretch.long_dip(patterns)
     if long:
         blur = min(long.length, stretch.grid.count * stretch.grid.step - long.length) / 10 + 2 * stretch.grid.step
         edges = [time for time, absent in ((long.start, long.open_start), (long.end, long.open_end)) if not absent]

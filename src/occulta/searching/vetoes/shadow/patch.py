@@ -42,6 +42,13 @@ class Patch:
         """Changes in the light, shaped (…, telescope, time), as they would be in `white`."""
         return fft.irfft(fft.rfft(curves, self.size) * self.gain, self.size)[..., : self.time.size] * self.weight
 
+    def combined(self, white: Array, gain: np.ndarray) -> tuple[np.ndarray, Array]:
+        """For a waveform that all telescopes see with this `gain`: the spectrum to match, and its norm's weights."""
+        common = (fft.rfft(white * self.weight, self.size) * gain.conj()).sum(axis=0)
+        power = (np.abs(gain) ** 2 * (self.weight**2).max(axis=1, keepdims=True)).sum(axis=0) * 2 / self.size
+        power[[0, -1]] /= 2
+        return common, power
+
 
 def patch_of(streams: list[Stream], data: Whitened, trigger: Trigger, target: Target) -> Patch:
     bank, view = data.noise.bank, target.view

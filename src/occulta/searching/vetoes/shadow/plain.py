@@ -45,11 +45,9 @@ def plain_squares(patch: Patch, white: Array, half: float, clocks: Array) -> Pla
     size = patch.size
     gain = patch.gain * np.exp(-2j * np.pi * clocks[:, None] * fft.rfftfreq(size, patch.step))
     shapes = _spectra(size, round(math.log(max(half / patch.step, 1), PLAIN_WIDTHS[2])))
-    common = (fft.rfft(white * patch.weight, size) * gain.conj()).sum(axis=0).astype(np.complex64)
-    power = (np.abs(gain) ** 2 * (patch.weight**2).max(axis=1, keepdims=True)).sum(axis=0) * 2 / size
-    power[[0, -1]] /= 2
+    common, power = patch.combined(white, gain)
     norms = np.sqrt((shapes.real**2 + shapes.imag**2) @ power + 1e-30)
-    products = fft.irfft(shapes.conj() * common, size)
+    products = fft.irfft(shapes.conj() * common.astype(np.complex64), size)
     return Plain(float(np.min(products.min(axis=1) / norms) ** 2), float(np.max(products.max(axis=1) / norms) ** 2))
 
 

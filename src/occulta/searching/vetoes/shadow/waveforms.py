@@ -53,10 +53,8 @@ def best_waveform(patch: Patch, shares: Array, half: float, clocks: Array) -> Wa
     gain = patch.gain * shares[:, None] * np.exp(-2j * np.pi * clocks[:, None] * frequency / patch.step)
     shapes = _hermite(size, round(math.log(max(half / patch.step, 1), WAVEFORM_WIDTHS[2])))
     band = slice(shapes.shape[2])
-    common = (fft.rfft(patch.white * patch.weight, size) * gain.conj()).sum(axis=0)[band]
-    power = (np.abs(gain) ** 2 * (patch.weight**2).max(axis=1, keepdims=True)).sum(axis=0) * 2 / size
-    power[[0, -1]] /= 2
-    power, gain, frequency = power[band], gain[:, band], frequency[band]
+    common, power = (own[band] for own in patch.combined(patch.white, gain))
+    gain, frequency = gain[:, band], frequency[band]
     overlaps = ((shapes * power) @ shapes.conj().transpose(0, 2, 1)).real
     overlaps += 1e-9 * overlaps.max(axis=(1, 2), keepdims=True) * np.eye(WAVEFORM_MODES) + 1e-30
     found = []
