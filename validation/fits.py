@@ -35,7 +35,7 @@ def scatter():
         yield f"{key}, 500 fits' scatter over Fisher's error", f"{ratio:.3f}", abs(ratio - 1) < 0.1
 
 
-def _drawn_fit(array, noise, seed):
+def drawn_fit(array, noise, seed, posterior=True):
     rng = np.random.default_rng([seed, len(array), len(noise)])
     drawn = {name: np.exp(rng.uniform(np.log(low), np.log(high))) * unit for name, (low, high, unit) in PRIOR.items()}
     event = Event(**drawn, impact=rng.uniform(-1200, 1200) * u.m, angle=rng.uniform(-180, 180) * u.deg, time="15s")
@@ -44,8 +44,13 @@ def _drawn_fit(array, noise, seed):
     ranges = {name: (low * unit, high * unit) for name, (low, high, unit) in PRIOR.items()}
     at, truth = (15 + rng.uniform(-0.2, 0.2)) * u.s, recording.truth[0]
     fit = occulta.fit(
-        recording, at, **ranges, impact="-1200m..1200m", star_radius="5uas..25uas", posterior=True, samples=400
+        recording, at, **ranges, impact="-1200m..1200m", star_radius="5uas..25uas", posterior=posterior, samples=400
     )
+    return fit, truth
+
+
+def _drawn_fit(array, noise, seed):
+    fit, truth = drawn_fit(array, noise, seed)
     ends = np.array([_offsets(fit, truth, field) for field in ("low_95", "low", "high", "high_95")])
     pulls = np.abs(_offsets(fit, truth, "value")) / (ends[3] - ends[0]) * 3.92
     lost = np.nanmax(pulls) > 6 and not fit.details["alternatives"] and not any("not" in note for note in fit.notes)
@@ -55,6 +60,7 @@ def _drawn_fit(array, noise, seed):
         fit.quality["snr"],
         lost,
         fit.details["posterior"]["converged"],
+        fit.quality["fits"],
         seed,
     )
 
@@ -62,7 +68,7 @@ def _drawn_fit(array, noise, seed):
 def coverage():
     for array in "veritas", "ctao-south":
         for noise in "white", "realistic":
-            narrow, wide, snr, lost, converged, seeds = map(
+            narrow, wide, snr, lost, converged, fitted, seeds = map(
                 np.array, zip(*many(_drawn_fit, ((array, noise, n) for n in range(200))), strict=True)
             )
             case = f"{array}, {noise}"
@@ -79,6 +85,7 @@ def coverage():
                     measured,
                     all(binomial(s, level, 200) for s in shares),
                 )
+            yield f"{case}, fits that say no model fits", seeds[~fitted].tolist() or 0, fitted.mean() >= 0.98
             wrong = seeds[lost & (snr > 15)]
             yield f"{case}, silent wrong modes above SNR 15", wrong.tolist() or 0, not wrong.size
 
@@ -96,6 +103,8 @@ def _asteroid(seed):
     setup = Setup(star=Star(vmag=10, radius="62.5uas"), noise="realistic" if seed % 2 else "white")
     recording = occulta.simulate(setup, event, duration="30s", rate="300Hz", seed=rng)
     fit = occulta.fit(recording, "15s", distance="2.5au", speed="15km/s")
+    if fit.model != "chord":
+        return None, None, False
     row = fit.parameters["star_diameter_mas"]
     return row["value"], row["sigma"], fit.details["double_star"]["detected"]
 

@@ -1,11 +1,13 @@
 """Each family of models, on light curves from `validation.events`, which shares no code with the model."""
 
+import astropy.units as u
 import numpy as np
 import pytest
 
 import occulta
 from occulta import Channel, OccultaError, Recording, Setup, TelescopeArray
 from validation import events, readouts
+from validation import fits as checks
 
 ONE = Setup("mmt", band=events.BAND)
 KNOWN = {"distance": "2.5au", "speed": "8km/s"}
@@ -289,3 +291,24 @@ def test_without_a_fit_the_posterior_is_not_converged_and_keeps_its_key():
     first, second = chord(start=12, end=13.2, drop=0.9), chord(start=13.5, end=14.2, drop=0.9)
     fit = occulta.fit(Recording([curve(lambda t: first(t) + second(t) - 1)]), "13s", ONE, posterior=True)
     assert not fit.quality.fits and not fit.to_dict()["posterior"]["converged"] and fit.samples is None
+
+
+@pytest.mark.parametrize(("vmag", "seed"), [(10, 7), (10, 49), (6, 4)])
+def test_a_bright_asteroid_fits_in_slow_noise(vmag, seed):
+    """The baseline must not bend with the noise, nor the slow noise be taken to go out with the star."""
+    rng = np.random.default_rng(seed)
+    track = rng.uniform(-24, 24) * u.km, rng.uniform(-180, 180) * u.deg, rng.uniform(14, 16) * u.s
+    event = occulta.Event("30km", "2.5au", "15km/s", *(track if vmag == 10 else ("10km", "20deg", "15s")))
+    setup = Setup(star=occulta.Star(vmag=vmag, radius="62.5uas"), noise="realistic")
+    recording = occulta.simulate(setup, event, duration="30s", rate="300Hz", seed=rng if vmag == 10 else seed)
+    fit = occulta.fit(recording, "15s", distance="2.5au", speed="15km/s")
+    assert fit.model == "chord" and fit.quality.fits and near(fit.parameters["star_diameter_mas"], 0.125)
+
+
+def test_a_track_beside_a_small_body_is_fitted_through_both_dark_wings():
+    fit, truth = checks.drawn_fit("veritas", "white", 1, posterior=False)
+    assert fit.model == "round" and fit.quality.fits and near(fit.parameters["radius_m"], truth["radius_m"])
+
+
+def test_white_noise_shows_no_ac_coupling():
+    assert not any("rolls off" in note for note in checks.drawn_fit("veritas", "white", 30, posterior=False)[0].notes)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -259,7 +260,17 @@ def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:
 
 
 def compare(observation: Observation, wanted: Sequence[str]) -> Comparison:
-    """Fit the `wanted` families: roughly, then in bins that suit all that are still in the running."""
+    """Fit the `wanted` families to the dip; if none fits, to it and its neighbour as one small body's shadow."""
+    alone = _compared(observation, wanted)
+    if "round" in wanted and (wider := observation.with_both_wings()) and not fits(alone.tied[0]):
+        with suppress(OccultaError):
+            if (both := _compared(wider, wanted)).tied[0].family == "round" and fits(both.tied[0]):
+                return both
+    return alone
+
+
+def _compared(observation: Observation, wanted: Sequence[str]) -> Comparison:
+    """Roughly, then in bins that suit all that are still in the running."""
     start = _start(observation, wanted)
     window = start.window(observation)
     found = _moved([start.shadow], window, [start.shadow_runs]) if start.shadow else []

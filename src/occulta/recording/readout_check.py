@@ -159,8 +159,11 @@ def _high_pass(group: Sequence[_Bands], stated: Readout) -> float | None:
     rises = np.median([bands.power[0] / np.quantile(bands.power, 0.75) for bands in group]) < _RISE
     # Red noise behind a higher corner looks much like white noise behind a lower one, so white wins if it fits.
     count = sum(bands.power.size for bands in group)
-    best = plain[1] if plain[0] < max(misfit + _LIKELY, count + 3 * math.sqrt(2 * count)) else best
-    return best if rises and as_stated - misfit > _EVIDENT else None
+    fitting = count + 3 * math.sqrt(2 * count)
+    best = plain[1] if plain[0] < max(misfit + _LIKELY, fitting) else best
+    # Red noise behind a corner has so many shapes that it follows the scatter of a spectrum that needs no filter.
+    gain = as_stated - (plain[0] if as_stated < fitting else misfit)
+    return best if rises and gain > _EVIDENT else None
 
 
 def _filters(group: Sequence[_Bands], stated: Readout) -> Readout:

@@ -75,10 +75,11 @@ def _bends(place: np.ndarray, means: Array, cells: int, size: int) -> Array:
     return np.r_[curve, 2 * curve[-1] - curve[-2]]
 
 
-def baseline(flux: np.ndarray, window: int, eventless: bool = False) -> np.ndarray:
+def baseline(flux: np.ndarray, window: int, eventless: bool = False, stiff: bool = False) -> np.ndarray:
     """A running median, which follows gain steps and drifts but no dip shorter than half the `window`.
 
-    If the flux is known to be `eventless`, even a drift in a small part of it is followed.
+    If the flux is known to be `eventless`, even a drift in a small part of it is followed. A `stiff` one follows no
+    drift that is quicker than the window.
     """
     per = max(1, window // _CELLS)
     cells = flux[: flux.size // per * per].reshape(-1, per)
@@ -96,7 +97,7 @@ def baseline(flux: np.ndarray, window: int, eventless: bool = False) -> np.ndarr
     means -= slope * place
     size, cell = window // per | 1, np.arange(cells.shape[0] + 1)
     level, bends = _median(means, size), np.zeros(cell.size)
-    if _drifting(means - level, eventless):
+    if not stiff and _drifting(means - level, eventless):
         bends = _bends(place, means, cell.size - 1, max(min(size, cell.size) // 5, 9) | 1)
         level = _median(means - bends[place], size)
     knots = np.interp(cell, place, level) + slope * cell + bends

@@ -25,6 +25,7 @@ _COARSE = 240  # cells in which two levels are told from a drift
 _LONG = 0.25  # of the data: a longer dip pulls a running baseline down
 _SLOW = 0.01  # of the data: a shorter dip hardly raises the spectrum that is measured with it
 _DOUBTFUL = 15.0  # the SNR of a long dip, up to which it may be noise whose slowest part was not measured
+_BRIGHT = 50.0  # the SNR from which a plain mean gives a dip's depth, whatever the noise
 _BRIEFER = 20  # times, for another event; a longer dip may be a part of the long one
 _WIDER = 8  # the factor by which the stretch grows if a dip runs out of it
 
@@ -155,7 +156,13 @@ class _Stretch:
             snr = dips.box_snr(sums, norms, length) * (allowed & (times[: count - length + 1] <= high))
             best = max(best, (snr[top := int(snr.argmax())], top, length))
         snr, first, length = best
-        return self.dip(first, first + length, snr / math.sqrt(norms[length - 1]), snr) if snr > 0 else None
+        if snr <= 0:
+            return None
+        depth = snr / math.sqrt(norms[length - 1])
+        if snr > _BRIGHT:  # red noise leaves the filter only the edges, and it takes a gradual one for a shallow one
+            own, means = shares[self.dishes], [np.nan_to_num(row[first : first + length]).mean() for row in self.rows]
+            depth = max(depth, -(own @ means) / (own @ own))
+        return self.dip(first, first + length, depth, snr)
 
     def reweighed(self, dip: Dip, shares: Array) -> Dip:
         """Against the noise outside it, if it is clear then: in a short stretch a dip passes for slow noise."""

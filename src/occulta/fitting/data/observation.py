@@ -25,6 +25,7 @@ _MOST_BINS = 700  # whitening takes the square of that
 _FREE_CLOCK = 100.0  # s: the width of a prior that says nothing
 _CLOCK_REACH = 10.0  # s, within which a free clock's dip is sought
 _SMALL_OFFSET = 0.1  # of a dip's length: a fit finds smaller offsets by itself
+_WINGS_APART = 12.0  # lengths of a dip, within which another may be the far side of the same ring of fringes
 _SKY_SCATTER = 0.2  # of the sky over the star, between like dishes; VERITAS' four differ by 0.14
 
 
@@ -208,6 +209,16 @@ class Observation:
             clock_errors=self.clock_errors[kept],
             offsets=self.offsets[kept],
         )
+
+    def with_both_wings(self) -> "Observation | None":
+        """With the dip reaching over a like one nearby: a track beside a shadow meets its dark ring twice."""
+        dip, reach_s = self.dip, _WINGS_APART * self.dip.length
+        near = [one for one in self.others if one.length < 3 * dip.length and one.distance(dip.middle) < reach_s]
+        if not near or dip.depth > DEEP:
+            return None
+        other = max(near, key=lambda one: one.snr)
+        both = replace(dip, start=min(dip.start, other.start), end=max(dip.end, other.end))
+        return replace(self, dip=both, others=[one for one in self.others if one not in near])
 
     def with_free_clocks(self) -> "Observation":
         return self.with_clocks(np.full(len(self.view), math.inf))

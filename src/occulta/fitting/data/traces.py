@@ -21,6 +21,8 @@ _OUTLIER = 6.0  # times the size that 70 % of the values keep to, which is about
 _CORRELATED = 2.5  # standard errors from which neighbouring samples are taken to be correlated
 _SLOW_CYCLES = 48  # in the quiet samples: about the lowest frequency that Welch's segments measure
 _REDDER = 4.0  # the gain in χ² for which the noise rises below that; twice as much if it is white above
+_WANDER = 9.0  # times the fitted power in the slowest modes: thrice their amplitude is a drift, and no noise
+_SLOWEST_MODES = 8
 _LAGS = np.arange(1, 17)
 _MEMORIES = 0.3, 0.55, 0.75, 0.88  # correlations from sample to sample of a red part of the noise
 _MEDIAN_VARIANCE = 1.6  # of a median, over that of a mean
@@ -54,15 +56,32 @@ def calm(values: Array) -> Array:
     return values[np.abs(values) <= _OUTLIER * np.quantile(np.abs(values), 0.7)]
 
 
+def _passed(readout: Readout, frequency: Array, cadence: float) -> Array:
+    """The spectrum that white noise has behind a readout, at so many cycles per sample."""
+    if not readout:
+        return np.ones(frequency.size)
+    folded = frequency + np.arange(-10, 11)[:, None]
+    shape = np.sum(np.abs(readout.response(folded / cadence) * np.sinc(folded)) ** 2, axis=0)
+    return shape + 1e-3 * shape.max()
+
+
+def slow_part(trace: Trace, readout: Readout) -> PowerSpectrum:
+    """What the noise has beyond the white noise that would explain its steps from sample to sample."""
+    even, frequency = np.linspace(0, 0.5, 129), trace.noise.frequency
+    steps = np.sin(np.pi * even) ** 2
+    level = (steps @ trace.noise.at(even)) / (steps @ _passed(readout, even, trace.cadence))
+    return PowerSpectrum(
+        frequency, np.maximum(trace.noise.power - level * _passed(readout, frequency, trace.cadence), 0)
+    )
+
+
 def _short_spectrum(change: Array, quiet: np.ndarray, readout: Readout, cadence: float) -> PowerSpectrum | None:
     """White noise behind the stated readout, or behind a slower one if neighbouring samples demand it."""
     steps = np.diff(change)[quiet[1:] & quiet[:-1]]
     if steps.size < 4 or not (step_variance := float(np.mean(calm(steps) ** 2))):
         return None
     frequency = np.linspace(0, 0.5, 65)
-    folded = frequency + np.arange(-10, 11)[:, None]
-    shape = np.sum(np.abs(readout.response(folded / cadence) * np.sinc(folded)) ** 2, axis=0)
-    shape = shape + 1e-3 * shape.max() if readout else np.ones(frequency.size)
+    shape = _passed(readout, frequency, cadence)
     expected = float(shape @ np.cos(2 * np.pi * frequency) / shape.sum()) if readout else 0.0
     seen = min(1 - step_variance / 2 / np.mean(calm(change[quiet]) ** 2), 0.9)
     if seen > expected + _CORRELATED * math.sqrt((1 - expected**2) / steps.size):
@@ -72,8 +91,9 @@ def _short_spectrum(change: Array, quiet: np.ndarray, readout: Readout, cadence:
     return PowerSpectrum(frequency, shape / shape.mean() * step_variance / 2 / (1 - expected))
 
 
-def _slow_noise(noise: PowerSpectrum, change: Array, quiet: np.ndarray, only_lower: bool) -> PowerSpectrum:
-    """With the lowest frequencies, which Welch's segments only extrapolate to, fitted to the whole stretch.
+def _slow_noise(noise: PowerSpectrum, change: Array, quiet: np.ndarray, only_lower: bool) -> tuple[PowerSpectrum, bool]:
+    """With the lowest frequencies, which Welch's segments only extrapolate to, fitted to the whole stretch; and
+    whether that explains them.
 
     They decide a long event's errors, and a readout's slope must not be carried on into them.
     """
@@ -88,35 +108,49 @@ def _slow_noise(noise: PowerSpectrum, change: Array, quiet: np.ndarray, only_low
     slopes, knees = (grid.ravel() for grid in np.meshgrid([0, 0.5, 1, 1.5, 2], lowest / np.array([2, 4, 8, 200])))
     trials = noise.at(np.array(lowest)) * (lowest / np.maximum(slow, knees)) ** slopes
     best = int(np.argmin(np.sum(power / trials + np.log(trials), axis=0) + _REDDER * (1 + noise.white) * (slopes > 0)))
+    explained = bool(np.mean(power[:_SLOWEST_MODES, 0] / trials[:_SLOWEST_MODES, best]) < _WANDER)
     if noise.white and (only_lower or not slopes[best]):
-        return noise
+        return noise, explained
     low = np.geomspace(0.25 / size, lowest, 40)
     fitted = noise.at(np.array(lowest)) * (lowest / np.maximum(low, knees[best])) ** slopes[best]
     high = np.r_[noise.frequency[noise.frequency > lowest], 0.5]
-    return PowerSpectrum(
-        np.r_[low, high], np.r_[np.minimum(fitted, noise.at(low)) if only_lower else fitted, noise.at(high)]
-    )
+    fitted = np.minimum(fitted, noise.at(low)) if only_lower else fitted
+    return PowerSpectrum(np.r_[low, high], np.r_[fitted, noise.at(high)]), explained
+
+
+def _change(flux: np.ndarray, quiet: np.ndarray, level: np.ndarray) -> Array:
+    if quiet.any():  # a slope is not carried on into a shadow that the data end in
+        level = level[np.arange(level.size).clip(*np.flatnonzero(quiet)[[0, -1]])]
+    change = flux / level - 1
+    return change - calm(change[quiet]).mean()  # a median is a noisier level than a mean, and is biased in skewed noise
+
+
+def _positive(level: np.ndarray, quiet: np.ndarray) -> bool:
+    return bool(quiet.any() and (level[quiet.argmax() : quiet.size - quiet[::-1].argmax()] > 0).all())
 
 
 def relative(
     flux: np.ndarray, quiet: np.ndarray, window: int, name: str, readout: Readout, cadence: float, eventless: bool
 ) -> tuple[Array, PowerSpectrum]:
     """The flux over a baseline through its `quiet` samples, less one, and the spectrum of those."""
-    level = baseline(np.where(quiet, flux, np.nan), window, eventless)
-    if quiet.any():  # a slope is not carried on into a shadow that the data end in
-        level = level[np.arange(level.size).clip(*np.flatnonzero(quiet)[[0, -1]])]
-    if not (level > 0).all():
+    outside = np.where(quiet, flux, np.nan)
+    level = baseline(outside, window, eventless)
+    if not _positive(level, quiet):
         raise OccultaError(
             f"{name} has no positive baseline near this time; is its flux a current or a magnitude (--flux-format)?"
         )
-    change = flux / level - 1
-    change -= calm(change[quiet]).mean()  # a median is a noisier level than a mean, and is biased in skewed noise
+    change = _change(flux, quiet, level)
     noise = _short_spectrum(change, quiet, readout, cadence) if quiet.sum() < _SHORT else estimate(change, quiet)
     if noise is None:
         raise OccultaError(f"{name} has no noise to measure near this time, or too few samples outside the event")
-    if quiet.sum() >= _SHORT and not readout.high_pass:
-        noise = _slow_noise(noise, change, quiet, not eventless)
-    return change, noise
+    if quiet.sum() < _SHORT or readout.high_pass:
+        return change, noise
+    # A baseline that bends with red noise hides that noise outside the event, and only guesses it within.
+    if eventless and not noise.white and _positive(stiff := baseline(outside, window, stiff=True), quiet):
+        unbent = _change(flux, quiet, stiff)
+        noise, explained = _slow_noise(noise, unbent, quiet, False)
+        return unbent if explained else change, noise
+    return change, _slow_noise(noise, change, quiet, not eventless)[0]
 
 
 def trace(

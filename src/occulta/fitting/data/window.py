@@ -13,8 +13,9 @@ from ...common.errors import OccultaError
 from ...common.tables import Array
 from ...model.curves import Samples
 from ...model.view import View
+from ...recording.spectrum import PowerSpectrum
 from .cells import Cells
-from .traces import Span, Trace
+from .traces import Span, Trace, slow_part
 
 _GROWTH = 0.12  # of its distance from a focus, by which a bin is wider; that still shows an edge's first fringes
 _CELL = 2.5  # wanted bins in a cell at most, or a sixth of a Fresnel scale: within one the light is a parabola
@@ -30,6 +31,15 @@ class Focus(NamedTuple):
     step: float
 
 
+class _Bins(NamedTuple):
+    ticks: np.ndarray  # the first of each
+    counts: np.ndarray
+    time: Array
+    change: Array
+    scale: Array
+    parts: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Window:
     """Arrays shaped (telescope, bin). A telescope with fewer bins is padded, with no weight."""
@@ -40,6 +50,7 @@ class Window:
     data: Array
     weight: Array  # one over the standard deviation
     mixing: np.ndarray  # for coloured noise, matrices; for white noise, the baseline's part, a vector
+    bins: Sequence[_Bins] = ()
     readout: Cells | None = None
 
     @property
@@ -99,14 +110,22 @@ class Window:
         """With the noise of each bin multiplied."""
         return replace(self, weight=self.weight / noise)
 
+    def darkened(self, noise: Array, traces: Sequence[Trace]) -> "Window":
+        """With the fast noise of each bin multiplied, and as much slow noise as outside the shadow.
 
-class _Bins(NamedTuple):
-    ticks: np.ndarray  # the first of each
-    counts: np.ndarray
-    time: Array
-    change: Array
-    scale: Array
-    parts: np.ndarray
+        Scintillation goes with the star, but drifts of the sky and the electronics stay, and a shadow is too short to
+        tell which there is. So what the slow noise loses is put back, free to jump at the edges.
+        """
+        if self.mixing.ndim == 2:
+            return self.rescaled(noise)
+        mixing = np.zeros_like(self.mixing)
+        for n, (trace, bins) in enumerate(zip(traces, self.bins, strict=True)):
+            if size := bins.time.size:
+                whole = _covariance(trace.noise, bins)
+                lost = np.sqrt(np.maximum(noise[n, :size] ** -2 - 1, 0))
+                slow = _covariance(slow_part(trace, self.view.readouts[n]), bins) * np.outer(lost, lost)
+                mixing[n, :size, :size] = _whitening(whole + trace.baseline_variance + slow, np.sqrt(np.diag(whole)))
+        return replace(self.rescaled(noise), mixing=mixing)
 
 
 def _bins(trace: Trace, dish: int, span: Span, foci: Sequence[Focus], most: int) -> _Bins:
@@ -129,17 +148,23 @@ def _bins(trace: Trace, dish: int, span: Span, foci: Sequence[Focus], most: int)
     return _Bins(tick[first], counts, time[0] + middle, change, np.sqrt(square), parts)
 
 
-def _covariance(trace: Trace, bins: _Bins) -> Array:
+def _covariance(noise: PowerSpectrum, bins: _Bins) -> Array:
     """Of the bins' means, from the variance of a sum of so many samples in a row."""
     starts = bins.ticks - bins.ticks[0]
     ends = starts + bins.counts
-    lags = trace.noise.autocovariance(int(ends[-1]))
+    lags = noise.autocovariance(int(ends[-1]))
     summed = np.r_[0, np.cumsum(2 * np.cumsum(lags) - lags[0])]
     edges, places = np.unique(np.r_[starts, ends], return_inverse=True)
     between = summed[np.abs(edges[:, None] - edges)]
     low, high = places.reshape(2, -1)
     between = between[high] - between[low]
     return (between[:, low] - between[:, high]) / (2 * np.outer(bins.counts, bins.counts))
+
+
+def _whitening(covariance: Array, scatter: Array) -> Array:
+    """For values that are divided by their `scatter`."""
+    matrix = linalg.lapack.dtrtri(linalg.cholesky(covariance / scatter / scatter[:, None], check_finite=False))[0]
+    return np.where(np.abs(matrix) < _NEGLIGIBLE, 0, matrix)
 
 
 def window(view: View, traces: Sequence[Trace], span: Span, foci: Sequence[Focus], most: int) -> Window:
@@ -164,12 +189,10 @@ def window(view: View, traces: Sequence[Trace], span: Span, foci: Sequence[Focus
             norm = np.linalg.norm(weight[n])
             mixing[n] = weight[n] / norm * math.sqrt(1 - 1 / math.sqrt(1 + trace.baseline_variance * norm**2))
         else:
-            covariance = _covariance(trace, bins)
+            covariance = _covariance(trace.noise, bins)
             scatter = np.sqrt(np.diag(covariance))
             weight[n, own] = 1 / (bins.scale * scatter)
-            matrix = (covariance + trace.baseline_variance) / scatter / scatter[:, None]
-            mixing[n, own, own] = linalg.lapack.dtrtri(linalg.cholesky(matrix, check_finite=False))[0]
-    mixing[np.abs(mixing) < _NEGLIGIBLE] = 0
+            mixing[n, own, own] = _whitening(covariance + trace.baseline_variance, scatter)
     stretches = [(bins.time, exposure[n, : bins.time.size], bins.parts) for n, bins in enumerate(parts)]
     cells = Cells.of(view.readouts, stretches, size) if any(view.readouts) else None
-    return Window(view, time, exposure, data, weight, mixing, cells)
+    return Window(view, time, exposure, data, weight, mixing, parts, cells)
