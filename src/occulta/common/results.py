@@ -40,6 +40,10 @@ class Record(dict[str, Any]):
 
 def plain(value: Any) -> Any:
     """`value` in JSON's own types; what is not finite becomes None."""
+    if type(value) in (int, str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

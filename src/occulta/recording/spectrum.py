@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage, special
 
 from ..common.errors import OccultaError
+from ..common.order import median, quantile
 from ..common.tables import Array
 from ..instrument.noise import MeasuredNoise
 from .channel import Ticks
@@ -34,7 +36,7 @@ _DRIFT_S = 60.0  # slower changes are the baseline's, and no part of a measured 
 
 def _median(values: Array, size: int) -> Array:
     if size >= values.size:
-        return np.full(values.size, np.median(values))
+        return np.full(values.size, median(values))
     return ndimage.median_filter(values, size, mode="reflect")
 
 
@@ -44,8 +46,8 @@ def _drifting(left: Array, eventless: bool) -> bool:
     That must hold for most of it, unless no event can be the cause.
     """
     smooth = np.abs(ndimage.uniform_filter1d(left, 9))
-    size = max(np.median(smooth) / _USUAL_DRIFT, eventless * np.quantile(smooth, 0.97) / _WORST_DRIFT)
-    return left.size > _DRIFT_CELLS and size > np.median(np.abs(np.diff(left)))
+    size = max(median(smooth) / _USUAL_DRIFT, quantile(smooth, 0.97) / _WORST_DRIFT if eventless else 0)
+    return left.size > _DRIFT_CELLS and size > median(np.abs(np.diff(left)))
 
 
 def _bends(place: np.ndarray, means: Array, cells: int, size: int) -> Array:
@@ -83,7 +85,7 @@ def baseline(flux: np.ndarray, window: int, eventless: bool = False, stiff: bool
     """
     per = max(1, window // _CELLS)
     cells = flux[: flux.size // per * per].reshape(-1, per)
-    means = cells.mean(axis=1)
+    means = np.einsum("ij->i", cells) / per
     if (holed := np.isnan(means)).any():
         counts = np.isfinite(cells[holed]).sum(axis=1)
         means[holed] = np.nansum(cells[holed], axis=1) / np.where(counts, counts, np.nan)
@@ -91,7 +93,7 @@ def baseline(flux: np.ndarray, window: int, eventless: bool = False, stiff: bool
     if place.size < 8:
         return np.full_like(flux, np.nanmedian(flux) if np.isfinite(flux).any() else np.nan)
     means, third = means[place].astype(float), place.size // 3
-    slope = (np.median(means[-third:]) - np.median(means[:third])) / (place[-third:].mean() - place[:third].mean())
+    slope = (median(means[-third:]) - median(means[:third])) / (place[-third:].mean() - place[:third].mean())
     if window >= flux.size:  # so short a stretch may be a third event, which would tilt the line
         slope = 0.0
     means -= slope * place
@@ -103,25 +105,27 @@ def baseline(flux: np.ndarray, window: int, eventless: bool = False, stiff: bool
     knots = np.interp(cell, place, level) + slope * cell + bends
     ramp = ((np.arange(per) - (per - 1) / 2) / per).astype(flux.dtype)
     knots = knots.astype(flux.dtype)
-    return (knots[:, None] + np.gradient(knots)[:, None] * ramp).ravel()[: flux.size]
+    lines = np.array([knots, np.gradient(knots)]).T @ np.array([np.ones_like(ramp), ramp])
+    return lines.ravel()[: flux.size]
 
 
 def filled(values: np.ndarray, live: np.ndarray) -> np.ndarray:
-    """`values` with straight lines across the holes, between the means of the samples either side."""
+    """`values` with straight lines across the holes, between the means either side; along the last axis."""
     if live.all() or not live.any():
         return np.where(live, values, 0).astype(values.dtype)
     starts, ends = np.flatnonzero(np.diff(live, prepend=True, append=True)).reshape(-1, 2).T
-    kept = values[live]
-    sums = np.r_[0, np.cumsum(kept, dtype=float)]
-    at = starts - np.r_[0, np.cumsum(ends - starts)[:-1]]
-    reach = np.minimum(ends - starts + 2, _BRIDGE)
-    low = np.maximum(at - reach, 0)
-    high = np.minimum(at + reach, kept.size)
-    before = (sums[at] - sums[low]) / np.maximum(at - low, 1)
-    after = (sums[high] - sums[at]) / np.maximum(high - at, 1)
+    kept = values.compress(live, axis=-1)
+    sums = np.zeros((*kept.shape[:-1], kept.shape[-1] + 1))
+    np.cumsum(kept, axis=-1, dtype=float, out=sums[..., 1:])
+    lengths = ends - starts
+    at, reach = starts - np.cumsum(lengths) + lengths, np.minimum(lengths + 2, _BRIDGE)
+    low, high = np.maximum(at - reach, 0), np.minimum(at + reach, kept.shape[-1])
+    before = (sums[..., at] - sums[..., low]) / np.maximum(at - low, 1)
+    after = (sums[..., high] - sums[..., at]) / np.maximum(high - at, 1)
     before, after = np.where(at > low, before, after), np.where(high > at, after, before)
     out, holes = values.copy(), np.flatnonzero(~live)
-    out[holes] = np.interp(holes, np.c_[starts - 0.5, ends - 0.5].ravel(), np.c_[before, after].ravel())
+    part = (holes + 0.5 - starts.repeat(lengths)) / lengths.repeat(lengths)
+    out[..., holes] = before.repeat(lengths, axis=-1) + (after - before).repeat(lengths, axis=-1) * part
     return out
 
 
@@ -145,55 +149,70 @@ class PowerSpectrum:
         return fft.irfft(self.at(fft.rfftfreq(size)), size)[:lags]
 
 
+class _Bands:
+    """The frequencies of a segment of `length` samples, in the bands over which a spectrum is smoothed."""
+
+    def __init__(self, length: int) -> None:
+        self.window = np.hanning(length + 1)[:-1]
+        self.bins = np.arange(2, length // 2)  # the window keeps a segment's mean in the two lowest
+        edges = [0]
+        while edges[-1] + 6 <= self.bins.size:
+            edges.append(edges[-1] + max(3, int(_BAND * edges[-1])))
+        edges[-1] = self.bins.size
+        self.starts, self.widths = np.array(edges[:-1], int), np.diff(edges)
+        self.of_bin = np.repeat(np.arange(self.widths.size), self.widths)
+        self.centres = np.log(self.starts + 1.5 + self.widths / 2)
+        # Neighbouring bins are correlated.
+        self.freedom = self.widths**2 / (self.widths + 8 / 9 * (self.widths - 1) + (self.widths - 2) / 18)
+        self.median, self.calm = (special.gammaincinv(self.freedom, share) for share in (0.5, _CALM))
+
+    def floor(self, power: np.ndarray) -> np.ndarray:
+        """For each bin, the median of its band. With the band's number in the leading bits, one sort gives all."""
+        keys = np.sort(self.of_bin << 32 | power.astype(np.float32).view(np.int32))
+        return keys[self.starts + self.widths // 2].astype(np.int32).view(np.float32)[self.of_bin]
+
+
+_bands = lru_cache(maxsize=16)(_Bands)
+
+
 def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     """Welch's method with medians over segments, smoothed in bands, with lines kept. None without noise."""
-    count = int(live.sum())
-    if count < FEWEST:
-        return None
+    count = np.count_nonzero(live)
+    if count < _COLOURED:
+        return _white(values[live]) if count >= FEWEST else None
     length = 1 << max(4, int(math.log2(count / _SEGMENTS)))
-    window = np.hanning(length + 1)[:-1].astype(values.dtype)
-    view = np.lib.stride_tricks.sliding_window_view
+    own, view = _bands(length), np.lib.stride_tricks.sliding_window_view
+    window, bins, freedom = own.window.astype(values.dtype), own.bins, own.freedom
     share = np.ones(1) if count == live.size else view(live, length)[:: length // 2] @ window**2 / (window @ window)
-    segments = view(filled(values, live), length)[:: length // 2]
+    whole = values if count == live.size else filled(values, live)
+    segments = view(whole - whole[0], length)[:: length // 2]
     if share.size > 1:
         usable = share > _WHOLE * share.max()
         segments, share = segments[usable], share[usable]
-    if count < _COLOURED or len(segments) < _FEWEST_SEGMENTS:
+    if len(segments) < _FEWEST_SEGMENTS:
         return _white(values[live])
-    waves = fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)[:, 2:-1]
-    power = (waves.real**2 + waves.imag**2) / (share[:, None] * (window @ window)).astype(values.dtype)
-    bins = np.arange(2, length // 2)
-    edges = [0]
-    while edges[-1] + 6 <= bins.size:
-        edges.append(edges[-1] + max(3, int(_BAND * edges[-1])))
-    edges[-1] = bins.size
-    starts, widths = np.array(edges[:-1]), np.diff(edges)
+    power = np.abs(fft.rfft(segments * window, overwrite_x=True)[:, 2:-1])
+    power *= power
+    power /= (share[:, None] * (window @ window)).astype(values.dtype)
 
     # A line is a bin whose median stands far above those around it.
     mean = power.mean(axis=0)
-    floor = np.concatenate(
-        [np.full(w, np.partition(mean[s : s + w], w // 2)[w // 2]) for s, w in zip(starts, widths, strict=True)]
-    )
-    suspects = np.flatnonzero((mean > _LINE_MEAN * floor) & (bins > _LOWEST_LINE))
-    heights = np.median(power[:, suspects], axis=0) if suspects.size else np.zeros(0)
-    lines = suspects[heights > _LINE_MEDIAN * floor[suspects]]
-    heights = heights[heights > _LINE_MEDIAN * floor[suspects]]
-    power[:, lines] = floor[lines]
+    floor = own.floor(mean)
+    lines = suspects = np.flatnonzero((mean > _LINE_MEAN * floor) & (bins > _LOWEST_LINE))
+    if suspects.size:
+        heights = np.median(power[:, suspects], axis=0)
+        lines, heights = (x[heights > _LINE_MEDIAN * floor[suspects]] for x in (suspects, heights))
+        power[:, lines] = floor[lines]
 
-    bands = np.add.reduceat(power, starts, axis=1).astype(float) / widths
-    freedom = widths**2 / (widths + 8 / 9 * (widths - 1) + (widths - 2) / 18)  # neighbouring bins are correlated
-    level = np.median(bands, axis=0) * freedom / special.gammaincinv(freedom, 0.5)
-    if not (level > _ROUNDING * np.max(values[live][:1000] ** 2)).all():
+    bands = np.add.reduceat(power, own.starts, axis=1).astype(float) / own.widths
+    level = median(bands.T) * freedom / own.median
+    if not (level > _ROUNDING * np.max(whole[live.argmax() :][:1000] ** 2)).all():
         return None
     # The mean of what is not an outlier is more precise than the median.
-    cut = special.gammaincinv(freedom, _CALM) + 3 * np.sqrt(freedom / len(bands))
+    cut = own.calm + 3 * np.sqrt(freedom / len(bands))
     calm = bands < level * cut / freedom
-    level = (
-        (bands * calm).sum(axis=0)
-        / calm.sum(axis=0)
-        * special.gammainc(freedom, cut)
-        / special.gammainc(freedom + 1, cut)
-    )
+    level = (bands * calm).sum(axis=0) / calm.sum(axis=0)
+    level *= special.gammainc(freedom, cut) / special.gammainc(freedom + 1, cut)
     weight = freedom * len(bands) * 0.9
     flat = float(level @ weight / weight.sum())
     scatter = np.log(level / flat) ** 2 * weight
@@ -201,13 +220,14 @@ def estimate(values: np.ndarray, live: np.ndarray) -> PowerSpectrum | None:
     if not lines.size and scatter.sum() < special.chdtri(level.size, _WHITE_CHANCE) and np.abs(reddening).max() < _RED:
         return PowerSpectrum(np.zeros(1), np.array([flat]))
 
-    centres = np.log(np.add.reduceat(bins, starts) / widths)
     # Below the first band the noise goes on rising as the lowest bands do.
-    slope = np.clip(np.polyfit(centres[:5], np.log(level[:5]), 1)[0], _STEEPEST, 0) if level.size > 1 else 0.0
-    near = np.unique(np.clip(lines[:, None] + np.arange(-1, 2), 0, bins.size - 1))
-    nodes = np.union1d(np.geomspace(length / live.size / 2, length / 2, 400), bins[near])
+    lowest = own.centres[:5] - own.centres[:5].mean()
+    slope = min(max(lowest @ np.log(level[:5]) / (lowest @ lowest), _STEEPEST), 0) if level.size > 1 else 0.0
+    nodes = length / 2 * float(live.size) ** np.linspace(-1, 0, 400)
+    if lines.size:
+        nodes = np.union1d(nodes, bins[np.clip(lines[:, None] + np.arange(-1, 2), 0, bins.size - 1)])
     logs = np.log(nodes)
-    smooth = np.exp(np.interp(logs, centres, np.log(level)) + slope * np.minimum(logs - centres[0], 0))
+    smooth = np.exp(np.interp(logs, own.centres, np.log(level)) + slope * np.minimum(logs - own.centres[0], 0))
     if lines.size:
         excess = np.zeros(bins.size)
         excess[lines] = heights

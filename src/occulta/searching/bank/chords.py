@@ -20,6 +20,7 @@ MANY_DISHES: Final = 10  # from which this is quicker than rendering the templat
 BASIS_POWER: Final = 0.995  # of the curves' squared norm that the basis holds
 CHORD_STEP: Final = 0.1  # Fresnel scales, or blurs; half a step costs 0.5 % of a match
 RATE_STEP: Final = 0.05  # in the logarithm, at the same cost
+_GROUP = 8  # basis curves in a loop of fixed length, which the compiler unrolls
 
 
 class Chords:
@@ -35,8 +36,8 @@ class Chords:
         curves = self._curves(some, across)
         rows = (curves / (np.linalg.norm(curves, axis=(1, 2), keepdims=True) + 1e-30)).reshape(-1, octave.length)
         power, vectors = np.linalg.eigh(rows.T.astype(float) @ rows)
-        count = 8 * (np.searchsorted(np.cumsum(power[::-1]), BASIS_POWER * power.sum()) // 8 + 1)
-        self.basis = np.ascontiguousarray(vectors[:, ::-1][:, :count], np.float32)
+        count = _GROUP * (np.searchsorted(np.cumsum(power[::-1]), BASIS_POWER * power.sum()) // _GROUP + 1)
+        self.basis = np.ascontiguousarray(np.pad(vectors[:, ::-1], ((0, 0), (0, _GROUP)))[:, :count], np.float32)
         self.reach = (
             math.ceil(np.max(np.abs(octave.templates.centred).max() / table[:, SCALE] / table[:, RATE]) / octave.step)
             + 1
@@ -61,9 +62,8 @@ class Chords:
     def products(self, rows: np.ndarray, around: np.ndarray) -> np.ndarray:
         """Of these templates with data shaped (place, telescope, sample), at each shift that leaves `reach` spare."""
         t = self.octave.table[rows]
-        for row, first in zip(*np.unique(t[:, ROW].astype(int), return_index=True), strict=True):
-            if row not in self._filled:
-                self._fill(t[first])
+        for row in set(t[:, ROW].astype(int).tolist()) - self._filled:
+            self._fill(t[np.argmax(t[:, ROW] == row)])
         across, along = self.octave.templates.tracks(t, self.octave.step)
         wide = blur(t[:, STAR])
         tempo = np.round((np.log(t[:, RATE] / wide) - self.tempos[0]) / RATE_STEP)
@@ -74,20 +74,22 @@ class Chords:
         out = np.zeros((len(around), windows.shape[2] - 2 * self.reach, len(t)), np.float32)
         for own, found in zip(windows, out, strict=True):
             filtered = (own.reshape(-1, self.octave.length) @ self.basis).reshape(*own.shape[:2], -1)
-            _combine(filtered, self.weights.reshape(-1, self.basis.shape[1]), cells, delays, found)
+            for k in range(0, self.basis.shape[1], _GROUP):
+                _combine(filtered[..., k:], self.weights.reshape(-1, self.basis.shape[1])[:, k:], cells, delays, found)
         return out
 
 
 @compiled
 def _combine(filtered: np.ndarray, weights: np.ndarray, cells: np.ndarray, delays: np.ndarray, out: np.ndarray) -> None:
+    """Adds to `out`, for one group of basis curves."""
     for template in range(cells.shape[0]):
         for shift in range(out.shape[0]):
             total = np.float32(0)
             for dish in range(cells.shape[1]):
                 cell, delay = np.uint64(cells[template, dish]), np.uint64(delays[template, dish] + shift)
-                for k in range(weights.shape[1]):
+                for k in range(_GROUP):
                     total += weights[cell, k] * filtered[dish, delay, k]
-            out[shift, template] = total
+            out[shift, template] += total
 
 
 @lru_cache(maxsize=16)

@@ -32,15 +32,6 @@ class Recipe:
     colour: tuple[float, ...]  # one over the noise at `COLOUR_HZ`, roughly
 
 
-def autocorrelations(curves: np.ndarray) -> np.ndarray:
-    """Flat rows whose products with the lags of an inverse covariance are the curves' squared SNRs."""
-    size = fft.next_fast_len(2 * curves.shape[2], True)
-    spectra = fft.rfft(curves, size)
-    lags = 2 * fft.irfft(spectra.real**2 + spectra.imag**2, size)[..., : curves.shape[2]]
-    lags[..., 0] /= 2
-    return lags.reshape(len(curves), -1)
-
-
 @dataclass(eq=False)
 class Octave:
     templates: Templates
@@ -101,16 +92,31 @@ class Octave:
         return 1 << math.ceil(math.log2((3.5 if len(self.recipe.weights) < 10 else 2) * self.length))
 
     @cached_property
+    def _padded(self) -> int:
+        """So long that a curve does not overlap itself at any lag."""
+        return 2 * fft.next_fast_len(self.length, True)
+
+    def powers(self, curves: np.ndarray) -> np.ndarray:
+        """Flat rows whose products with a noise's `weights` are the curves' squared SNRs."""
+        return np.square(np.abs(fft.rfft(curves, self._padded))).reshape(len(curves), -1)
+
+    def weights(self, lags: np.ndarray) -> np.ndarray:
+        """From the lags of each telescope's inverse covariance."""
+        weights = (2 * fft.rfft(lags, self._padded).real - lags[:, :1]) / self._padded
+        weights[:, 1:-1] *= 2
+        return weights
+
+    @cached_property
     def scout_filters(self) -> tuple[np.ndarray, np.ndarray]:
-        """Their conjugate spectra, shaped (frequency, scout, telescope), and their autocorrelations."""
+        """Their conjugate spectra, shaped (frequency, scout, telescope), and their `powers`."""
         dishes = len(self.recipe.weights)
         spectra = np.empty((self.block // 2 + 1, self.scouts, dishes), np.complex64)
-        correlations = np.empty((self.scouts, dishes * self.length), np.float32)
+        powers = np.empty((self.scouts, dishes * (self._padded // 2 + 1)), np.float32)
         for some in np.array_split(np.arange(self.scouts), self.scouts * dishes // 2000 + 1):  # in little memory
             curves = self.render(self.table[some])
             spectra[:, some] = fft.rfft(curves, self.block).conj().transpose(2, 0, 1)
-            correlations[some] = autocorrelations(curves)
-        return spectra, correlations
+            powers[some] = self.powers(curves)
+        return spectra, powers
 
     def near(self, scout: int) -> np.ndarray:
         """The curves of a scout's neighbours, kept while there is room."""

@@ -5,7 +5,9 @@ from typing import Final
 import numpy as np
 from scipy import ndimage
 
+from ...common.order import median, quantile
 from ...common.tables import Array
+from ...optics.compiled import compiled
 from .stream import DROPOUT, GAP, LIVE, SPIKE
 
 DROPOUT_SIGMA: Final = 12.0  # the level must be this far above zero, so that noise never falls half way
@@ -16,19 +18,20 @@ _STEP_QUANTILE = 0.7, 1.466  # of the steps between samples, and its value for a
 
 def faults(flux: np.ndarray, shares: Array) -> np.ndarray:
     """The state of each sample of each telescope, as far as the raw flux shows it."""
-    states = np.where(np.isfinite(flux), np.uint8(LIVE), np.uint8(GAP))
-    zero = flux == 0
-    for row, state, share, own in zip(flux, states, shares, zero, strict=True):
+    states = np.empty(flux.shape, np.uint8)
+    for row, state, share in zip(flux, states, shares, strict=True):
         sparse = slice(None, None, max(1, row.size // 4000))
         steps = np.abs(row[1:][sparse] - row[:-1][sparse])
         steps = steps[np.isfinite(steps)]
-        if not steps.size or not (sigma := np.quantile(steps, _STEP_QUANTILE[0]) / _STEP_QUANTILE[1]):
-            continue
-        level = np.nanmedian(row[sparse])
+        sigma = quantile(steps, _STEP_QUANTILE[0]) / _STEP_QUANTILE[1] if steps.size else 0
+        level = median(row[sparse][np.isfinite(row[sparse])]) if sigma else 0
         # An occultation cannot put out the sky, nor give an exact zero in one telescope only.
-        out = row < level * (1 - share) / 2 if level * (1 - share) > DROPOUT_SIGMA * sigma else np.zeros(row.size, bool)
-        if own.any() and level > DROPOUT_SIGMA * sigma and len(flux) > 1:
-            out |= own & ~zero.all(axis=0)
+        floor = level * (1 - share) / 2 if level * (1 - share) > DROPOUT_SIGMA * sigma else -np.inf
+        if not (_suspect(row, np.float32(floor), np.float32(SPIKE_SIGMA * sigma), state) and sigma):
+            continue
+        out, zero = row < floor, row == 0
+        if zero.any() and level > DROPOUT_SIGMA * sigma and len(flux) > 1:
+            out[zero] |= flux[:, zero].any(axis=0)
         if out.any():
             state[ndimage.binary_dilation(out)] = DROPOUT
         jumps = np.diff(row)
@@ -36,3 +39,16 @@ def faults(flux: np.ndarray, shares: Array) -> np.ndarray:
         down = (jumps[up + 1] < -SPIKE_SIGMA * sigma) & (np.abs(row[up + 2] - row[up]) < SPIKE_RETURN * jumps[up])
         state[up[down] + 1] = SPIKE
     return states
+
+
+@compiled
+def _suspect(row: np.ndarray, floor: float, jump: float, state: np.ndarray) -> bool:
+    """Marks the gaps, and says whether any sample could be a dropout or a spike. Most rows have none."""
+    found = False
+    for k in range(row.size):
+        state[k] = LIVE if np.abs(row[k]) < np.inf else GAP
+        found |= (row[k] < floor) | (row[k] == 0)
+    later = row[1:]
+    for k in range(later.size):
+        found |= later[k] - row[k] > jump
+    return found

@@ -7,6 +7,7 @@ from typing import Final
 import numpy as np
 from scipy import fft
 
+from ...optics.compiled import compiled
 from ...recording.spectrum import PowerSpectrum, baseline, estimate, filled
 
 BASELINE_WINDOW: Final = 3  # times the longest dip, since a running median follows what fills half of it
@@ -59,21 +60,53 @@ def condition(
 ) -> Stream:
     """Baseline and noise are measured where the samples are live and not set `aside`."""
     quiet = state == LIVE
-    if aside is not None and np.sum(quiet & ~aside) > LEAST_QUIET * quiet.sum():
+    if aside is not None and np.count_nonzero(quiet & ~aside) > LEAST_QUIET * np.count_nonzero(quiet):
         quiet &= ~aside
-    used = np.flatnonzero(state != GAP)
-    inner = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
-    change = np.zeros(flux.size, np.float32)
-    state = state.copy()
-    noise = None
+    change, state, noise = np.zeros(flux.size, np.float32), state.copy(), None
     if quiet.any():
-        level = baseline(np.where(quiet[inner], flux[inner], np.nan), window)
-        dark = ~(level > 0)
-        state[inner][dark & (state[inner] == LIVE)] = DEAD
-        change[inner] = (flux[inner] / np.where(dark, 1, level) - 1) / share
-        change[state != LIVE] = 0
-        noise = estimate(change[inner], (quiet & (state == LIVE))[inner])
+        inner = slice(*_recorded(state))
+        own, quiet = flux[inner], quiet[inner]
+        level = baseline(own if quiet.all() else np.where(quiet, own, np.nan), window)
+        _relative(own, level, np.float32(1 / share), state[inner], change[inner])
+        noise = estimate(change[inner], quiet & (state[inner] == LIVE))
     if noise is None:
         state[state == LIVE] = DEAD
         return Stream(0 * change, state, None, np.zeros(flux.size // 2 + 1, np.float32))
-    return Stream(change, state, noise, (1 / noise.at(fft.rfftfreq(flux.size))).astype(np.float32))
+    return Stream(change, state, noise, inverse_of(noise, flux.size))
+
+
+def inverse_of(noise: PowerSpectrum, size: int) -> np.ndarray:
+    """One over the spectrum, at the frequencies of a real FFT of `size` samples."""
+    power = np.empty(size // 2 + 1, np.float32)
+    _interpolate(noise.frequency * size, noise.power, power)
+    return np.reciprocal(power, out=power)
+
+
+@compiled
+def _interpolate(places: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """As `np.interp` does at 0, 1, 2 and so on, without its search for each."""
+    out[: int(places[0]) + 1], out[int(places[-1]) + 1 :] = values[0], values[-1]
+    for n in range(places.size - 1):
+        first, slope = int(places[n]) + 1, (values[n + 1] - values[n]) / (places[n + 1] - places[n])
+        part, start = out[first : int(places[n + 1]) + 1], values[n] + slope * (first - places[n])
+        for k in range(part.size):
+            part[k] = start + slope * k
+
+
+@compiled
+def _recorded(state: np.ndarray) -> tuple[int, int]:
+    """The stretch between the gaps at the ends."""
+    first, last = 0, state.size
+    while first < last and state[first] == GAP:
+        first += 1
+    while first < last and state[last - 1] == GAP:
+        last -= 1
+    return first, last
+
+
+@compiled
+def _relative(flux: np.ndarray, level: np.ndarray, scale: float, state: np.ndarray, change: np.ndarray) -> None:
+    for k in range(flux.size):
+        if state[k] == LIVE and not level[k] > 0:
+            state[k] = DEAD
+        change[k] = (flux[k] / level[k] - np.float32(1)) * scale if state[k] == LIVE else np.float32(0)

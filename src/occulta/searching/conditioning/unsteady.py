@@ -17,15 +17,14 @@ NOISIEST: Final = 10.0  # times the usual variance; such a stretch adds little, 
 _FEWEST_CELLS = 40
 
 
-def trust(stream: Stream, weighted: np.ndarray) -> Array | None:
-    """One over the noise's variance relative to its spectrum, for each sample; None where it does not change."""
+def trust(stream: Stream, weighted: np.ndarray, expected: float) -> Array | None:
+    """One over the noise's variance over the `expected` one, for each sample; None where it does not change."""
     cells = weighted.size // VARIANCE_CELL
-    expected = float(np.mean(stream.sensitivity))
     whole = np.flatnonzero((stream.state[: cells * VARIANCE_CELL] == LIVE).reshape(cells, VARIANCE_CELL).all(axis=1))
     if whole.size < _FEWEST_CELLS:
         return None
     rows = weighted[: cells * VARIANCE_CELL].reshape(cells, VARIANCE_CELL)
-    variance = (np.einsum("ij,ij->i", rows, rows) - rows.sum(axis=1) ** 2 / VARIANCE_CELL)[whole] / (
+    variance = (np.einsum("ij,ij->i", rows, rows) - np.einsum("ij->i", rows) ** 2 / VARIANCE_CELL)[whole] / (
         (VARIANCE_CELL - 1) * expected
     )
     local = ndimage.median_filter(variance, VARIANCE_CELLS, mode="reflect") / (1 - 0.67 / VARIANCE_CELL)

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from ...common.tables import Array
 from ...optics.compiled import compiled
 from ..bank.chords import chords_of
-from ..bank.octave import Octave, autocorrelations
+from ..bank.octave import Octave
 from ..bank.templates import LAG
 from .clocks import LOOSE_CLOCK, alignments
 from .trigger import Trigger, peaks, sized, weighed
@@ -44,7 +44,7 @@ def scout_snr(data: Whitened, octave: Octave, floor: float = -np.inf) -> tuple[n
     batch = max(_BATCH // (size * factors.size), 16)
     for first in range(0, blocks, batch):
         pieces = _blocks(rows, octave, first, min(batch, blocks - first))
-        spectra = np.ascontiguousarray(fft.rfft(pieces).transpose(2, 0, 1))
+        spectra = fft.rfft(pieces.transpose(2, 0, 1), axis=0)
         outputs = fft.irfft(filters @ spectra, size, axis=0, overwrite_x=True)[:hop]  # time, scout, block
         _strongest(outputs, factors, floor, first, best, which)
     snr, scout = (both.reshape(2, -1)[:, : rows.shape[1]] for both in (best, which))
@@ -125,7 +125,7 @@ def _presence(data: Whitened, trigger: Trigger) -> Array:
 
 def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger], threshold: float) -> list[Trigger]:
     """The best of a scout's neighbours at each place where it fired, with the peak found between samples."""
-    (factors, lags), neighbours, chords = data.noise.scouts(octave), octave.neighbours[scout], chords_of(octave)
+    (factors, weights), neighbours, chords = data.noise.scouts(octave), octave.neighbours[scout], chords_of(octave)
     spare = chords.reach if chords else 0
     around = _around(data.levels[octave.level], octave, fired, SHIFTS + spare)
     rough = chords.products(neighbours, around) if chords else _products(around, octave.near(scout))
@@ -138,8 +138,8 @@ def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger], th
         return []
     best = np.unique(np.argsort(-rough[hopeful])[:, :SHORTLIST])
     curves = octave.render(octave.table[neighbours[best]]) if chords else octave.near(scout)[best]
-    around, correlations = around[hopeful, :, spare : around.shape[2] - spare], autocorrelations(curves)
-    snr = _products(around, curves) / np.sqrt(np.maximum(correlations @ lags.ravel(), 1e-30))
+    around, powers = around[hopeful, :, spare : around.shape[2] - spare], octave.powers(curves)
+    snr = _products(around, curves) / np.sqrt(np.maximum(powers @ weights.ravel(), 1e-30))
     before, here, after = snr[:, :-2], snr[:, 1:-1], snr[:, 2:]
     between = (here >= before) & (here >= after) & (octave.table[0, LAG] == 0)
     moved = (after - before) / (2 * np.where(between, 2 * here - before - after, np.inf) + 2e-9)
@@ -160,6 +160,6 @@ def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger], th
         trigger.offsets, trigger.penalty = first.offsets, first.penalty
         match = np.sum(around[n, :, shift + 1 : shift + 1 + octave.length] * curves[own], axis=1, dtype=float)
         trigger.match = match * trigger.snr / max(here[n, shift, own], 1e-9)
-        trigger.norm = np.sum(correlations[own].reshape(lags.shape) * lags, axis=1, dtype=float).clip(0)
+        trigger.norm = np.sum(powers[own].reshape(weights.shape) * weights, axis=1, dtype=float).clip(0)
         found.append(weighed(trigger, _presence(data, trigger)))
     return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -15,7 +15,14 @@ from ..conditioning.holes import inpainted
 from ..conditioning.stream import LIVE, NOISY, Stream
 from ..conditioning.unsteady import NOISIEST, trust
 
+_STRIDES = range(1, 9)  # through a spectrum, whose finest details are 14 frequencies or more apart
 _AT_ONCE = 8  # telescopes in one FFT, which fill its vector registers
+
+
+@lru_cache(maxsize=16)
+def _box_power(size: int, stride: int, length: int) -> np.ndarray:
+    frequency = np.arange(0, size // 2 + 1, stride) / size
+    return ((np.sinc(frequency * length) / np.sinc(frequency)) ** 2).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +39,13 @@ class Noise:
         return 2 * (self.inverse.shape[1] - 1)
 
     def scouts(self, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
-        """The factors that turn the scouts' outputs into SNRs, and the lags of the inverse covariance."""
+        """The factors that turn the scouts' outputs into SNRs, and the noise's `Octave.weights`."""
         if octave not in self._scouts:
             size = self.size >> octave.level
-            parts = np.split(self.inverse[:, : size // 2 + 1], range(_AT_ONCE, len(self.inverse), _AT_ONCE))
-            lags = np.vstack([fft.irfft(part, size)[:, : octave.length] * 2**octave.level for part in parts])
-            self._scouts[octave] = 1 / np.sqrt(np.maximum(octave.scout_filters[1] @ lags.ravel(), 1e-30)), lags
+            stride = max(n for n in _STRIDES if n == 1 or (size % (2 * n) == 0 and size > 8 * n * octave.length))
+            lags = fft.irfft(self.inverse[:, : size // 2 + 1 : stride], size // stride)[:, : octave.length]
+            weights = octave.weights(lags * 2**octave.level)
+            self._scouts[octave] = 1 / np.sqrt(np.maximum(octave.scout_filters[1] @ weights.ravel(), 1e-30)), weights
         return self._scouts[octave]
 
     @cached_property
@@ -52,10 +60,7 @@ class Noise:
 
     def box_by_telescope(self, length: int) -> Array:
         stride = max(1, self.size // (64 * length))
-        frequency = np.arange(0, self.inverse.shape[1], stride) / self.size
-        shares = self.inverse[:, ::stride] @ ((np.sinc(frequency * length) / np.sinc(frequency)) ** 2).astype(
-            np.float32
-        )
+        shares = self.inverse[:, ::stride] @ _box_power(self.size, stride, length)
         return shares / shares.sum() * self.boxes[length]
 
 
@@ -132,9 +137,7 @@ def whiten(streams: list[Stream], noise: Noise) -> Whitened:
     """Stretches that turn out to be far noisier than the rest are marked so in `streams`."""
     spectra = np.empty(noise.inverse.shape, np.complex64)
     for first in range(0, len(streams), _AT_ONCE):
-        spectra[first : first + _AT_ONCE] = fft.rfft(
-            np.array([inpainted(one) for one in streams[first : first + _AT_ONCE]])
-        )
+        spectra[first : first + _AT_ONCE] = fft.rfft(inpainted(streams[first : first + _AT_ONCE]))
     for row, stream in zip(spectra, streams, strict=True):
         # With the readout's conjugate gain on the data, templates of the light itself are matched to what was recorded.
         row *= stream.inverse if stream.response is None else stream.inverse * stream.response.conj()
@@ -142,7 +145,7 @@ def whiten(streams: list[Stream], noise: Noise) -> Whitened:
     per, presence = 1 << max(levels), []
     for n, stream in enumerate(streams):
         weight = (stream.state == LIVE).astype(np.float32)
-        if stream.noise and (gain := trust(stream, levels[0][n])) is not None:
+        if stream.noise and (gain := trust(stream, levels[0][n], float(noise.variances[n]))) is not None:
             gain[gain < 1 / NOISIEST] = 0
             stream.state[(gain == 0) & (stream.state == LIVE)] = NOISY
             weight *= gain

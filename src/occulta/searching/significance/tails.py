@@ -33,10 +33,10 @@ class Tail(NamedTuple):
     counts: list[tuple[int, int, int]]  # dish, bin, and the places that fell in it
 
 
-def measured_tail(data: Whitened, core: slice, length: int) -> Tail:
-    """A plain dip of a class's length stands for its templates."""
+def measured_tail(data: Whitened, core: slice, length: int, live: Array) -> Tail:
+    """A plain dip of a class's length stands for its templates. `live` is each dish's share of the core."""
     length = min(length, data.noise.size // 2 - 1)
-    if core.stop - core.start < FEWEST_LENGTHS * length or not data.presence.any():
+    if core.stop - core.start < FEWEST_LENGTHS * length or not live.any():
         return Tail(np.zeros(len(data.presence)), np.zeros(len(data.presence)), [])
     level = max(k for k in data.levels if k == 0 or 2 * TAIL_STRIDES << k <= length)
     rows = data.levels[level][:, core.start >> level : core.stop >> level]
@@ -45,10 +45,10 @@ def measured_tail(data: Whitened, core: slice, length: int) -> Tail:
     cells = rows[:, : rows.shape[1] // per * per].reshape(len(rows), -1, per) @ np.ones(per, np.float32)
     norms = data.noise.box_by_telescope(strides * per << level)
     sums = sum((cells[:, n : cells.shape[1] - strides + n] for n in range(1, strides)), cells[:, :-strides])
-    dish, place = np.nonzero(sums < -TAIL_FROM * np.sqrt(norms + 1e-30)[:, None].astype(np.float32))
+    low = sums < -TAIL_FROM * np.sqrt(norms + 1e-30)[:, None].astype(np.float32)
+    dish, place = np.divmod(np.flatnonzero(low), low.shape[1])
     bins = (-sums[dish, place] / np.sqrt(norms[dish] + 1e-30) / TAIL_BIN).clip(0, _LADDER[-1] / TAIL_BIN).astype(int)
     counts = [(*key, count) for key, count in Counter(zip(dish.tolist(), bins.tolist(), strict=True)).items()]
-    live = data.present(core.start, core.stop - 1).clip(0, 1).mean(axis=1)
     return Tail(norms / norms.sum(), sums.shape[1] * live, counts)
 
 

@@ -131,8 +131,10 @@ class Division:
             whole.step,
             self.unit * fft.next_fast_len(math.ceil(size / self.unit), True),
         )
-        flux = np.array([channel.regular(star, grid) for channel in self.recording.channels])
-        return grid, flux.astype(np.float32, copy=False), slice(before, before + core)
+        flux = np.empty((len(self.view), grid.count), np.float32)
+        for row, channel in zip(flux, self.recording.channels, strict=True):
+            row[:] = channel.regular(star, grid)
+        return grid, flux, slice(before, before + core)
 
     def _rough_noise(self, stars: Iterable[int]) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Weights and colour, from the first chunk that has noise, rounded so that like recordings share a bank."""

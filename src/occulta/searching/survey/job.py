@@ -55,15 +55,22 @@ def described(searcher: Searcher, finding: Finding) -> Row:
     return row | {"reason": verdict.reason, "checks": verdict.checks, "untested": verdict.untested}
 
 
+def _tallied(state: np.ndarray) -> np.ndarray:
+    """The samples for each reason. Most are live, so only the others are counted."""
+    counts = np.bincount(state[state != LIVE], minlength=len(REASONS))
+    counts[LIVE] = state.size - counts.sum()
+    return counts
+
+
 def search_chunk(chunk: Chunk) -> Row:
     """Everything that a search keeps of one chunk, in JSON's types."""
     searcher, core, step = Searcher(chunk), chunk.core, chunk.grid.step
     findings, streams, data = searcher.search()
     state = np.array([stream.state[core] for stream in streams])
-    by_telescope = np.array([np.bincount(row, minlength=len(REASONS)) for row in state]) * step
+    by_telescope = np.array([_tallied(row) for row in state]) * step
     # A moment is lost when no telescope is live; the time of a candidate is not lost.
     state[state == CANDIDATE] = LIVE
-    overall = np.bincount(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0)), minlength=len(REASONS)) * step
+    overall = _tallied(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0))) * step
     frequency = np.geomspace(0.05, 0.5 / step, 120)
     flipped = flipped_findings(searcher, findings, streams, data)
     steps = level_steps(chunk.flux, chunk.target.shares, chunk.target.other_shares is None, chunk.longest)
