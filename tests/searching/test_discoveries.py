@@ -236,3 +236,15 @@ def test_mains_hum_in_all_dishes_spoils_no_shadow(drift):
     recording = added(simulated(Event("250m", time="21s"), duration="60s"), hum)
     (found,) = occulta.search(recording, **NARROW).detections
     assert found.time_s == pytest.approx(21, abs=0.05) and found.shadow.verdict == "a shadow"
+
+
+@pytest.mark.parametrize("left", [0.85, 0.45])
+def test_a_shadow_under_a_cloud_is_still_a_shadow(left):
+    """The cloud dims the shadow too, and has no shape that a veto knows."""
+    recording = simulated(Event("500m", time="21s"), duration="60s")
+    for channel in recording.channels:
+        sky = channel.median() * (1 - channel.star_fraction[0])
+        passing = 1 - (1 - left) / np.cosh((channel.time[:] - 22) / 2.5)
+        channel.flux[0] += (channel.flux[0] - sky) * (passing - 1)
+    (found,) = occulta.search(recording, **NARROW).detections
+    assert found.time_s == pytest.approx(21, abs=0.05) and found.shadow.verdict == "a shadow"

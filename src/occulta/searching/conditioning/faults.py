@@ -42,7 +42,7 @@ def faults(flux: np.ndarray, shares: Array) -> np.ndarray:
 
 
 @compiled
-def _suspect(row: np.ndarray, floor: float, jump: float, state: np.ndarray) -> bool:
+def _suspect(row: np.ndarray, floor: np.float32, jump: np.float32, state: np.ndarray) -> bool:
     """Marks the gaps, and says whether any sample could be a dropout or a spike. Most rows have none."""
     found = False
     for k in range(row.size):

@@ -30,7 +30,7 @@ def inpainted(streams: Sequence[Stream]) -> np.ndarray:
         near = _near_holes(live := streams[dishes[0]].state == LIVE)
         values, holes = filled(rows.take(near, axis=1)[dishes], live[near]), np.flatnonzero(~live[near])
         _solve(values, holes, np.array([inverse_of(noise, near.size) for _, noise in members]))
-        rows[np.ix_(dishes, near[holes])] = values[:, holes]
+        rows[np.c_[dishes], near[holes]] = values[:, holes]
     return rows
 
 

@@ -105,7 +105,7 @@ def _recorded(state: np.ndarray) -> tuple[int, int]:
 
 
 @compiled
-def _relative(flux: np.ndarray, level: np.ndarray, scale: float, state: np.ndarray, change: np.ndarray) -> None:
+def _relative(flux: np.ndarray, level: np.ndarray, scale: np.float32, state: np.ndarray, change: np.ndarray) -> None:
     for k in range(flux.size):
         if state[k] == LIVE and not level[k] > 0:
             state[k] = DEAD

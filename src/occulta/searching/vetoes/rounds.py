@@ -72,7 +72,7 @@ class Searcher:
         if streams is not None and trigger.snr >= TESTED_SNR and may_be_shadow(verdict, trigger):
             if trigger.snr >= LOUD and not (self.chunk.thorough or self.effort.hasty):
                 return Finding(trigger, replace(verdict, untested=True), span)
-            patch = patch_of(streams, data, trigger, target)
+            patch = patch_of(streams, data, trigger, target, self.streams)
             if not (verdict.reason and plain_bump(patch, trigger.half * self.chunk.grid.step)):
                 verdict = with_shadow_test(
                     verdict, trigger, examine(patch, trigger, target, self.chunk.recipe, self.effort)

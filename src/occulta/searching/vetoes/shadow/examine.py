@@ -79,7 +79,8 @@ def _kind(fit: Fitted) -> str:
     if not isinstance(fit.model, Edges):
         return LARGE_BODY if isinstance(fit.model, Round) and math.exp(fit.x[SIZE]) > LARGEST_RHO else SMALL_BODY
     depth = math.exp(fit.x[DEPTH]) * (1 + RING_SIGMA / math.sqrt(max(fit.square, 1)))
-    return RING if fit.model.target.other_shares is None and depth < 1 - SHARE_ERROR else LARGE_BODY
+    opaque = (1 - SHARE_ERROR) * fit.model.patch.light
+    return RING if fit.model.target.other_shares is None and depth < opaque else LARGE_BODY
 
 
 def _mismatch(fit: Fitted) -> float:

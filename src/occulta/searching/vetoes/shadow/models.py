@@ -67,7 +67,8 @@ class Model(ABC):
     def depths(self) -> Range:
         """Of a shadow, in units of the star's stated light."""
         guessed = self.target.other_shares
-        return (1 - SHARE_ERROR if guessed is None else GUESSED_SHARE * float(guessed.min())), 1 + SHARE_ERROR
+        least = 1 - SHARE_ERROR if guessed is None else GUESSED_SHARE * float(guessed.min())
+        return least * self.patch.light, 1 + SHARE_ERROR
 
     @cached_property
     def bounds(self) -> Array:

@@ -15,8 +15,11 @@ from ...filter.chunk import Target
 from ...filter.clocks import CLOCK_SIGMAS
 from ...filter.trigger import Trigger
 from ...filter.whitened import Whitened
+from .background import evident, trend
 
 PATCH_REACH: Final = 7  # Fresnel scales beyond the dip that are tested; they hold all fringes of a wide band
+CLOUD_SIGMA: Final = 2.0  # of the scatter between telescopes, by which a dimming is taken to be less
+DIMMEST: Final = 0.2  # of the star, that a cloud is taken to leave
 LONGEST_PATCH: Final = 40_000  # values in all telescopes; a longer patch is binned
 
 
@@ -29,6 +32,7 @@ class Patch:
     gain: np.ndarray  # from the light to whitened data, shaped (telescope, frequency)
     weight: Array  # of each sample: zero in a hole, and below one in a burst of noise
     white: Array
+    light: float = 1.0  # the share of the star that a cloud may leave
 
     @property
     def step(self) -> float:
@@ -50,7 +54,18 @@ class Patch:
         return common, power
 
 
-def patch_of(streams: list[Stream], data: Whitened, trigger: Trigger, target: Target) -> Patch:
+def _light(streams: list[Stream], index: np.ndarray, middle: float, half: float) -> float:
+    """The share of the star that shows beside the event, as far as the telescopes agree that it is dimmed."""
+    sides = [own for own in (index[index < middle - half], index[index > middle + half]) if own.size]
+    if not sides:
+        return 1.0
+    means = np.array([[stream.change[own].mean() for own in sides] for stream in streams]).mean(axis=1)
+    dimmed = float(np.median(means)) + CLOUD_SIGMA * float(np.std(means)) / math.sqrt(means.size)
+    return min(max(1 + dimmed, DIMMEST), 1)
+
+
+def patch_of(streams: list[Stream], data: Whitened, trigger: Trigger, target: Target, recorded: list[Stream]) -> Patch:
+    """`recorded` are the streams before any cloud was subtracted."""
     bank, view = data.noise.bank, target.view
     step = bank.recipe.step
     fresnel = (
@@ -72,18 +87,26 @@ def patch_of(streams: list[Stream], data: Whitened, trigger: Trigger, target: Ta
     taper = np.sin(np.pi / 2 * np.minimum(np.minimum(index - first, index[-1] - index) / (middle.start * per), 1)) ** 2
     frequency = np.maximum(fft.rfftfreq(size, per), 0.3 / size / per)  # the first bin stands for a band, too
     spectra, scales, lives = [], [], []
-    for stream in (one.without_lines for one in streams):
+    event = slice(middle.start * per, middle.stop * per)
+    for stream, readout in zip((one.without_lines for one in streams), view.readouts, strict=True):
         live = inside & (stream.state.take(index, mode="clip") == LIVE)
-        spectra.append(fft.rfft(taper * filled(stream.change.take(index, mode="clip"), live))[: frequency.size] / per)
+        change = stream.change.take(index, mode="clip")
+        # An AC coupling leaves no cloud, and the event's own tail would pass for one.
+        slow = np.zeros(index.size) if readout.high_pass else trend(change, live, event)
+        both = np.array([filled(change, live), slow, filled(change - slow, live)])
+        spectra.append(fft.rfft(taper * both)[:, : frequency.size] / per)
         scales.append(np.sqrt(per / stream.noise.at(frequency)) if stream.noise else 0 * frequency)
         lives.append(live.reshape(size, per).all(axis=1))
     gain = np.array(scales) * view.response(fft.rfftfreq(size, per * step)) / np.sinc(frequency * per * (per > 1))
     calm = np.minimum(data.present(first, first + size * per).max(axis=1, keepdims=True), 1)
     weight = (np.array(lives)[:, middle] * np.sqrt(calm)).astype(np.float32)
+    plain, slow, levelled = fft.irfft(np.array(spectra).transpose(1, 0, 2) * scales, size)[..., middle] * weight
+    clouded = evident(np.sum(slow**2, axis=1))
     return Patch(
         (index[::per][middle] - trigger.middle) * step,
         step * per if per > 1 else bank.recipe.exposure,
         gain.astype(np.complex64),
         weight,
-        fft.irfft(np.array(spectra) * scales, size)[:, middle] * weight,
+        np.where(clouded[:, None], levelled, plain),
+        _light(recorded, index[inside], trigger.middle, half),
     )
