@@ -26,30 +26,29 @@ def released(folder):
     return str(Path(folder) / "src")
 
 
-def script(text, source=None):
+def script(text, source=None, *arguments):
     """What a Python script prints, with this occulta or with the one in `source`."""
     environment = os.environ | ({"PYTHONPATH": source} if source else {})
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     return subprocess.run(
-        [sys.executable, "-c", text], check=True, capture_output=True, text=True, env=environment
+        [sys.executable, "-c", text, *map(str, arguments)], check=True, capture_output=True, text=True, env=environment
     ).stdout
 
 
-def command(*arguments):
+def command(*arguments, source=None):
     """Seconds and peak memory in MB of one run of the command, from its start to its end."""
-    script = (
+    text = (
         "import sys; from occulta.cli import main; status = main(); print(open('/proc/self/status').read()); "
         "sys.exit(status)"
     )
     start = time.perf_counter()
-    out = subprocess.run(
-        [sys.executable, "-c", script, *map(str, arguments)], check=True, capture_output=True, text=True
-    ).stdout
+    out = script(text, source, *arguments)
     return time.perf_counter() - start, int(out.split("VmHWM:")[1].split()[0]) / 1024
 
 
-def usage(*arguments):
+def usage(*arguments, source=None):
     """As `command`, with the seconds of CPU between the two."""
     before = os.times()
-    wall, memory = command(*arguments)
+    wall, memory = command(*arguments, source=source)
     after = os.times()
     return wall, after.children_user + after.children_system - before.children_user - before.children_system, memory

@@ -113,24 +113,39 @@ def against_release(folder):
         yield f"{name}, CPU", f"{own:.2f} s: {own / old:.2f} times the {old:.2f} s of version 0.1.0"
 
 
+_FLOOR = """
+import sys, h5py, scipy.fft
+def filtered(_, item):
+    if getattr(item, "size", 0) > 1e6:
+        scipy.fft.irfft(scipy.fft.rfft(item[...].reshape(-1, 4000)))
+h5py.File(sys.argv[1]).visititems(filtered)
+"""
+
+
 def hour(folder):
-    recording = occulta.simulate(Setup(noise="realistic"), duration="1h", seed=1)
-    path, template = recording.write(folder / "run.h5"), _one_template(recording)
-    own = _cpu(lambda: occulta.search(path))
+    old, path = released(folder), folder / "run.h5"
+    script(
+        f"import occulta; occulta.simulate(occulta.Setup(noise='realistic'), duration='1h', seed=1).write('{path}')",
+        old,
+    )
+    template, own = _one_template(occulta.read(path)), _cpu(lambda: occulta.search(path))
     yield (
         "one hour of four dishes, from file to detections",
         f"{own:.2f} s of CPU: {own / template:.1f} templates of {template:.2f} s",
     )
-    wall, cpu, memory = usage("search", path)
+    for name, source in ("the same as a command", None), ("version 0.1.0's command", old):
+        wall, cpu, memory = min(usage("search", path, source=source) for _ in range(3))
+        yield name, f"{wall:.1f} s, or {wall / template:.1f} templates; {cpu:.1f} s of CPU, {memory:.0f} MB"
+    floor = seconds(lambda: script(_FLOOR, None, path), 3)
     yield (
-        "the same as a command, with start-up",
-        f"{wall:.1f} s, {cpu:.1f} s of CPU: {cpu / template:.1f} templates; {memory:.0f} MB",
+        "a script that only reads the file and makes one FFT and back",
+        f"{floor:.2f} s: {floor / template:.1f} templates",
     )
 
 
 def large_array(folder):
     paths, os.environ["OCCULTA_CACHE"] = {}, str(folder / "cache")
-    for stars in 1, 4, 6, 8:
+    for stars in 1, 4, 6, 12:
         recording = occulta.simulate(
             Setup("ctao-south", noise="realistic"), duration="300s", rate="500Hz", stars=stars, seed=1
         )
@@ -144,12 +159,49 @@ def large_array(folder):
         wall, cpu, memory = usage("search", paths[stars], *options)
         yield f"CTAO South, {stars} × 300 s, {name}", f"{wall:.0f} s, {cpu:.0f} s of CPU, {memory:.0f} MB"
     occulta.search(paths[1], **SKY)
-    few, many = (_cpu(lambda: occulta.search(paths[stars], **SKY), 3) for stars in (4, 8))
-    template = min(template, _one_template(recording))
+    few, many = (_cpu(lambda: occulta.search(paths[stars], **SKY), 3) for stars in (4, 12))
+    template, further = min(template, _one_template(recording)), (many - few) / 8
+    yield "each further star", f"{further:.2f} s of CPU: {further / template:.1f} templates of {template:.2f} s"
+    few, many = (seconds(lambda: occulta.search(paths[stars], **SKY), 2) for stars in (4, 12))
+    further = (many - few) / 8
     yield (
-        "each further star",
-        f"{(many - few) / 4:.2f} s of CPU: {(many - few) / 4 / template:.1f} templates of {template:.2f} s",
+        "the same on all cores",
+        f"{further:.2f} s: {further / template:.1f} templates; {300 / further:.0f} stars in real time",
     )
+
+
+_BELT = """
+import sys, numpy as np, occulta
+array, seconds, largest, path = sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), sys.argv[4]
+draws = np.random.default_rng(0).random((seconds // 4 - 1, 5))
+events = [
+    occulta.Event(
+        f"{largest * (1 + r) / 2}m", f"{35 + 15 * d}au", f"{20 + 10 * v}km/s", f"{2000 * b - 1000}m", f"{360 * a}deg",
+        f"{4 * n + 4}s",
+    )
+    for n, (r, d, v, b, a) in enumerate(draws)
+]
+setup = occulta.Setup(array, noise="realistic")
+occulta.simulate(setup, events, duration=f"{seconds}s", rate="500Hz", seed=1).write(path)
+"""
+_RECOVERED = """
+import sys, occulta
+found = occulta.search(sys.argv[1], distance="35au..50au", speed="20km/s..30km/s", slides=0)
+times = [row["time_s"] for row in found.candidates if row["snr"] > 7]
+print(len({round(time / 4) for time in times if abs(time - 4 * round(time / 4)) < 0.3}))
+"""
+
+
+def sensitivity(folder):
+    """The same file of weak shadows, about half of which reach SNR 7, searched by this version and by the first."""
+    old, path = released(folder), folder / "belt.h5"
+    for array, length, largest in ("veritas", 3600, 260), ("ctao-south", 1800, 170):
+        script(_BELT, old, array, length, largest, path)
+        ours, before = (int(script(_RECOVERED, source, path)) for source in (None, old))
+        yield (
+            f"{array}, of {length // 4 - 1} shadows, those found above SNR 7",
+            f"{ours}: {ours / before:.3f} times the {before} of version 0.1.0",
+        )
 
 
 def magic(folder):
@@ -171,4 +223,5 @@ BENCHMARKS = {
     "search": against_release,
     "hour": hour,
     "large-array": large_array,
+    "sensitivity": sensitivity,
 }

@@ -17,6 +17,7 @@ KUIPER = {"distance": "30au..60au", "speed": "20km/s..30km/s"}
 M35 = {"ra": "92.3deg", "dec": "24.3deg"}
 REAL = occulta.Setup(noise="realistic")
 THRESHOLD = threshold()  # a plan's
+_CAMPAIGN_SEED = 30  # the shares of shadows that stray into the null samples were read from seeds 10 to 17
 
 
 def half_hour(width, seed, stars=60):
@@ -101,7 +102,7 @@ def campaign():
     for n in range(8):
         start = datetime.fromisoformat(first) + timedelta(hours=hours * (n + 0.5) / 8, minutes=-2)
         with tempfile.TemporaryDirectory() as folder:
-            path, truth = _run(folder, start.isoformat(), 10 + n, population=belt, radii=radii)
+            path, truth = _run(folder, start.isoformat(), _CAMPAIGN_SEED + n, population=belt, radii=radii)
             options = {"distance": "41au..44au", "radius": radii, "injections": 400, "seed": n}
             searches.append(occulta.search(path, catalogue=FIELD, **options))
         drawn += truth

@@ -1,6 +1,7 @@
 """The shadow's edge of a body far larger than the Fresnel scale, tabulated for stars from a point to any size."""
 
 import math
+import mmap
 import threading
 from dataclasses import dataclass
 from functools import lru_cache
@@ -62,7 +63,9 @@ class Edges:
         self.stars = _POINT * np.sinh(_RUNG * np.arange(int(math.asinh(WIDEST / _POINT) / _RUNG) + 3))
         self.steps = np.maximum(_STEP, self.stars / _PER_RADIUS)
         self.halves = np.ceil((_REACH + self.stars) / self.steps).astype(np.int64) + 1
-        self.totals = np.zeros((self.stars.size, 2 * self.halves.max() + 1))
+        # Fresh pages take no memory until they are written, which `np.zeros` does not promise.
+        pages = mmap.mmap(-1, 8 * self.stars.size * (2 * int(self.halves.max()) + 1), access=mmap.ACCESS_COPY)
+        self.totals = np.frombuffer(pages).reshape(self.stars.size, -1)
         x = _STEP * (np.arange(-round(_REACH / _STEP), round(_REACH / _STEP)) + 0.5)
         fringes = radial.deviation(_STRAIGHT + x, _STRAIGHT, [(0.0, 1.0)], light)[0] + (x < 0)
         fringes *= np.clip(4 * (1 - np.abs(x) / _REACH), 0, 1)

@@ -6,7 +6,7 @@ left to make false fringes.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -114,8 +114,11 @@ class Light:
         ladder = ladder[ladder < 0.84 * omega]
         return ladder, worst[(ladder / step).astype(int)]
 
-    @cached_property
+    @property
     def tables(self) -> Tables:
+        return _tables(self)
+
+    def _tabulated(self) -> Tables:
         middle = (self.k_low + self.k_high) / 2
         width = self.k_high - self.k_low
         if self._single:
@@ -130,6 +133,9 @@ class Light:
             slow = self._transform(FADE * self.contrast[0][-1], step, nodes)
         tables = Tables(self.k_low, self.k_high, nodes, step, slow, 0.05 / self.k_high, np.empty((0, 4)))
         return tables._replace(fine=fine_table(tables, 24000))
+
+
+_tables = lru_cache(maxsize=12)(Light._tabulated)  # of 4 MB each; a field has too many spectra to keep them all
 
 
 def edge_fringe(omega: ArrayLike, k: float) -> Array:

@@ -31,7 +31,7 @@ def bank(recipe: Recipe) -> Bank:
         return _bank(recipe)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=1)  # stars are searched bank by bank
 def _bank(recipe: Recipe) -> Bank:
     """A cache that cannot be read or written only costs time."""
     with suppress(OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):

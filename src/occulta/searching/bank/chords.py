@@ -5,7 +5,7 @@ each dish is filtered once with the basis, and a template is a sum over the dish
 """
 
 import math
-from functools import lru_cache
+import weakref
 from typing import Final
 
 import numpy as np
@@ -25,7 +25,7 @@ _GROUP = 8  # basis curves in a loop of fixed length, which the compiler unrolls
 
 class Chords:
     def __init__(self, octave: Octave) -> None:
-        self.octave, table = octave, octave.table
+        self.octave, table = weakref.proxy(octave), octave.table
         tempo = np.log(table[:, RATE] / blur(table[:, STAR]))
         self.tempos = tempo.min() + RATE_STEP * np.arange(round(np.ptp(tempo) / RATE_STEP) + 1)
         self.chords = np.arange(
@@ -92,7 +92,11 @@ def _combine(filtered: np.ndarray, weights: np.ndarray, cells: np.ndarray, delay
             out[shift, template] += total
 
 
-@lru_cache(maxsize=16)
+_made = weakref.WeakKeyDictionary[Octave, Chords]()  # they go when their bank does
+
+
 def chords_of(octave: Octave) -> Chords | None:
     """None for a few dishes, and for shapes, whose curves are not even."""
-    return Chords(octave) if len(octave.recipe.weights) >= MANY_DISHES and not octave.recipe.region.shapes else None
+    if len(octave.recipe.weights) < MANY_DISHES or octave.recipe.region.shapes:
+        return None
+    return _made.get(octave) or _made.setdefault(octave, Chords(octave))

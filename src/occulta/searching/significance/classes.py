@@ -46,4 +46,4 @@ class Classes:
         return self.bank.octaves.index(trigger.octave) if trigger.octave else int(self.of_dip(2 * trigger.half))
 
 
-classes_of = lru_cache(maxsize=2)(Classes)
+classes_of = lru_cache(maxsize=1)(Classes)  # each entry keeps its bank in memory

@@ -1,7 +1,6 @@
 """How often real shadows would be found in each class. It weights the ranking; no p-value rests on its being true."""
 
 import math
-from functools import lru_cache
 from typing import Final
 
 import numpy as np
@@ -23,7 +22,6 @@ SNR_SLOPE = (POPULATION_SLOPE - 1) / 2  # of the number above an SNR, which goes
 _RADII = np.geomspace(5, 1e5, 45)
 
 
-@lru_cache(maxsize=2)  # each entry keeps its bank in memory
 def _bodies(classes: Classes, star_radius: float) -> tuple[Array, Array, np.ndarray, np.ndarray, np.ndarray]:
     """For a grid of bodies: the rate of their shadows, their depths and lengths, and the classes that they fall in."""
     region, step = classes.bank.recipe.region, classes.bank.recipe.step

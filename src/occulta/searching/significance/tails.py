@@ -60,9 +60,8 @@ def log_tail(tails: list[Tail], snr: Array) -> tuple[Array, float]:
         return gaussian, 0.0
     edges = TAIL_BIN * np.arange(_LADDER[-1] / TAIL_BIN + 1)
     counts = np.zeros((places.size, edges.size))
-    if listed := [row for tail in tails for row in tail.counts]:
-        dish, bins, found = np.transpose(listed)
-        np.add.at(counts, (dish.astype(int), bins.astype(int).clip(max=edges.size - 1)), found)
+    dish, bins, found = np.vstack([np.reshape(tail.counts, (-1, 3)) for tail in tails]).T
+    np.add.at(counts, (dish.astype(int), bins.astype(int).clip(max=edges.size - 1)), found)
     above, weights = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1], weights / weights.sum()
     reach = float(np.sqrt(weights) @ np.max((above > 0) * edges, axis=1))
     seen, expected = np.ceil(above.sum(axis=0) / TAIL_STRIDES), places.sum() * special.ndtr(-edges) / TAIL_STRIDES

@@ -97,3 +97,10 @@ def search_chunk(chunk: Chunk) -> Row:
             "bank": [len(searcher.bank), searcher.bank.scouts, searcher.threshold],
         }
     )
+
+
+def compact(result: Row) -> Row:
+    """With its long lists as arrays, in a fifth of the memory. A camera's hour has thousands of chunks."""
+    census = result["census"]
+    tails = [(np.array(w), np.array(n), np.array(counts, np.int32).reshape(-1, 3)) for w, n, counts in census["tails"]]
+    return result | {"spectra": np.array(result["spectra"], float), "census": census | {"tails": tails}}

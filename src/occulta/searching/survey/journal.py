@@ -20,9 +20,9 @@ class Journal:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
 
-    def recall(self, digest: str) -> dict[Key, Row]:
+    def recall(self, digest: str) -> Iterator[tuple[Key, Row]]:
         rows = self._database.execute("SELECT star, part, result FROM occulta WHERE digest = ?", (digest,))
-        return {(star, part): json.loads(result) for star, part, result in rows}
+        return (((star, part), json.loads(result)) for star, part, result in rows)
 
     def keep(self, digest: str, key: Key, result: Row) -> None:
         with self._database:

@@ -25,6 +25,7 @@ from ...recording.recording import Recording
 from ...sky.catalogue import Catalogue
 from ..region import Region
 from .division import Division, Key
+from .job import compact
 from .journal import open_journal
 from .result import Search
 from .settings import Settings, cuts
@@ -124,13 +125,13 @@ def search(
 
         def add(division: Division) -> None:
             digest = _digest(division, options) if kept else ""
-            results = kept.recall(digest) if kept else {}
+            results = {key: compact(result) for key, result in kept.recall(digest)} if kept else {}
             again: set[Key] = set()
             while len(results) < len(division) or (again := untested(division, results)):
                 for key, result in run(division.chunks(set(results) - again, bool(again))):
-                    results[key] = result
                     if kept:
                         kept.keep(digest, key, result)
+                    results[key] = compact(result)
                     if division.targets and not again:
                         progress(round(1000 * (finished + count * len(results) / len(division)) / len(sources)), 1000)
             tally.add(division, results)

@@ -16,7 +16,7 @@ TREND_SIGMA: Final = 5.0  # above that, from which a trend is taken out; a calm 
 def trend(change: np.ndarray, live: np.ndarray, event: slice) -> Array:
     """A polynomial through the light to both sides of the `event`; zero if either side is mostly missing."""
     ends = (0, event.start), (event.stop, change.size)
-    starts = np.concatenate([np.linspace(*own, TREND_BLOCKS + 1).astype(int) for own in ends])[:-1]
+    starts = np.concatenate([np.linspace(low, high, TREND_BLOCKS + 1).astype(int) for low, high in ends])[:-1]
     powers, outer = np.vander(np.linspace(-1, 1, change.size), TREND_TERMS), np.arange(starts.size) != TREND_BLOCKS
     sums = np.add.reduceat(np.c_[powers, change] * live[:, None], starts)[outer]
     counts = sums[:, TREND_TERMS - 1]
