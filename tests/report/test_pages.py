@@ -1,3 +1,4 @@
+import html
 import re
 import shlex
 from dataclasses import replace
@@ -5,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import occulta
+from occulta.cli import main
 from occulta.report import words
 from occulta.report.commands import typed
 from occulta.report.verdicts import verdict
@@ -82,3 +84,21 @@ def test_the_terminal_opens_with_the_answer_and_ends_with_a_command_that_runs(oc
         assert lines[-1].startswith("Next: occulta ")
         line = shlex.split(lines[-1])[2:]
     assert line[:2] == ["search", "run.h5"]
+
+
+def test_a_notebook_shows_the_answer_first_and_no_raw_key():
+    recording = occulta.simulate(events=occulta.Event(time="5s"), duration="10s", seed=1)
+    found = occulta.search(recording, distance="40au", speed="30km/s", slides=3)
+    for result in found, occulta.fit(recording, "5s"), occulta.forecast(), recording, occulta.Star():
+        shown = re.sub(r"<[^>]*>", " ", result._repr_html_())
+        for text in repr(result), html.unescape(shown):
+            assert " ".join(text.split()).startswith(verdict(result))
+            assert not re.search(r"\b[a-z]+_[a-z0-9_]+\b(?!\()", text)
+
+
+def test_the_next_command_replaces_no_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name in "found.json", "found-2.json":
+        (tmp_path / name).write_text("an earlier night")
+    assert main(["simulate", "--duration", "2s", "-o", "run.h5"]) == 0
+    assert capsys.readouterr().out.split()[-4:] == ["-o", "found-3.json", "--report", "found.html"]

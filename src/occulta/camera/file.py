@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from ..common.errors import OccultaError
-from ..common.files import PathLike, readable
+from ..common.files import PathLike, damaged_hdf5, readable
 from ..common.results import Row
 from ..recording.channel import Ticks
 from ..sky import ephemeris
@@ -98,7 +98,7 @@ def _damaged(path: Path, error: Exception) -> OccultaError:
     with path.open("rb") as file:
         if file.read(4) != b"\x89HDF":
             return OccultaError(f"{path} is not a camera file, which is HDF5")
-    return OccultaError(f"{path}: the HDF5 file is damaged or cut short ({str(error).splitlines()[0]})")
+    return damaged_hdf5(path, error)
 
 
 def _text(value: Any) -> str:

@@ -1,11 +1,13 @@
 """The command that most likely follows each one."""
 
 from collections.abc import Callable
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 from ..common.results import Row
 from ..report.commands import typed
-from .given import Given
+from .given import OUTPUTS, Given
 from .options import EVENT, SETUP, SKY, STAR_FRACTION
 from .reading import READING
 
@@ -14,7 +16,14 @@ _INJECTIONS = 1000
 
 def next_step(command: str, given: Given, result: Any) -> str | None:
     step = _STEPS.get(command, lambda *_: None)(given, result)
-    return step and typed(*step)
+    return step and typed(step[0], {key: _unused(own) if key in OUTPUTS else own for key, own in step[1].items()})
+
+
+def _unused(name: str) -> str:
+    """So that a command which is pasted replaces nothing."""
+    path = Path(name)
+    names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
+    return str(next(one for one in names if not one.exists()))
 
 
 def _again(given: Given, **changes: Any) -> Row:
@@ -29,8 +38,11 @@ def _search(files: Any, **options: Any) -> tuple[str, Row]:
 
 def _after_search(given: Given, found: Any) -> tuple[str, Row]:
     stored = given.get("output", "").lower().endswith(".json")
-    best = found.detections[0] if found.detections else None
-    if best and stored:
+    from ..searching.vetoes.verdict import LOUD
+
+    # A strong dip that is no detection, such as a ring's, still wants a look before any limit.
+    best = next(iter(found.detections or [one for one in found.candidates if one.snr >= LOUD]), None)
+    if found.detections and stored:
         return "fit", {"files": given["output"], "posterior": True, "report": "detection.html"}
     if best:
         same = given.of([*SETUP, *READING, *SKY, STAR_FRACTION]) | given.some("catalogue", "faintest")
@@ -48,7 +60,7 @@ def _after_fit(given: Given, fit: Any) -> tuple[str, Row]:
     if "report" not in given:
         return "fit", _again(given, report="fit.html")
     if fit.samples is None and fit.quality.fits:
-        return "fit", _again(given, posterior=True, report=given["report"])
+        return "fit", _again(given, posterior=True, report="posterior.html")
     return "fit", _again(given, output="fit.json")
 
 
@@ -78,10 +90,7 @@ _STEPS: dict[str, Callable[[Given, Any], tuple[str, Row] | None]] = {
     "search": _after_search,
     "fit": _after_fit,
     "diameter": lambda given, _: ("diameter", _again(given, **_unwritten(given, "diameter"))),
-    "limits": lambda given, _: (
-        "limits",
-        _again(given, **_unwritten(given, "limits")),
-    ),
+    "limits": lambda given, _: ("limits", _again(given, **_unwritten(given, "limits"))),
     "map": _forecast,
     "grid": _forecast,
     "extend": _forecast,

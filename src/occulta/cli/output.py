@@ -10,7 +10,7 @@ from typing import Any
 from ..common.errors import OccultaError
 from ..common.files import write_text
 from ..common.provenance import provenance
-from ..common.results import Progress, Result, Row, plain, quiet, write_table
+from ..common.results import Progress, Result, Row, plain, quiet, show, write_table
 from .given import Given
 
 _ENDINGS = {"report": (".html", ".htm"), "plot": (".png", ".pdf", ".svg"), "save_samples": (".ecsv",)}
@@ -93,13 +93,17 @@ def write(result: Result, given: Given, command: str) -> tuple[Row, list[Any]]:
 
 
 def deliver(result: Result, given: Given, command: str) -> None:
+    from ..report.printed import as_text
     from .next_steps import next_step
-    from .terminal import display
 
     whole, written = write(result, given, command)
     for path in written:
         print(f"occulta: wrote {path}", file=sys.stderr)
     if given.get("json"):
         print(json.dumps(whole, allow_nan=False))
-    else:
-        display(result, next_step(command, given.typed or given, result))
+        return
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    print(as_text(result, "--json"))
+    if following := next_step(command, given.typed or given, result):
+        print(f"\nNext: {show(following)}")

@@ -95,7 +95,7 @@ def show(value: Any, key: str = "") -> str:
 
 
 class Result(ABC):
-    """Prints as a table, in a terminal or a notebook, and converts to a dictionary or an astropy table."""
+    """Prints its answer first, in a terminal or a notebook, and converts to a dictionary or an astropy table."""
 
     @abstractmethod
     def to_dict(self) -> Row:
@@ -120,22 +120,12 @@ class Result(ABC):
         """What a reader must know before trusting the figures."""
         return []
 
-    def _cells(self) -> list[list[str]]:
-        rows = self.rows()
-        names = list(dict.fromkeys(key for row in rows for key in row))
-        return [names] + [[show(row.get(n), str(row.get("parameter", n))) for n in names] for row in rows[:100]]
-
     def __repr__(self) -> str:
-        cells = self._cells()
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = [f"{key}: {show(value, key)}" for key, value in self.summary().items()]
-        return "\n".join(lines + ["  ".join(map(str.rjust, row, widths)) for row in cells] + self.remarks())
+        from ..report.printed import as_text
+
+        return as_text(self, "to_dict()")
 
     def _repr_html_(self) -> str:
-        from html import escape
+        from ..report.printed import as_html
 
-        head = ", ".join(f"{key}: {show(value, key)}" for key, value in self.summary().items())
-        body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in self._cells())
-        return f"<p>{escape(head)}</p><table>{body}</table>" + "".join(
-            f"<p>{escape(note)}</p>" for note in self.remarks()
-        )
+        return as_html(self)

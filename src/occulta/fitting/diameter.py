@@ -148,10 +148,8 @@ def _profiles(crossing: Crossing) -> Iterator[_Profile]:
 
 def _crossing(asked: Asked, recording: Recording, dish: int, at: float | None, setup: Setup) -> Crossing:
     alone = replace(recording, channels=recording.channels[dish : dish + 1])
-    first, last = alone.span
-    if at is None:
-        asked, at = replace(asked, within=f"{last - first}s", strongest=True), (first + last) / 2
-    best = compare(asked.observation(alone, at, setup), _FAMILIES).tied[0]
+    observation = asked.strongest_in(alone, setup) if at is None else asked.observation(alone, at, setup)
+    best = compare(observation, _FAMILIES).tied[0]
     assert isinstance(best, Crossing)
     if best.snr < WEAK:
         raise OccultaError("it shows no clear edge")

@@ -86,6 +86,13 @@ class Asked:
     seed: int = 0
     strongest: bool = False  # whether the strongest dip within reach is meant, not the nearest
 
+    def strongest_in(self, recording: Recording, setup: Setup | None) -> Observation:
+        """About the strongest dip of the whole recording."""
+        first, last = recording.span
+        return replace(self, within=f"{last - first}s", strongest=True).observation(
+            recording, (first + last) / 2, setup
+        )
+
     def observation(self, recording: Recording, time: float, setup: Setup | None) -> Observation:
         cadence = max(channel.cadence for channel in recording.channels)
         within = max(float(quantity(self.within, "s", "within", positive=True).value), 3 * cadence)
@@ -111,7 +118,7 @@ def _strongest(asked: Asked, recording: Recording, setup: Setup | None) -> tuple
     first, last = recording.span
     if last - first > 2 * reach(recording):
         raise OccultaError(f"{recording.name} is long, so give the event's rough time (--at); `search` finds it")
-    found = replace(asked, within=f"{last - first}s", strongest=True).observation(recording, (first + last) / 2, setup)
+    found = asked.strongest_in(recording, setup)
     if (dip := found.dip).snr < CLEAR:
         raise OccultaError(f"{recording.name} has no clear dip, so give the event's rough time (--at), or `search` it")
     time = dip.end if dip.open_start else dip.start if dip.open_end else dip.middle

@@ -91,7 +91,9 @@ class Fit(Result):
     def further(self) -> dict[str, list[Row]]:
         details: Mapping[str, Any] = self.details
         priors = [{"parameter": key, "prior": words} for key, words in details.get("priors", {}).items()]
-        titles = {"double_star": "Double star", "posterior": "Sampling"}
+        titles = {"posterior": "Sampling"} if self.samples else {}
+        if (details.get("double_star") or {}).get("detected"):
+            titles["double_star"] = "Double star"
         return {
             "Families of models": list(self.families),
             "Telescopes": list(self.telescopes),

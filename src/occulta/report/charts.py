@@ -68,9 +68,9 @@ def _by_rank(axes: Axes, search: Search, odds: Odds) -> None:
     low, high = ranks[shown][[0, -1]] if shown.any() else ranks[[0, -1]]
     counted = ranks <= odds.counted_to
     if (counted & shown).any():
-        axes.plot(ranks[counted], odds.expected[counted], color="#444444", label="background, counted")
+        axes.plot(ranks[counted], odds.expected[counted], color="#444444", label="noise, counted in time slides")
     beyond = ranks >= odds.counted_to
-    axes.plot(ranks[beyond], odds.expected[beyond], "--", color="#444444", label="convolved or extrapolated")
+    axes.plot(ranks[beyond], odds.expected[beyond], "--", color="#444444", label="noise, computed beyond them")
     for sigma, chance in (3, 1.35e-3), (5, 2.87e-7):
         axes.axhline(chance, color="#aaaaaa", lw=0.8, ls=":")
         axes.annotate(f"{sigma}σ", (0.01, chance), xycoords=("axes fraction", "data"), va="bottom", fontsize=9)

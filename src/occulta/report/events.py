@@ -9,7 +9,7 @@ from ..fitting.measure import fit as measured
 from ..fitting.result import Fit
 from ..model.field import entry_of
 from ..recording.recording import Recording
-from ..searching.records import Candidate
+from ..searching.records import CONVOLVED, COUNTED, EXTRAPOLATED, Candidate
 from ..searching.survey.result import Search
 from . import cameras, charts, curves
 from .commands import typed
@@ -20,6 +20,16 @@ from .words import telling
 
 _SAMPLES = 600  # of the posterior: enough for a picture
 ZOOM = "Drag a box to zoom; the boxes switch the curves off and on."
+AGAINST = (
+    "An event's rank is higher the more often a shadow, and the less often noise, gives its like. The line is how many "
+    "events noise alone would give at that rank or above. Where it lies below the 3σ mark, an event is a detection if "
+    "it is shaped like a shadow and no shared disturbance resembles it."
+)
+_BASES = {
+    COUNTED: "counted in time slides",
+    CONVOLVED: "computed from each dish's measured noise",
+    EXTRAPOLATED: "extrapolated beyond the measured noise",
+}
 
 
 @dataclass(frozen=True)
@@ -91,8 +101,9 @@ class Review:
             }
             text = "A test passes while its value is below its limit."
             sections.append({"title": "Is it a shadow?", "text": text, "facts": facts, "rows": rows})
-        keys = "snr", "p_value", "significance_sigma", "p_value_basis"
-        against = {"title": "The foreground against the background", "facts": {key: event[key] for key in keys}}
+        odds = {key: event[key] for key in ("snr", "p_value", "significance_sigma")}
+        against: Row = {"title": "The foreground against the background", "text": AGAINST * bool(self.search.odds)}
+        against["facts"] = odds | {"p_value_basis": _BASES.get(event.p_value_basis or "")}
         return [*sections, against | {"image": embedded(charts.background(self.search))}]
 
     def _field(self) -> list[Row]:

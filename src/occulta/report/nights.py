@@ -11,7 +11,7 @@ from ..searching.limits.densities import limits
 from ..searching.records import Candidate
 from ..searching.survey.result import Search
 from . import cameras, charts, curves
-from .events import ZOOM, Review, fit_command
+from .events import AGAINST, ZOOM, Review, fit_command
 from .style import embedded
 from .verdicts import described, verdict
 
@@ -30,7 +30,8 @@ def sections(search: Search, made: Row) -> list[Row]:
         rest = f"The first {_REVIEWED} are reviewed below; occulta fit with --detection writes the page of any other."
         rows = [{"detection": n + 1} | _row(search, one) for n, one in enumerate(found)]
         shown.append({"title": "Detections", "text": rest * (len(found) > _REVIEWED), "rows": rows, "links": links})
-    shown.append({"title": "Candidates against the background", "image": embedded(charts.background(search))})
+    against = {"title": "Candidates against the background", "text": AGAINST * bool(search.odds)}
+    shown.append(against | {"image": embedded(charts.background(search))})
     shown += [*_time(search), *_noise(search), *_limit(search)]
     for n, (one, review) in enumerate(zip(found, reviews, strict=False), 1):
         head = {"title": f"Detection {n}, {described(one)}", "anchor": f"detection-{n}", "lead": review.words()}
@@ -98,11 +99,13 @@ def _noise(search: Search) -> list[Row]:
             dishes.setdefault(dish["name"], []).append((one, dish))
     rows = [{"dish": name} | _dish(own) for name, own in dishes.items()]
     text = (
-        f"Noise is compared from {_BAND_HZ[0]:g} to {_BAND_HZ[1]:g} Hz, for the middling star, with the search's setup."
+        f"The measured noise from {_BAND_HZ[0]:g} to {_BAND_HZ[1]:g} Hz, over what the search's setup predicts: "
+        "1 is as forecast, and 2 is twice as noisy. With several stars it is their median."
     )
     first = search.recordings[0]
     text += " A forecast has the star on a pixel's centre, which is its best place." * bool(first.get("camera"))
     spectra = {"title": f"Noise spectra of {first['recording']}", "image": embedded(cameras.noise_spectra(first))}
+    spectra["text"] = "Solid lines are measured. A spectrum that cannot be told from white noise is drawn level."
     return [{"title": "Each dish: its noise against the forecast, and its losses", "text": text, "rows": rows}, spectra]
 
 
@@ -137,7 +140,8 @@ def _limit(search: Search) -> list[Row]:
             found = limits(search)
     except OccultaError as error:
         return [{"title": title, "text": f"There is none, since {error}."}]
-    notes = [str(one.message) for one in said if one.category is OccultaWarning]
+    notes = [*found.remarks(), *(str(one.message) for one in said if one.category is OccultaWarning)]
+    notes = list(dict.fromkeys(notes))
     limit = {"title": title, "lead": verdict(found), "notes": notes, "image": embedded(charts.limits(found))}
     sections = [limit | {"rows": found.further().get("Published densities")}]
     if search.efficiency():

@@ -156,12 +156,13 @@ class Column(NamedTuple):
 
 def columns(rows: Sequence[Row]) -> list[Column]:
     """Those that say something."""
-    keys = dict.fromkeys(key for row in rows for key in row if row[key] != "" and key != "false_alarms_is_bound")
+    keys = dict.fromkeys(key for row in rows for key in row if key != "false_alarms_is_bound")
+    told = [key for key in keys if any(row.get(key) is not None and row[key] != "" for row in rows)]
     return [
         Column(
             *named(key), [cell(row, key) for row in rows], [r[key] if _is_number(r.get(key)) else None for r in rows]
         )
-        for key in keys
+        for key in told or keys
     ]
 
 

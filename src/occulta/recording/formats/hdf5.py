@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 
 from ...common.errors import OccultaError
+from ...common.files import damaged_hdf5
 from ...common.results import plain
 from ..channel import Channel, Ticks
 from ..curves import Curves
@@ -43,7 +44,7 @@ def read(path: Path, options: ReadOptions) -> Curves:
             )
             channels.append(Channel(name, time, flux, group.get("error")))
     except (OSError, KeyError, RuntimeError) as error:
-        raise OccultaError(f"{path}: the HDF5 file is damaged or cut short ({str(error).splitlines()[0]})") from None
+        raise damaged_hdf5(path, error) from None
     recording = Curves(tuple(channels), tuple(stored["stars"]), sources=(str(path),), notes=("occulta HDF5",))
     return metadata.restore(recording, stored)
 
