@@ -225,3 +225,15 @@ def test_one_blind_camera_is_left_out_and_other_spellings_are_read(sound, tmp_pa
         warnings.simplefilter("error")
         plain, other = occulta.extract(*sound), occulta.extract(altered(sound, tmp_path, respelt), sound[1])
     assert other.span == plain.span and change(other, 0, "s3") == pytest.approx(change(plain, 0, "s3"), abs=2e-4)
+
+
+def test_a_cloud_bends_no_curve_beside_it_and_is_named_once(tmp_path):
+    night = Night(PLACES, VMAG, [Dish(f"T{n}", gains=0.01) for n in (1, 2)], 30.0)
+    recording = extracted(
+        night, tmp_path, dimming=lambda time: np.ones((5, 1)) - 0.3 * np.maximum(1 - ((time - 14) / 3) ** 2, 0) ** 2
+    )
+    seconds = np.nanmean(change(recording, 0, "s0").reshape(30, -1), axis=1)
+    assert np.ptp(np.r_[seconds[:10], seconds[18:]]) < 0.01 and seconds[13] < -0.25
+    notes = occulta.search(recording, distance="40au", speed="25km/s", slides=1).remarks()
+    assert sum("5 stars dimmed together" in note for note in notes) == 1
+    assert not any("clock" in note or "The event" in note for note in notes)

@@ -8,6 +8,8 @@ from astropy.table import Table
 
 import occulta
 from occulta import Channel, Companion, Ellipse, Event, OccultaError, Setup, Star, Surface
+from occulta.fitting import clock_faults
+from occulta.fitting.small_body.space import RADIUS
 from occulta.model.event import THEORIST
 from occulta.model.pointing import Pointing
 
@@ -194,3 +196,30 @@ def test_a_ring_matches_fresnel_integrals():
     assert [fit.parameters[key]["value"] for key in ("immersion_s", "emersion_s", "opacity")] == pytest.approx(
         [9.6, 10.4, 0.4], abs=0.008
     )
+
+
+def test_a_shadow_under_a_cloud_is_fitted_and_not_the_cloud():
+    setup = Setup(star=Star(vmag=10.5))
+    recording = occulta.simulate(setup, Event("400m", time="12s"), duration="24s", rate="500Hz", seed=2)
+    for channel in recording.channels:
+        sky = channel.median() * (1 - channel.star_fraction[0])
+        channel.flux[0] -= (channel.flux[0] - sky) * 0.45 / np.cosh((channel.time[:] - 12.6) / 1.5)
+    fit = occulta.fit(recording, "12s")
+    assert fit.model == "round" and fit.quality.fits and any("cloud" in note for note in fit.notes)
+    assert pulls(fit, recording.truth[0], ["radius_m", "distance_au", "time_s"]).max() < 3.5
+
+
+def test_a_missed_peak_is_not_blamed_on_the_clocks(monkeypatch):
+    compare = clock_faults.compare
+
+    def astray(observation, wanted):
+        found = compare(observation, wanted)
+        if np.isinf(observation.clock_errors).any():
+            return found
+        shadow = found.tied[0]
+        wrong = shadow.x + 0.5 * (np.arange(shadow.x.size) == RADIUS)
+        return replace(found, solutions=[replace(shadow, peaks=[shadow.likelihood.point(wrong)])])
+
+    monkeypatch.setattr(clock_faults, "compare", astray)
+    fit = occulta.fit(fiducial(), "10s", model="round")
+    assert fit.quality.fits and not any("clock fault" in note for note in fit.notes)

@@ -7,6 +7,7 @@ import pytest
 
 import occulta
 from occulta.cli import main
+from occulta.common.results import to_the_millisecond
 from occulta.report import words
 from occulta.report.commands import typed
 from occulta.report.verdicts import verdict
@@ -35,7 +36,7 @@ def test_an_empty_search_says_so():
 @pytest.mark.parametrize(
     ("key", "label"),
     [
-        ("false_alarms_per_hour", "false alarms (per hour)"),
+        ("events_per_hour", "events (per hour)"),
         ("sigma_star_radius_uas", "error of star's radius (µas)"),
         ("power_law_high_per_deg2", "power law high (per deg²)"),
         ("smallest_radius_m_realistic", "smallest radius, realistic noise (m)"),
@@ -102,3 +103,16 @@ def test_the_next_command_replaces_no_file(tmp_path, monkeypatch, capsys):
         (tmp_path / name).write_text("an earlier night")
     assert main(["simulate", "--duration", "2s", "-o", "run.h5"]) == 0
     assert capsys.readouterr().out.split()[-4:] == ["-o", "found-3.json", "--report", "found.html"]
+
+
+@pytest.mark.parametrize(
+    ("stamp", "shown"),
+    [
+        ("2027-01-06T05:30:59.999840", "05:31:00.000"),
+        ("21:21:23.415900", "21:21:23.416"),
+        ("2027-01-06T23:59:59.999900", "23:59:59.999"),
+        ("2016-12-31T23:59:60.250000", "23:59:60.250"),
+    ],
+)
+def test_times_of_day_are_rounded(stamp, shown):
+    assert to_the_millisecond(stamp) == shown

@@ -20,6 +20,7 @@ _KNOTS = 4.0  # in the time that a star takes to move by its spot's standard dev
 _SPACING_S = (10.0, 150.0)  # between knots; stiller stars still drift with the pointing and the air
 _SIZE = 0.1  # of the baseline: the drift that is expected from one knot to the next
 _DEEP = 0.25  # of the star's light: a change from the running median that is no drift
+_CLOUD = 0.03  # of the star's light: a change this deep that passes between two knots is no drift either
 _MEDIAN_S = 91.0  # three times the longest dip that a search seeks by default
 _OUTLIER = 5.0  # standard deviations, at which a cell has no weight
 
@@ -36,6 +37,7 @@ class Drift:
         self.middles = (np.arange(times.count // self.per) + 0.5) * self.per - 0.5
         self.window = round(_MEDIAN_S / (self.per * times.step)) | 1
         spacing = max(np.clip(crossing / _KNOTS, *_SPACING_S) / times.step, 8 * self.per)
+        self.knot_cells = spacing / self.per
         spans = math.ceil(times.count / spacing)
         knots = times.count / 2 + spacing * (np.arange(-_DEGREE, spans + _DEGREE + 1) - spans / 2)
         knots = np.sort(np.r_[knots, np.repeat(breaks, _DEGREE + 1) - 0.49])
@@ -73,9 +75,13 @@ class Drift:
                 means[cell] = rows[cell, live].mean()
         return means
 
-    def _occulted(self, cells: Array, depth: float) -> np.ndarray:
+    def _passing(self, away: np.ndarray) -> np.ndarray:
+        """The stretches that are too short for the spline, such as a cloud's."""
+        stretches = ndimage.label(away)[0]
+        return away & (np.bincount(stretches) < self.knot_cells)[stretches]
+
+    def _occulted(self, cells: Array, usual: Array, depth: float) -> np.ndarray:
         """Stretches that lie `depth` from the running median, and that begin or end abruptly."""
-        usual = ndimage.median_filter(cells, min(self.window, cells.size | 1), mode="reflect")
         stretches, count = ndimage.label(np.abs(cells - usual) > depth)
         if not count:
             return stretches > 0
@@ -90,15 +96,27 @@ class Drift:
         sigma = max(1.4826 * np.median(np.abs(np.diff(known, 3))) / math.sqrt(20), 1e-6 * baseline)
         level = float(np.median(known))
         allowed, cells = live.copy(), np.where(live, cells - level, 0)
-        allowed[live] = ~self._occulted(known, max(_DEEP * share * baseline, _OUTLIER * sigma))
-        weight, reach = allowed.astype(float), np.inf
-        while True:
+        usual = ndimage.median_filter(known, min(self.window, known.size | 1), mode="reflect")
+        allowed[live] = ~self._occulted(known, usual, max(_DEEP * share * baseline, _OUTLIER * sigma))
+
+        def solved(weight: Array) -> tuple[Array, Array, float]:
+            """The spline, each cell's distance from it, and the distance that noise stays within."""
             normal = (self.diagonals @ weight).reshape(_DEGREE + 1, -1)
             normal += (sigma / _SIZE / baseline) ** 2 * self.stiffness
             spline = linalg.solveh_banded(normal, self.basis.T @ (weight * cells), lower=True, check_finite=False)
             off = np.abs(cells - self.basis @ spline)
+            return spline, off, _OUTLIER * max(sigma, 1.4826 * float(np.median(off[live])))
+
+        weight, reach = allowed.astype(float), np.inf
+        # In a short run a cloud would bend the first spline so far that it no longer stood out from it.
+        if (passing := self._passing(np.abs(known - usual) > max(_CLOUD * share * baseline, _OUTLIER * sigma))).any():
+            weight[live] *= ~passing
+            _, off, least = solved(weight)
+            weight = 1.0 * (allowed & (off < least))
+        while True:
+            spline, off, least = solved(weight)
             # The bound on what counts closes in slowly, so that the fit can let go of an event that it leant towards.
-            least, worst = _OUTLIER * max(sigma, 1.4826 * np.median(off[live])), off[weight > 0].max(initial=0)
+            worst = off[weight > 0].max(initial=0)
             if min(reach, worst) <= least:
                 return spline + level
             reach = max(min(0.7 * reach, worst), least)

@@ -38,12 +38,15 @@ def _search(files: Any, **options: Any) -> tuple[str, Row]:
 
 def _after_search(given: Given, found: Any) -> tuple[str, Row]:
     stored = given.get("output", "").lower().endswith(".json")
+    from ..searching.survey.doubts import set_aside
     from ..searching.vetoes.verdict import LOUD
 
     # A strong dip that is no detection, such as a ring's, still wants a look before any limit.
-    best = next(iter(found.detections or [one for one in found.candidates if one.snr >= LOUD]), None)
+    best = next(
+        iter(found.detections or [*set_aside(found), *(one for one in found.candidates if one.snr >= LOUD)]), None
+    )
     if found.detections and stored:
-        return "fit", {"files": given["output"], "posterior": True, "report": "detection.html"}
+        return "fit", {"files": given["output"], "posterior": True, "output": "fit.json", "report": "detection.html"}
     if best:
         same = given.of([*SETUP, *READING, *SKY, STAR_FRACTION]) | given.some("catalogue", "faintest")
         same |= {key: value for key, value in given.some("distance", "speed").items() if ".." not in value}
@@ -60,8 +63,10 @@ def _after_fit(given: Given, fit: Any) -> tuple[str, Row]:
     if "report" not in given:
         return "fit", _again(given, report="fit.html")
     if fit.samples is None and fit.quality.fits:
-        return "fit", _again(given, posterior=True, report="posterior.html")
-    return "fit", _again(given, output="fit.json")
+        return "fit", _again(given, posterior=True, output="fit.json", report="posterior.html")
+    if fit.model == "round" and "shape" not in given:
+        return "fit", _again(given, posterior=False, shape="compare")
+    return "fit", _again(given, posterior=False, plot="fit.pdf")
 
 
 def _after_plan(given: Given, plan: Any) -> tuple[str, Row] | None:

@@ -94,6 +94,15 @@ def show(value: Any, key: str = "") -> str:
     return "".join(c if c.isprintable() else "?" for c in str(value))
 
 
+def to_the_millisecond(stamp: str) -> str:
+    """The time of day of a stamp, rounded; but never up into the next day, nor out of a leap second."""
+    hours, minutes, seconds = stamp.rpartition("T")[2].rstrip("Z").split(":")
+    total = min(round(1000 * (3600 * int(hours) + 60 * int(minutes) + float(seconds))), 86_399_999)
+    if float(seconds) >= 60:
+        return f"{hours}:{minutes}:{seconds[:6]}"
+    return f"{total // 3_600_000:02}:{total // 60_000 % 60:02}:{total % 60_000 / 1000:06.3f}"
+
+
 class Result(ABC):
     """Prints its answer first, in a terminal or a notebook, and converts to a dictionary or an astropy table."""
 

@@ -78,7 +78,8 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
     if comparison.spikes:
         notes.append(f"spikes or lost frames were left out, in {comparison.spikes} of the bins")
     if comparison.cloudy:
-        notes.append("the light wanders, as under thin cloud; the fit allows for that, which may hide a second star")
+        cost = "leaves the star's share free" if observation.clouded else "may hide a second star"
+        notes.append(f"the light wanders, as under thin cloud; the fit allows for that, which {cost}")
     if fits and rivals and not absent:
         for rival in rivals:
             theirs, equal = _measured(rival, Wishes()).parameters, score(rival) < score(first) + 1
@@ -86,7 +87,9 @@ def answer(comparison: Comparison, chosen: Solution, wishes: Wishes, details: Ro
         names = " or ".join(_NAMES[rival.family] for rival in rivals)
         notes.insert(0, f"the data cannot tell {_NAMES[first.family]} from {names}; the intervals hold for each")
     parameters = with_near_misses(parameters, comparison)
-    plain_small = first.family == "round" and fits and not comparison.cloudy  # whose own fringes may fill its shadow
+    plain_small = (
+        first.family == "round" and fits and (observation.clouded or not comparison.cloudy)
+    )  # whose own fringes may fill its shadow
     if not plain_small and (gap := brightest_return(observation, observation.dip.start, observation.dip.end)):
         notes.insert(
             0,

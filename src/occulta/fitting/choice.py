@@ -1,9 +1,9 @@
 """Fit every family of models that could apply, in one window, and choose between them by one score."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..common.errors import OccultaError
 from ..model.event import fresnel_scale
 from ..model.limbs import IN, OUT, RATE_IN
 from .data import clouds, noise
+from .data.dips import CLEAR
 from .data.observation import Observation
 from .data.window import Focus, Window
 from .inference.solution import PRICE, score
@@ -26,7 +27,7 @@ Solution: TypeAlias = Shadow | Crossing
 
 SIMPLEST_FIRST = "edge", "chord", "round", "partial", "ring", "gradual", "double"
 MODELS = {"auto": SIMPLEST_FIRST, "small": ("round",), "chord": ("edge", "chord", "double")} | {
-    name: (name,) for name in ("edge", "partial", "ring", "gradual")
+    name: (name,) for name in ("round", "edge", "partial", "ring", "gradual")
 }
 TIE = 4.0  # scores that differ by less, odds of 7 to 1, do not choose between their families
 LARGE = 12.0  # Fresnel scales in half a chord, beyond which a body is not small
@@ -260,13 +261,31 @@ def _settled(shadow: Shadow, others: Sequence[Solution]) -> list[Solution]:
 
 
 def compare(observation: Observation, wanted: Sequence[str]) -> Comparison:
-    """Fit the `wanted` families to the dip; if none fits, to it and its neighbour as one small body's shadow."""
-    alone = _compared(observation, wanted)
-    if "round" in wanted and (wider := observation.with_both_wings()) and not fits(alone.tied[0]):
+    """Fit the `wanted` families. If none fits, the event may still be a small body's, seen in another way."""
+    first = _compared(observation, wanted)
+    if "round" not in wanted or fits(first.tied[0]):
+        return first
+    for other in _second_looks(observation, first.tied[0]):
         with suppress(OccultaError):
-            if (both := _compared(wider, wanted)).tied[0].family == "round" and fits(both.tied[0]):
-                return both
-    return alone
+            again = _compared(other, wanted)
+            if (best := again.tied[0]).family == "round" and fits(best) and _clear(best):
+                return replace(again, cloudy=again.cloudy or other.clouded)
+    return first
+
+
+def _second_looks(observation: Observation, misfit: Solution) -> Iterator[Observation]:
+    """With a neighbouring dip as part of the shadow, or else from other random starts; and under a cloud."""
+    if wider := observation.with_both_wings():
+        yield wider
+    elif misfit.family == "round":
+        yield observation
+    with suppress(OccultaError):
+        if clouded := observation.under_cloud():
+            yield clouded
+
+
+def _clear(solution: Solution) -> bool:
+    return solution.window.empty - solution.chi2 > (2 * CLEAR) ** 2
 
 
 def _compared(observation: Observation, wanted: Sequence[str]) -> Comparison:
@@ -291,7 +310,7 @@ def _compared(observation: Observation, wanted: Sequence[str]) -> Comparison:
     window, spikes = noise.refined(observation, leader.window, leader.curves, leader.parameters)
     if window is not found[0].window:
         found = _moved(found, window, [_contends(one, found, _LOST_BY_EDGES / 10) for one in found])
-    if cloudy := _clouded(found):
+    if cloudy := None if observation.clouded else _clouded(found):
         found = _moved(found, cloudy, [one.family != "round" for one in found])
     large: list[Solution] = [one for one in found if isinstance(one, Crossing)]
     found = large + [own for one in found if isinstance(one, Shadow) for own in _settled(one, large)]

@@ -1,6 +1,7 @@
 """A fit that the stated clocks spoil is made again with free ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtri
@@ -60,6 +61,11 @@ def compare_with_clocks(observation: Observation, wanted: Sequence[str], check: 
     missed = isinstance(other, Crossing) and other.blind.any() and fits(best)  # no offset gives it the event
     if missed or not (better and fits(other)):
         return stated, None
+    # The second fit may only have found a better peak, which the stated clocks allow too.
+    if isinstance(best, Shadow) and isinstance(other, Shadow):
+        mended = best.refitted(best.likelihood, best.starts() + other.turned()).completed()
+        if fits(mended) and not seem_faulty(mended) and not _silent(mended):
+            return replace(stated, solutions=[mended if one is best else one for one in stated.solutions]), None
     names, offsets = other.observation.recording.telescopes, other.clock_offsets - other.clock_offsets[0]
     listed = ",".join(f"{name}={offset:.4f}s" for name, offset in list(zip(names, offsets, strict=True))[1:9])
     return freed, (

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..common.errors import OccultaError
 from ..common.files import PathLike, atomic
-from ..common.results import Record, Result, Row, plain
+from ..common.results import Record, Result, Row, plain, to_the_millisecond
 from ..common.tables import Array
 from ..forecasting.fisher import Errors
 from ..model.scene import Scene
@@ -75,8 +75,9 @@ class Fit(Result):
         """The time of day that goes with a key in seconds."""
         name = key.removesuffix("_s")
         if utc := self.details.get(f"{name}_utc"):
-            return f" ({utc[11:23]} UTC)"
-        return f" ({clock[:12]})" if (clock := self.details.get(f"{name}_by_the_clock")) else ""
+            return f" ({to_the_millisecond(utc)} UTC)"
+        clock = self.details.get(f"{name}_by_the_clock")
+        return f" ({to_the_millisecond(clock)} by the file's clock)" if clock else ""
 
     def rows(self) -> list[Row]:
         return [
@@ -95,13 +96,19 @@ class Fit(Result):
         if (details.get("double_star") or {}).get("detected"):
             titles["double_star"] = "Double star"
         return {
-            "Families of models": list(self.families),
+            "Families of models": [self._listed(one) for one in self.families],
             "Telescopes": list(self.telescopes),
             "Alternatives": details.get("alternatives", []),
             "Shapes": [{"shape": name} | row for name, row in details.get("shapes", {}).items()],
             "Clock offsets that were taken off": details.get("clocks", []),
             "Priors": priors if self.samples else [],
         } | {title: [details[key]] for key, title in titles.items() if details.get(key)}
+
+    def _listed(self, family: Family) -> Row:
+        """One that lags far behind in coarse bins is not fitted to the end, and may then do no better than no event."""
+        if family.family != "none" and family.chi2 >= self.window.empty:
+            return {"family": family.family, "note": "ruled out early"}
+        return family
 
     def remarks(self) -> list[str]:
         return self.notes

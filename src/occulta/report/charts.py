@@ -70,7 +70,7 @@ def _by_rank(axes: Axes, search: Search, odds: Odds) -> None:
     if (counted & shown).any():
         axes.plot(ranks[counted], odds.expected[counted], color="#444444", label="noise, counted in time slides")
     beyond = ranks >= odds.counted_to
-    axes.plot(ranks[beyond], odds.expected[beyond], "--", color="#444444", label="noise, computed beyond them")
+    axes.plot(ranks[beyond], odds.expected[beyond], "--", color="#444444", label="noise, calculated further")
     for sigma, chance in (3, 1.35e-3), (5, 2.87e-7):
         axes.axhline(chance, color="#aaaaaa", lw=0.8, ls=":")
         axes.annotate(f"{sigma}σ", (0.01, chance), xycoords=("axes fraction", "data"), va="bottom", fontsize=9)
@@ -100,8 +100,13 @@ def _by_snr(axes: Axes, search: Search) -> None:
         axes.fill_between(
             search.background["snr"], expected - np.sqrt(expected), expected + np.sqrt(expected), color="#dddddd"
         )
-    for rows, name, marker in (search.vetoed, "vetoed", "x"), (search.candidates, "candidates", "o"):
-        axes.plot([row["snr"] for row in rows], np.arange(len(rows)) + 1, marker, ms=5, label=name)
+    for rows, name, marker, colour in (
+        (search.vetoed, "vetoed", "x", "#777777"),
+        (search.candidates, "candidates", "o", COLOURS[0]),
+    ):
+        axes.plot([row["snr"] for row in rows], np.arange(len(rows)) + 1, marker, ms=5, color=colour, label=name)
+    if places := [(one.snr, search.candidates.index(one) + 1) for one in search.detections[:200]]:
+        axes.plot(*np.transpose(places), "o", ms=5, color=COLOURS[1], label="detections")
     snrs = [5, 8, *search.background["snr"], *(row["snr"] for row in search.candidates + search.vetoed)]
     axes.update_datalim([(min(snrs), 1), (max(snrs), 1)])
     logarithmic(axes.xaxis)

@@ -21,10 +21,24 @@ from .words import telling
 _SAMPLES = 600  # of the posterior: enough for a picture
 ZOOM = "Drag a box to zoom; the boxes switch the curves off and on."
 AGAINST = (
-    "An event's rank is higher the more often a shadow, and the less often noise, gives its like. The line is how many "
-    "events noise alone would give at that rank or above. Where it lies below the 3σ mark, an event is a detection if "
-    "it is shaped like a shadow and no shared disturbance resembles it."
+    "The rank is an event's SNR, corrected for how common shadows and noise are at its duration and on its star. The "
+    "line is how many events noise alone would give at that rank or above. Where it lies below the 3σ mark, an event "
+    "is a detection, if it is shaped like a shadow and no shared disturbance resembles it."
 )
+_BINNED = (
+    "Points are means over bins that widen away from the event. Residuals are whitened, so slow noise, which may "
+    "shift a curve from its line, does not show in them."
+)
+_FAILS_IF = {
+    "free waveform": "the fit leaves a pattern that all dishes share",
+    "time": "the outer fringes are missing",
+    "frequency": "the quick fringes are missing",
+    "dishes": "the dishes differ more than a shadow allows",
+    "delays": "all dishes dim at once, where a shadow would cross them",
+    "plain dip": "a dip without fringes fits better",
+    "smooth waveform": "a smooth curve of any shape fits better",
+    "brightening": "a flash fits as well",
+}
 _BASES = {
     COUNTED: "counted in time slides",
     CONVOLVED: "computed from each dish's measured noise",
@@ -57,18 +71,19 @@ class Review:
 
     def light_curves(self) -> list[Row]:
         if self.fit:
-            return [
-                {"title": "All dishes, with the fit and its residuals", "text": ZOOM, "plot": curves.fitted(self.fit)}
-            ]
+            title = "All dishes" if len(self.fit.telescopes) > 1 else "The light curve"
+            title, text = f"{title}, with the fit and its residuals", f"{ZOOM} {_BINNED}"
+            return [{"title": title, "text": text, "plot": curves.fitted(self.fit)}]
         if self.search and self.candidate and (kept := self.search.curves.get(self.candidate.id)):
             return [{"title": "The light curves", "text": ZOOM, "plot": curves.candidate(self.candidate, kept)}]
         return []
 
-    def sections(self) -> list[Row]:
+    def sections(self, background: bool = True) -> list[Row]:
+        """A night's page has the figure of the `background` already."""
         sections = self.light_curves()
         if fit := self.fit:
             sections.append({"title": "What was measured", "rows": telling(fit.rows()), "facts": fit.summary()})
-        sections += self._tests() + self._field()
+        sections += self._tests(background) + self._field()
         if fit:
             if not self.drawn:
                 others = (own for own in figures(fit) if own[0] != "curves")
@@ -84,14 +99,14 @@ class Review:
     def words(self) -> str:
         return verdict(self.fit) if self.fit else ""
 
-    def _tests(self) -> list[Row]:
+    def _tests(self, background: bool) -> list[Row]:
         if not (event := self.candidate) or not self.search:
             return []
         sections: list[Row] = []
         if shadow := event.shadow:
             rows = [
                 {"test": test.name, "value": test.value, "limit": test.limit, "margin": test.margin}
-                | {"result": "passed" if test.margin >= 0 else "failed"}
+                | {"result": "passed" if test.margin >= 0 else "failed", "fails if": _FAILS_IF.get(test.name)}
                 for test in shadow.tests
             ]
             facts = {
@@ -102,9 +117,12 @@ class Review:
             text = "A test passes while its value is below its limit."
             sections.append({"title": "Is it a shadow?", "text": text, "facts": facts, "rows": rows})
         odds = {key: event[key] for key in ("snr", "p_value", "significance_sigma")}
-        against: Row = {"title": "The foreground against the background", "text": AGAINST * bool(self.search.odds)}
+        against: Row = {
+            "title": "The foreground against the background",
+            "text": AGAINST * bool(self.search.odds and background),
+        }
         against["facts"] = odds | {"p_value_basis": _BASES.get(event.p_value_basis or "")}
-        return [*sections, against | {"image": embedded(charts.background(self.search))}]
+        return [*sections, against | {"image": background and embedded(charts.background(self.search))}]
 
     def _field(self) -> list[Row]:
         if not (recording := self.recording) or not (self.fit or self.candidate):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common.errors import OccultaError, OccultaWarning
-from ..common.results import Row
+from ..common.results import Row, to_the_millisecond
 from ..searching.limits.densities import limits
 from ..searching.records import Candidate
 from ..searching.survey.result import Search
@@ -24,8 +24,9 @@ _BAND_HZ = 2.0, 35.0  # where a Kuiper belt event's signal lies
 def sections(search: Search, made: Row) -> list[Row]:
     found = search.detections
     reviews = [Review.of(search, one) for one in found[:_REVIEWED]]
-    shown = [own | {"lead": reviews[0].words()} for own in reviews[0].light_curves()] if found else _best(search)
+    shown = [] if found else _best(search)
     if found:
+        shown = [own | {"lead": reviews[0].words(), "notes": reviews[0].remarks()} for own in reviews[0].light_curves()]
         links = [f"detection-{n + 1}" for n in range(len(reviews))]
         rest = f"The first {_REVIEWED} are reviewed below; occulta fit with --detection writes the page of any other."
         rows = [{"detection": n + 1} | _row(search, one) for n, one in enumerate(found)]
@@ -36,7 +37,8 @@ def sections(search: Search, made: Row) -> list[Row]:
     for n, (one, review) in enumerate(zip(found, reviews, strict=False), 1):
         head = {"title": f"Detection {n}, {described(one)}", "anchor": f"detection-{n}", "lead": review.words()}
         command = {"title": "To reproduce it", "command": fit_command(made, one, n)}
-        shown += [head | {"notes": review.remarks()}, *(own | {"minor": True} for own in (*review.sections(), command))]
+        parts = (own | {"minor": True} for own in (*review.sections(background=False), command))
+        shown += [head | {"notes": review.remarks()}, *parts]
     shown += [_events(search, "All candidates", search.candidates), _events(search, "Vetoed events", search.vetoed)]
     further = {title: rows for title, rows in search.further().items() if rows and title != "Vetoed"}
     facts = {key: value for key, value in search.summary().items() if key != "detections"}
@@ -56,10 +58,10 @@ def _best(search: Search) -> list[Row]:
 
 def _row(search: Search, event: Candidate) -> Row:
     keys = ["recording"] * (len(search.recordings) > 1) + ["star"] * (event.star != "target")
-    keys += ["time_utc", "time_s", "duration_s", "snr", "significance_sigma", "p_value", "reason"]
+    keys += ["snr", "significance_sigma", "time_utc", "time_s", "duration_s", "p_value", "reason"]
     row = {key: event[key] for key in keys if event.get(key) is not None}
     if event.time_utc:
-        row["time_utc"] = event.time_utc[11:23]
+        row["time_utc"] = to_the_millisecond(event.time_utc)
     return row | (
         {"class": event.kind, "verdict": event.shadow.verdict} if event.shadow and "reason" not in row else {}
     )

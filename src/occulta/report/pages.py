@@ -67,7 +67,8 @@ def write_report(result: Result, path: PathLike, provenance: Row | None = None, 
         sections = review.sections()
         if review.search and (event := review.candidate):
             found = "A detection" if event in review.search.detections else "A candidate, and no detection"
-            title, notes = f"{found}, {described(event)}. {title}", review.remarks() + review.search.remarks()
+            sections[0]["lead"] = title
+            title, notes = f"{found}, {described(event)}.", review.remarks() + review.search.remarks()
     else:
         sections = [{"title": caption, "image": embedded(figure)} for _, caption, figure in figures(result)]
         sections.insert(1, {"title": "The figures", "rows": result.rows(), "facts": result.summary()})

@@ -45,7 +45,10 @@ def _tables(result: Result) -> list[tuple[str, Sequence[Row], int]]:
     """Each with its title, and the most rows to show."""
     # Beyond its detections, a search's candidates are noise.
     found = getattr(result, "detections", None) if hasattr(result, "candidates") else None
-    main = "", words.telling(result.rows()), _ROWS if found is None else min(len(found) + _FURTHER_ROWS, _ROWS)
+    rows = words.telling(result.rows())
+    if found is not None:  # the surest first
+        rows.sort(key=lambda row: row.get("p_value") or 0)
+    main = "", rows, _ROWS if found is None else min(len(found) + _FURTHER_ROWS, _ROWS)
     further = ((title, rows, _FURTHER_ROWS) for title, rows in result.further().items())
     return [table for table in (main, *further) if table[1]]
 

@@ -17,6 +17,8 @@ from ..recording.spectrum import measure_noise
 from .style import COLOURS, dress, literal, logarithmic, panels
 
 _EDGE_BINS = 110  # that are drawn; a fit's bins are finest at its edges
+_CHANGING = 0.01  # of the drop: a step between two bins that is part of an edge
+_FRAMES = 12  # to each side of an edge, at least
 
 
 def draw_shadow(axes: Any, view: View, scene: Scene) -> None:
@@ -131,6 +133,9 @@ def edges(fit: Fit) -> Figure:
         for n in np.argsort([-row["snr"] for row in fit.telescopes])[:4]:
             apart = np.where(window.weight[n] > 0, np.abs(window.time[n] - middle), np.inf)
             near = np.sort(np.argsort(apart)[: min(_EDGE_BINS, np.isfinite(apart).sum() // len(names))])
+            model = fit.curves[n, near]
+            changing = np.abs(np.gradient(model)) > _CHANGING * np.ptp(model) if near.size > 1 else model != 0
+            near = near[apart[near] <= max(2 * apart[near][changing].max(initial=0), _FRAMES * window.finest)]
             (line,) = one.plot(
                 window.time[n, near] - middle,
                 1 + fit.curves[n, near],

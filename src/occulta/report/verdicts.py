@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.results import Result, Row, show
+from ..common.results import Result, Row, show, to_the_millisecond
 from .words import counted, figure, label, rounded
 
 _DECISIVE = 9.0  # the χ² by which one star must explain an event better than its neighbour does
@@ -44,7 +44,7 @@ def blend_notes(search: Any, events: list[Any]) -> list[str]:
 
 def moment(event: Row) -> str:
     if utc := event.get("time_utc"):
-        return f"{utc[:10]} {utc[11:23]} UTC"
+        return f"{utc[:10]} {to_the_millisecond(utc)} UTC"
     return f"{event['time_s']:.3f} s"
 
 
@@ -68,6 +68,7 @@ def star_time(seconds: float) -> str:
 
 
 def _search(search: Any) -> str:
+    from ..searching.survey.clouds import clouds
     from ..searching.survey.doubts import cautions, fate, set_aside
 
     words = [_found(search)]
@@ -76,6 +77,8 @@ def _search(search: Any) -> str:
     told = None if search.detections else _best(search)
     if (strong := set_aside(search)) and strong[0] is not told:
         words.append(f"A strong event, {_placed(search, strong[0], sure=False)}, {fate(strong[0])}.")
+    if clouds(search.vetoed) and not search.detections:
+        words.append("Many stars dimmed together, as under a cloud.")
     if search.failed:
         words.append(f"{counted(len(search.failed), 'file').capitalize()} could not be searched.")
     return " ".join(words)

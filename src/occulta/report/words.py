@@ -24,6 +24,7 @@ _NAMES = {
     "detectable_nihei": "detectable by Nihei's rule",
     "delta_chi2": "χ² gained",
     "dust": "dust ξ",
+    "false_alarms_per_hour": "false alarms per star-hour, by SNR",
     "fits": "the model fits",
     "floor": "light that is left",
     "high": "68 % to",
@@ -39,6 +40,7 @@ _NAMES = {
     "ra": "right ascension",
     "rho": "radius in Fresnel scales",
     "rho_star": "star's radius in Fresnel scales",
+    "score": "χ² behind the best, with parameters priced",
     "sigma": "error",
     "significance_sigma": "significance (σ)",
     "spot": "spot's width",
@@ -124,6 +126,14 @@ def _error_of(row: Row, key: str) -> float | None:
     return next((row[name] for name in own if _is_number(row.get(name)) and row[name] > 0), None)
 
 
+def _capped(row: Row) -> bool:
+    if not _is_number(sigma := row.get("significance_sigma")):
+        return False
+    from ..searching.significance.p_values import HIGHEST_SIGMA
+
+    return sigma is not None and sigma > HIGHEST_SIGMA - 0.05
+
+
 def cell(row: Row, key: str) -> str:
     value = row.get(key)
     if key == "parameter":
@@ -131,9 +141,9 @@ def cell(row: Row, key: str) -> str:
     if _is_number(value) and (sigma := _error_of(row, key)):
         return rounded(row[key], sigma)
     if key == "significance_sigma" and _is_number(value):
-        return f"{value:.1f}" if row[key] >= 0 else "< 0"
+        return "< 0" if row[key] < 0 else "> " * _capped(row) + f"{value:.1f}"
     if key == "p_value" and _is_number(value):
-        return f"{value:.2g}"
+        return "< " * _capped(row) + f"{value:.2g}"
     bound = key == "false_alarms_per_hour" and row.get("false_alarms_is_bound")
     return "< " * bool(bound) + text(value, str(row.get("parameter", key)) if key in _WITH_ERROR else key)
 
@@ -172,6 +182,7 @@ def facts(summary: Row) -> list[tuple[str, str]]:
     for key, value in summary.items():
         if value is not None or key.endswith(("_m", "_au", "vmag")):
             words, unit = named(key)
+            words = "goodness of fit (p)" if key == "p_value" and "chi2" in summary else words
             after = "" if value is None or not unit else unit if unit == "°" else f" {unit}"
             shown.append((words, cell(summary, key) + after))
     return shown

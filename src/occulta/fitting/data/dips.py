@@ -27,6 +27,7 @@ _SLOW = 0.01  # of the data: a shorter dip hardly raises the spectrum that is me
 _DOUBTFUL = 15.0  # the SNR of a long dip, up to which it may be noise whose slowest part was not measured
 _BRIGHT = 50.0  # the SNR from which a plain mean gives a dip's depth, whatever the noise
 _BRIEFER = 20  # times, for another event; a longer dip may be a part of the long one
+_CLOUD_S, _CLOUD_CELLS = 1.0, 50  # the window of a baseline that follows a cloud, and the fewest cells in it
 _WIDER = 8  # the factor by which the stretch grows if a dip runs out of it
 
 
@@ -105,10 +106,10 @@ class _Stretch:
         self.readouts = [readouts[n] for n in self.dishes.tolist()]
         self.free = np.ones(grid.count, bool)
 
-    def level(self, dark: tuple[int, int] = (0, 0)) -> None:
-        """Take baselines and noise, from outside the `dark` cells."""
+    def level(self, dark: tuple[int, int] = (0, 0), window: int | None = None) -> None:
+        """Take baselines, over a `window` of cells, and noise; from outside the `dark` cells."""
         grid, frequency = self.grid, fft.rfftfreq(self.size)
-        window = grid.count if grid.count * grid.step < 100 else grid.count // 2
+        window = window or (grid.count if grid.count * grid.step < 100 else grid.count // 2)
         self.rows, self.noises, self.gains = [], [], []
         for flux, name, readout in zip(self.fluxes, self.names, self.readouts, strict=True):
             quiet = np.isfinite(flux)
@@ -252,6 +253,18 @@ def _nearest(stretch: _Stretch, at: float, within: float, patterns: Sequence[Arr
         if dip is not chosen and (dip.snr > chosen.snr or max(dip.start - high, low - dip.end) > dip.length / 3)
     ]
     return chosen, others + ([long] if long and long.distance(chosen.middle) else [])
+
+
+def brief(recording: Recording, star: int, readouts: Sequence[Readout], at: float, shares: Array) -> Dip | None:
+    """A clear short dip at `at`, against a baseline that follows clouds."""
+    stretch = _Stretch(recording, star, readouts, _grid(recording, at, 1)[0])
+    if (window := round(_CLOUD_S / stretch.grid.step)) < _CLOUD_CELLS:
+        return None
+    stretch.level(window=window)
+    stretch.take((-math.inf, at - _CLOUD_S / 2))
+    stretch.take((at + _CLOUD_S / 2, math.inf))
+    dip = stretch.strongest(shares)
+    return dip if dip and dip.snr > CLEAR and dip.length < _CLOUD_S / 3 else None
 
 
 def locate(

@@ -57,7 +57,7 @@ def _spikes(window: Window, curves: Array) -> np.ndarray:
 
 def refined(observation: Observation, window: Window, curves: Array, free: float) -> tuple[Window, int]:
     """The window as a good model shows its noise to be, and the number of bins that were taken out as spikes."""
-    if np.ndim(shadow := _in_shadow(observation, window, curves)):
+    if not observation.clouded and np.ndim(shadow := _in_shadow(observation, window, curves)):
         window = window.darkened(np.asarray(shadow), observation.traces)
     spikes = _spikes(window, curves)
     if spikes.any():

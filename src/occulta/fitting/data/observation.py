@@ -13,7 +13,7 @@ from ...common.units import Known
 from ...forecasting.clocks import anchored
 from ...model.view import View, observe
 from ...recording.recording import Recording
-from .dips import CLEAR, Dip, locate
+from .dips import CLEAR, Dip, brief, locate
 from .orbit import Orbit
 from .traces import Span, Trace, reach, reddened, trace
 from .window import Focus, Window, window
@@ -26,6 +26,8 @@ _FREE_CLOCK = 100.0  # s: the width of a prior that says nothing
 _CLOCK_REACH = 10.0  # s, within which a free clock's dip is sought
 _SMALL_OFFSET = 0.1  # of a dip's length: a fit finds smaller offsets by itself
 _WINGS_APART = 12.0  # lengths of a dip, within which another may be the far side of the same ring of fringes
+_CLOUD_TERMS = 5  # of the polynomial that follows a cloud across a brief event
+_THICKEST = 0.2  # of the star, that a cloud is taken to leave
 _SKY_SCATTER = 0.2  # of the sky over the star, between like dishes; VERITAS' four differ by 0.14
 
 
@@ -53,6 +55,7 @@ class Observation:
     others: Sequence[Dip]
     clock_errors: Array
     offsets: Array  # taken off each clock, to bring the telescopes' dips together
+    clouded: bool = False  # whether each window leaves a slow change out of its χ²
 
     @classmethod
     def of(cls, recording: Recording, view: View, request: Request, shares: Array) -> "Observation":
@@ -122,7 +125,14 @@ class Observation:
 
     def window(self, foci: Sequence[Focus], most: int | None = None, span: Span | None = None) -> Window:
         span = self.recording.span if self.short else span or self.span
-        return window(self.view, self.traces, span, foci, min(most or _MOST_BINS, self._most_bins))
+        return self._binned(span, foci, min(most or _MOST_BINS, self._most_bins))
+
+    def _binned(self, span: Span, foci: Sequence[Focus], most: int) -> Window:
+        made = window(self.view, self.traces, span, foci, most)
+        if not self.clouded:
+            return made
+        time = (made.time - self.dip.middle) / (span[1] - span[0])
+        return made.blind_to(time ** np.arange(_CLOUD_TERMS)[:, None, None])
 
     @property
     def _most_bins(self) -> int:
@@ -138,7 +148,7 @@ class Observation:
         half = max((2 if deep else 4) * dip.length, 12 * self.cadence) + self.crossing(_TYPICAL_SPEED) + self.slack
         span = dip.middle - half, dip.middle + half
         focus = Focus(*span, dip.length / (50 if deep else 14))
-        return window(self.view, self.traces, span, [focus], 250 if self.slack or deep else 130)
+        return self._binned(span, [focus], 250 if self.slack or deep else 130)
 
     @property
     def likely_dip(self) -> Dip:
@@ -219,6 +229,15 @@ class Observation:
         other = max(near, key=lambda one: one.snr)
         both = replace(dip, start=min(dip.start, other.start), end=max(dip.end, other.end))
         return replace(self, dip=both, others=[one for one in self.others if one not in near])
+
+    def under_cloud(self) -> "Observation | None":
+        """For a brief dip at the time that was asked about, with the star dimmed by any amount."""
+        request = self.request
+        if not (dip := brief(self.recording, request.star, self.view.readouts, request.at, self.shares)):
+            return None
+        if share := self.known.get("share", Known(1.0, 1.0) if request.share_stated else None):
+            request = replace(request, known={**self.known, "share": Known(_THICKEST * share.low, share.span[1])})
+        return replace(self, request=request, dip=dip, others=(), clouded=True)
 
     def with_free_clocks(self) -> "Observation":
         return self.with_clocks(np.full(len(self.view), math.inf))

@@ -102,7 +102,7 @@ def _notes(shadow: Shadow, parameters: Mapping[str, Estimate], rivals: Sequence[
     space, notes = shadow.likelihood.space, []
     if rivals:
         notes.append(
-            f"a mirror or other solution fits nearly as well (Δχ² = {rivals[0]['delta_chi2']:.1f}); see the "
+            f"a mirror or other solution fits nearly as well (Δχ² = {abs(rivals[0]['delta_chi2']):.1f}); see the "
             "alternatives"
         )
     if parameters["distance_au"].note.startswith("no upper"):

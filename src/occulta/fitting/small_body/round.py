@@ -28,6 +28,7 @@ _TRIALS = 3000  # shadows in a scan; three times as many where the dip may be no
 _NARROW = 5.0  # ρ★; the kernel is slow for a wider star, so that is tried only if a fit comes near
 _HOPS = (0.55, 0.8, 1.2, 1.7), (0.75, 0.9, 1.1, 1.3)  # factors on the radius: wide, and close
 _OFFSETS = 0.1, 0.6  # Fresnel scales from the array's middle
+_TURNS = 4
 _ALIKE = 0.01  # in χ²
 _STRONG = 60.0  # the SNR from which finer bins pay
 
@@ -84,6 +85,17 @@ class Shadow:
         """The peaks that are worth following."""
         wide = self.likelihood.space.parameters(self.x).rho_star > scan.WIDE
         return [point.x for point in self.peaks[: 2 if wide else 3]]
+
+    def turned(self) -> list[Array]:
+        """The best peak in several directions of travel, which free clocks leave open."""
+        space, view = self.likelihood.space, self.window.view
+        p, centre = space.parameters(self.x), view.positions @ view.weights
+        starts = []
+        for angle in p.angle + np.linspace(0, 2 * np.pi, _TURNS, endpoint=False):
+            moved = centre * (np.exp(-1j * angle) - np.exp(-1j * p.angle))
+            own = p._replace(angle=angle, impact=p.impact + moved.real, time=p.time - moved.imag / p.speed)
+            starts.append(space.coordinates(own, float(np.exp(self.x[SHARE]))))
+        return starts
 
     def foci(self) -> list[Focus]:
         scene = self.likelihood.space.scene(self.x)

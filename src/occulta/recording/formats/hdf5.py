@@ -27,7 +27,7 @@ def read(path: Path, options: ReadOptions) -> Curves:
             raise OccultaError(f"{path}: this HDF5 file was not written by occulta; export it as a table")
         if file.attrs["occulta"] == "camera":
             raise OccultaError(
-                f"{path} holds a camera's pixels, not light curves; give --catalogue FILE, or run occulta extract"
+                f"{path} holds a camera's pixels, not light curves; search, fit and extract read it, with --catalogue"
             )
         if options.rate:
             raise OccultaError(f"{path} has times of its own; leave out --rate")

@@ -9,6 +9,7 @@ from ..records import NO_SHADOW, SHADOW, UNTOLD, Candidate
 from ..vetoes.shadow.models import DISTANCE_MARGIN, SHARE_ERROR, SPEED_MARGIN
 from ..vetoes.shadow.outlines import OUTLINES
 from ..vetoes.verdict import BRIGHTENING, ECHO, LOUD, OTHER_STARS, WRONG_SHAPE
+from .clouds import clouds, fringed
 
 if TYPE_CHECKING:
     from .result import Search
@@ -20,6 +21,7 @@ ODD_SHARE: Final = 0.8  # of the χ² between the dishes, from which one of them
 AT_LIMIT: Final = 0.005  # relative distance from a fit's bound, within which the fit has run into it
 CROWD: Final = 3, 1.0  # detections, and as many per star-hour: far above what any survey has seen
 ALIKE: Final = 1.5  # the factor within which the SNRs and durations of a repeating disturbance agree
+ODD_DEPTH: Final = 0.15  # by which that dish's depth must be off; shares of the light are known no better
 _NOTED = 3  # events of each kind get a note
 
 
@@ -67,7 +69,8 @@ def _odd(search: "Search", event: Candidate) -> Dish | None:
     if len(dishes := _dishes(search, event)) < 3:
         return None
     worst = max(dishes, key=lambda dish: abs(dish.sigma))
-    return worst if worst.sigma**2 > max(SEEN**2, ODD_SHARE * event.checks["telescope_chi2"]) else None
+    evident = worst.sigma**2 > max(SEEN**2, ODD_SHARE * event.checks["telescope_chi2"])
+    return worst if evident and abs(worst.snr - worst.expected) > ODD_DEPTH * abs(worst.expected) else None
 
 
 def _outlined(event: Candidate) -> bool:
@@ -94,7 +97,9 @@ def _strains(search: "Search", event: Candidate) -> list[str]:
     if fit["depth"] > (1 + SHARE_ERROR) * (1 - AT_LIMIT):
         found.append(f"a depth at its limit ({fit['depth']:.2f} of the star's light)")
     elif fit["depth"] < (1 - SHARE_ERROR) * (1 - AT_LIMIT):
-        found.append(f"a free depth (the star as {fit['depth']:.2f} of the light, since no share is stated)")
+        found.append(
+            f"a free depth ({fit['depth']:.2f} of the light, since no share is stated or a cloud dims the star)"
+        )
     return found
 
 
@@ -120,7 +125,10 @@ def cautions(search: "Search") -> list[str]:
 
 
 def set_aside(search: "Search") -> list[Candidate]:
-    """Strong dips, not of one dish alone, that were vetoed or failed the shadow test. The strongest first."""
+    """Strong dips, not of one dish or of a cloud, that were vetoed or failed the shadow test.
+
+    Those with fringes come first, and then the strongest.
+    """
     failed = [one for one in search.candidates if one.shadow and one.shadow.verdict == NO_SHADOW]
     vetoed = [one for one in search.vetoed if one.reason not in (BRIGHTENING, ECHO)]
     strong = [
@@ -128,7 +136,9 @@ def set_aside(search: "Search") -> list[Candidate]:
         for one in (*failed, *vetoed)
         if one.snr >= STRONG and sum(snr > SEEN for snr in one.telescope_snr) >= min(2, len(one.telescope_snr))
     ]
-    return sorted(strong, key=lambda one: -one.snr)
+    sky = clouds(search.vetoed)
+    strong = [one for one in strong if not any(cloud.holds(one) for cloud in sky)]
+    return sorted(strong, key=lambda one: (not fringed(one), -one.snr))
 
 
 def fate(event: Candidate) -> str:
@@ -149,7 +159,8 @@ def _advice(search: "Search", event: Candidate) -> str:
         ]
         if others and all(one.get("reason") == BRIGHTENING for one in others):
             return "The other stars only brightened then, so it may be a shadow during a flash: look at its curves."
-        return "Compare its curves with those of the other stars."
+        own = "It has fringes, so it may be a shadow under a cloud. " * fringed(event)
+        return f"{own}Compare its curves with those of the other stars."
     if dish := _odd(search, event):
         return (
             f"{dish.name} disagrees with the other dishes (SNR {dish.snr:.0f}, where they imply {dish.expected:.0f}): "
@@ -209,6 +220,12 @@ def doubts(search: "Search") -> list[str]:
     notes += [note for own in doubted[:_NOTED] for note in own]
     if len(doubted) > _NOTED:
         notes.append(f"There are such doubts of {len(doubted)} detections in all; see each one's shadow test.")
+    if sky := clouds(search.vetoed):
+        place = f"near {(sky[0].start + sky[0].end) / 2:.1f} s" + f" in {sky[0].recording}" * (
+            len(search.recordings) > 1
+        )
+        more = f", and several did so at {len(sky) - 1} more times" * (len(sky) > 1)
+        notes.append(f"{sky[0].stars} stars dimmed together {place}, as under a cloud{more}. Those dips were vetoed.")
     strong, given = set_aside(search), set[str]()
     for one in strong[:_NOTED]:
         advice = _advice(search, one)

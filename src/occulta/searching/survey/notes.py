@@ -21,7 +21,8 @@ def clock_faults(division: Division, events: list[Row]) -> list[str]:
     """Events of which every dish has the like, at other times. Those that were vetoed get that as their reason."""
 
     def rejected(row: Row) -> bool:
-        return row["reason"] == NOT_SHARED or bool(row["shadow"] and row["shadow"]["verdict"] == NO_SHADOW)
+        failed = row["reason"] == NOT_SHARED or bool(row["shadow"] and row["shadow"]["verdict"] == NO_SHADOW)
+        return failed and not row.get("coincident")  # a cloud reaches the dishes one by one too
 
     view = division.view
     crossing = float(np.abs(view.positions - view.positions[:, None]).max()) / division.region.speed[0]

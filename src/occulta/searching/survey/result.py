@@ -95,7 +95,7 @@ class Search(Result):
         ]
 
     def summary(self) -> Row:
-        lost = ", ".join(f"{seconds:.4g} s {reason}" for reason, seconds in self.time["lost_s"].items())
+        lost = ", ".join(f"{seconds:.4g} s ({reason})" for reason, seconds in self.time["lost_s"].items())
         return {
             "searched": f"{self.time['live_s'] / 3600:.4g} star-hours" + (f"; lost {lost}" if lost else ""),
             "bank": f"{max(r['templates'] for r in self.recordings)} templates, "
@@ -129,7 +129,7 @@ class Search(Result):
             notes.append(f"At {times} the SNR is too low to tell a shadow's fringes from a plain dip.")
         if any(one.p_value_basis == EXTRAPOLATED for one in self.detections):
             notes.append(
-                f"A significance beyond the reach of all slides is extrapolated, and stated up to {HIGHEST_SIGMA:g}σ."
+                f"A significance beyond the measured noise is extrapolated, and stated up to {HIGHEST_SIGMA:g}σ."
             )
         if any(one.false_alarms_is_bound for one in self.candidates) and not self.detections:
             notes.append("A false-alarm rate with < is a bound, as no slide gave such an SNR; more --slides lower it.")
