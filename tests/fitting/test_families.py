@@ -312,3 +312,8 @@ def test_a_track_beside_a_small_body_is_fitted_through_both_dark_wings():
 
 def test_white_noise_shows_no_ac_coupling():
     assert not any("rolls off" in note for note in checks.drawn_fit("veritas", "white", 30, posterior=False)[0].notes)
+
+
+def test_a_peak_in_a_corner_of_the_ranges_can_be_sampled():
+    fit = checks.drawn_fit("veritas", "realistic", 62)[0]
+    assert fit.quality.snr < 7 and fit.details["posterior"].samples > 100

@@ -19,6 +19,7 @@ from .profile import Surface, covariance
 
 LEVELS = 0.00135, 0.025, 0.1587, 0.8413, 0.975, 0.99865  # the ends of the 99.7, 95 and 68 % intervals
 _FREEDOM = 5.0  # of each component: tails this heavy keep the weights bounded
+_FEWEST_INSIDE = 5  # of the first draws, from which a proposal can be shaped
 _BATCH = 50  # points for one thread at a time
 
 
@@ -34,6 +35,11 @@ class Mixture:
             _FREEDOM / rng.chisquare(_FREEDOM, (count, 1))
         )
         return self.means[which] + np.einsum("nij,nj->ni", self.roots[which], steps)
+
+    def within(self, low: Array, high: Array) -> "Mixture":
+        """With each mean a standard deviation inside these bounds, or in their middle."""
+        margin = np.minimum(np.linalg.norm(self.roots, axis=2), (high - low) / 2)
+        return Mixture(self.weights, np.clip(self.means, low + margin, high - margin), self.roots)
 
     def terms(self, z: Array) -> Array:
         """The log density of each component at each point, up to a constant."""
@@ -144,16 +150,22 @@ def sample(
     # Weights from proposals that were fitted to the sample itself would thin the tails.
     rounds: list[tuple[Array, Array]] = []
     count = drawn = int(np.clip(effective, 400, 800))
+    most = 25 * effective + 5000
     while True:
         z = mixture.draw(count, rng)
         z = z[((placed(z) >= low) & (placed(z) <= high)).all(axis=1)]
+        if not rounds and len(z) < _FEWEST_INSIDE:  # a peak in a corner of the ranges
+            if (drawn := drawn + count) > most:
+                raise OccultaError("the posterior cannot be sampled within these ranges; widen them")
+            mixture = mixture.within(*(((end - origin) / scale)[free] for end in (low, high)))
+            continue
         chi2 = np.concatenate(list(each(surface.chi2, np.array_split(placed(z), len(z) // _BATCH + 1))))
         rounds.append((z, target.log_prior(placed(z)) - chi2 / 2 - logsumexp(mixture.terms(z), axis=0)))
         z, logs = (np.concatenate(part) for part in zip(*(rounds[2:] or rounds), strict=True))
         samples = Samples(placed(z), np.exp(logs - logsumexp(logs)))
         worth = samples.effective if len(rounds) > 2 else 0.0
         progress(min(int(worth), effective), effective)
-        if worth >= effective or drawn > 25 * effective + 5000:
+        if worth >= effective or drawn > most:
             return samples
         tempered = np.minimum(samples.weight, np.sort(samples.weight)[-int(np.sqrt(len(z)) / 2) - 1])
         for _ in range(3):
