@@ -17,7 +17,7 @@ KUIPER = {"distance": "30au..60au", "speed": "20km/s..30km/s"}
 M35 = {"ra": "92.3deg", "dec": "24.3deg"}
 REAL = occulta.Setup(noise="realistic")
 THRESHOLD = threshold()  # a plan's
-_CAMPAIGN_SEED = 30  # the shares of shadows that stray into the null samples were read from seeds 10 to 17
+_CAMPAIGN_SEED = 50  # the search was developed on campaigns with lower seeds
 
 
 def half_hour(width, seed, stars=60):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import occulta
 from occulta import Binary, Ellipse, Event, OccultaError, OccultaWarning, Setup, Star
@@ -12,7 +12,12 @@ from occulta.model.curves import pattern
 from occulta.model.event import Parameters
 from occulta.model.scene import Scene
 from occulta.model.view import observe
+from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.region import Region
 from occulta.searching.significance.tails import TAIL_BIN, Tail, log_tail
+from occulta.searching.survey.division import Division
+from occulta.searching.survey.settings import Settings
+from occulta.searching.vetoes.rounds import Searcher
 from occulta.searching.vetoes.shadow.outlines import image
 
 NARROW = {"distance": "40au", "speed": "25km/s..35km/s", "slides": 3}
@@ -248,3 +253,16 @@ def test_a_shadow_under_a_cloud_is_still_a_shadow(left):
         channel.flux[0] += (channel.flux[0] - sky) * (passing - 1)
     (found,) = occulta.search(recording, **NARROW).detections
     assert found.time_s == pytest.approx(21, abs=0.05) and found.shadow.verdict == "a shadow"
+
+
+def test_the_cuts_of_a_slide_ring_no_filter_in_steep_noise():
+    recording, rng = simulated(duration="60s"), np.random.default_rng(0)
+    for channel in recording.channels:  # a random walk that far exceeds the photons' noise below 10 Hz
+        walk = signal.lfilter([1], [1, -1.97, 0.9702], rng.standard_normal(len(channel)))
+        channel.flux[0] += walk * np.diff(channel.flux[0]).std() / 10
+    region = Region.of("40au", "5km/s..6km/s", "200m..400m", None, 0.97, False)
+    chunk = next(Division(recording, Settings(None, region)).chunks(set()))[1]
+    searcher = Searcher(chunk)
+    data = searcher.search()[2]
+    peaks = [np.abs(scout_snr(data.slid(chunk.core, rng), searcher.bank.octaves[-1])[0]).max() for _ in range(30)]
+    assert max(peaks) < 5.5

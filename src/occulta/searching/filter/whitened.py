@@ -16,6 +16,7 @@ from ..conditioning.stream import LIVE, NOISY, Stream
 from ..conditioning.unsteady import NOISIEST, trust
 
 _STRIDES = range(1, 9)  # through a spectrum, whose finest details are 14 frequencies or more apart
+_FADE = 32  # samples of the slowest level, or four of its Fresnel scales; and the least ratio of a slide to that
 _AT_ONCE = 8  # telescopes in one FFT, which fill its vector registers
 
 
@@ -105,15 +106,14 @@ class Whitened:
         first, last = core.start >> top, core.stop >> top
         shifts = ((rng.permutation(count) + rng.uniform(0, 0.6, count)) / count * (last - first)).astype(int)
 
-        def turned(rows: np.ndarray, up: int) -> np.ndarray:
+        def turned(rows: np.ndarray, up: int, power: int = 1) -> np.ndarray:
             out = np.empty((count, last - first << up), rows.dtype)
             for own, row, shift in zip(out, rows, shifts, strict=True):
-                own[:] = np.roll(row[first << up : last << up], shift << up)
-            return out
+                own[:] = np.roll(_faded(row[first << up : last << up].copy(), up, power), shift << up)
+            return _faded(out, up, power)
 
-        return Whitened(
-            self.noise, {k: turned(rows, top - k) for k, rows in self.levels.items()}, turned(self.presence, 0)
-        )
+        levels = {k: turned(rows, top - k) for k, rows in self.levels.items()}
+        return Whitened(self.noise, levels, turned(self.presence, 0, 2))
 
     def imitated(self, core: slice, rng: np.random.Generator) -> "Whitened":
         """Gaussian noise with the same spectra and holes, for the core alone."""
@@ -125,7 +125,20 @@ class Whitened:
             k: rows[:, first << top - k : last << top - k] * np.repeat(np.sqrt(presence), 1 << top - k, axis=1)
             for k, rows in levels.items()
         }
-        return Whitened(self.noise, cut, presence)
+        levels = {k: _faded(rows, top - k) for k, rows in cut.items()}
+        return Whitened(self.noise, levels, _faded(presence.copy(), 0, 2))
+
+
+def _faded(rows: np.ndarray, up: int, power: int = 1) -> np.ndarray:
+    """Towards both ends, in place. Whitened red noise cancels between neighbours, so a sharp cut rings the filters.
+
+    The rows have 2 ** `up` samples for each of the slowest level.
+    """
+    if length := min(_FADE, (rows.shape[-1] >> up) // _FADE) << up:
+        ramp = np.sin(np.pi / 2 * (np.arange(length, dtype=np.float32) + 0.5) / length) ** (2 * power)
+        rows[..., :length] *= ramp
+        rows[..., -length:] *= ramp[::-1]
+    return rows
 
 
 def _levels(spectra: np.ndarray, levels: Sequence[int]) -> dict[int, np.ndarray]:
