@@ -61,6 +61,7 @@ def _drawn_fit(array, noise, seed):
         lost,
         fit.details["posterior"]["converged"],
         fit.quality["fits"],
+        fit.model != "none" and fit.quality["fits"],
         seed,
     )
 
@@ -68,7 +69,7 @@ def _drawn_fit(array, noise, seed):
 def coverage():
     for array in "veritas", "ctao-south":
         for noise in "white", "realistic":
-            narrow, wide, snr, lost, converged, fitted, seeds = map(
+            narrow, wide, snr, lost, converged, fitted, stated, seeds = map(
                 np.array, zip(*many(_drawn_fit, ((array, noise, n) for n in range(200))), strict=True)
             )
             case = f"{array}, {noise}"
@@ -77,13 +78,14 @@ def coverage():
                 f"{snr.min():.0f} to {snr.max():.0f}, median {np.median(snr):.0f}; {converged.sum()} of 200 converged",
                 None,
             )
+            yield f"{case}, fits that find no event, and so state no interval", int(np.sum(fitted & ~stated)), None
             for held, level in (narrow, 0.6827), (wide, 0.95):
-                shares = held.mean(axis=0)
+                shares = held[stated].mean(axis=0)
                 measured = f"{shares.mean():.3f} (from {shares.min():.3f} to {shares.max():.3f} by parameter)"
                 yield (
                     f"{case}, share within the {level:.0%} interval",
                     measured,
-                    all(binomial(s, level, 200) for s in shares),
+                    all(binomial(s, level, stated.sum()) for s in shares),
                 )
             yield f"{case}, fits that say no model fits", seeds[~fitted].tolist() or 0, fitted.mean() >= 0.98
             wrong = seeds[lost & (snr > 15)]

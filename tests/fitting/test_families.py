@@ -305,8 +305,9 @@ def test_a_bright_asteroid_fits_in_slow_noise(vmag, seed):
     assert fit.model == "chord" and fit.quality.fits and near(fit.parameters["star_diameter_mas"], 0.125)
 
 
-def test_a_track_beside_a_small_body_is_fitted_through_both_dark_wings():
-    fit, truth = checks.drawn_fit("veritas", "white", 1, posterior=False)
+@pytest.mark.parametrize(("noise", "seed"), [("white", 1), ("realistic", 78)])
+def test_a_track_beside_a_small_body_is_fitted_through_both_dark_wings(noise, seed):
+    fit, truth = checks.drawn_fit("veritas", noise, seed, posterior=False)
     assert fit.model == "round" and fit.quality.fits and near(fit.parameters["radius_m"], truth["radius_m"])
 
 

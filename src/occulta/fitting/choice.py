@@ -274,11 +274,11 @@ def compare(observation: Observation, wanted: Sequence[str]) -> Comparison:
 
 
 def _second_looks(observation: Observation, misfit: Solution) -> Iterator[Observation]:
-    """With a neighbouring dip as part of the shadow, or else from other random starts; and under a cloud."""
-    if wider := observation.with_both_wings():
-        yield wider
-    elif misfit.family == "round":
+    """From other random starts; with the dip as one wing of a wider shadow; and under a cloud."""
+    if misfit.family == "round":
         yield observation
+    if (misfit.family == "round" or observation.others) and (wider := observation.with_both_wings()):
+        yield wider
     with suppress(OccultaError):
         if clouded := observation.under_cloud():
             yield clouded

@@ -26,6 +26,7 @@ _FREE_CLOCK = 100.0  # s: the width of a prior that says nothing
 _CLOCK_REACH = 10.0  # s, within which a free clock's dip is sought
 _SMALL_OFFSET = 0.1  # of a dip's length: a fit finds smaller offsets by itself
 _WINGS_APART = 12.0  # lengths of a dip, within which another may be the far side of the same ring of fringes
+_RING_DEPTH = 0.25  # of the star; no dark fringe outside a shadow is deeper
 _CLOUD_TERMS = 5  # of the polynomial that follows a cloud across a brief event
 _THICKEST = 0.2  # of the star, that a cloud is taken to leave
 _SKY_SCATTER = 0.2  # of the sky over the star, between like dishes; VERITAS' four differ by 0.14
@@ -221,11 +222,14 @@ class Observation:
         )
 
     def with_both_wings(self) -> "Observation | None":
-        """With the dip reaching over a like one nearby: a track beside a shadow meets its dark ring twice."""
+        """With the dip reaching over a like one nearby, or else to both sides: a track beside a shadow meets its dark
+        ring twice, and that is shallow."""
         dip, reach_s = self.dip, _WINGS_APART * self.dip.length
         near = [one for one in self.others if one.length < 3 * dip.length and one.distance(dip.middle) < reach_s]
-        if not near or dip.depth > DEEP:
+        if dip.depth > (DEEP if near else _RING_DEPTH):
             return None
+        if not near:
+            return replace(self, dip=replace(dip, start=dip.start - reach_s / 4, end=dip.end + reach_s / 4))
         other = max(near, key=lambda one: one.snr)
         both = replace(dip, start=min(dip.start, other.start), end=max(dip.end, other.end))
         return replace(self, dip=both, others=[one for one in self.others if one not in near])
