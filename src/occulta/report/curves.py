@@ -11,7 +11,7 @@ from ..recording.recording import Recording
 from .zoomable import Curve, plot
 
 _AROUND = 25  # durations of an event to each side, in which other stars are shown
-_BINS = 4  # in that duration
+_BINS = 4  # in that duration, and more where the recording is shorter
 _GAP = 20  # usual steps between two samples, beyond which a line is broken
 
 
@@ -57,7 +57,7 @@ def surroundings(recording: Recording, star: int, time: float, duration: float) 
     """The star, its neighbours and the sky at an event. Each is summed over the telescopes, in units of its noise."""
     if not (others := companions(recording, star)):
         return None
-    whole = recording.grid(duration / _BINS)
+    whole = recording.grid(min(duration, np.ptp(recording.span) / (2 * _AROUND)) / _BINS)
     first, last = np.clip((time + _AROUND * duration * np.array([-1, 1]) - whole.start) // whole.step, 0, whole.count)
     grid = Ticks(whole.start + first * whole.step, whole.step, int(last - first))
     factor, across = _axis(time, _AROUND * duration)

@@ -57,10 +57,9 @@ def described(event: Row) -> str:
 
 
 def significance(event: Row) -> str:
-    from ..searching.significance.p_values import HIGHEST_SIGMA
+    from ..searching.significance.p_values import in_sigmas
 
-    sigma = event["significance_sigma"]
-    return f"over {HIGHEST_SIGMA:g}σ" if sigma > HIGHEST_SIGMA - 0.05 else f"{sigma:.1f}σ"
+    return in_sigmas(event["significance_sigma"])
 
 
 def star_time(seconds: float) -> str:

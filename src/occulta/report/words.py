@@ -127,11 +127,11 @@ def _error_of(row: Row, key: str) -> float | None:
 
 
 def _capped(row: Row) -> bool:
-    if not _is_number(sigma := row.get("significance_sigma")):
+    if not _is_number(row.get("significance_sigma")):
         return False
-    from ..searching.significance.p_values import HIGHEST_SIGMA
+    from ..searching.significance.p_values import capped
 
-    return sigma is not None and sigma > HIGHEST_SIGMA - 0.05
+    return capped(row["significance_sigma"])
 
 
 def cell(row: Row, key: str) -> str:

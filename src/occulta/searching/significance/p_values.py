@@ -16,6 +16,14 @@ FEWEST_COUNTED: Final = 20  # louder events in the slides, from which their coun
 HIGHEST_SIGMA: Final = 10.0  # that is stated; no noise is known well enough to tell this from more
 
 
+def capped(sigma: float) -> bool:
+    return round(sigma, 1) >= HIGHEST_SIGMA
+
+
+def in_sigmas(sigma: float) -> str:
+    return f"over {HIGHEST_SIGMA:g}σ" if capped(sigma) else f"{sigma:.1f}σ"
+
+
 class Significance(NamedTuple):
     false_alarms: float  # expected in the whole search
     basis: str

@@ -12,7 +12,7 @@ from ...common.errors import OccultaError
 from ...common.files import PathLike, readable, write_text
 from ...common.results import Result, Row, plain
 from ..records import EXTRAPOLATED, NO_SHADOW, SMALL_BODY, UNTOLD, Background, Candidate, Injection, StarTime, Veto
-from ..significance.p_values import DETECTION_SIGMA, HIGHEST_SIGMA, Odds
+from ..significance.p_values import DETECTION_SIGMA, HIGHEST_SIGMA, Odds, in_sigmas
 from ..significance.shared import COMPARISON_NAME, DARK_NAME, OWN_TAILS
 from .doubts import doubts, fringeless
 
@@ -223,4 +223,6 @@ def _snr(snr: float) -> str:
 
 
 def _headline(one: Candidate) -> str:
-    return f"{one.star} at {one.time_s:.3f} s, SNR {_snr(one.snr)}, {one.significance_sigma:.1f}σ ({one.kind})"
+    return (
+        f"{one.star} at {one.time_s:.3f} s, SNR {_snr(one.snr)}, {in_sigmas(one.significance_sigma or 0)} ({one.kind})"
+    )
