@@ -92,6 +92,8 @@ class Yields:
         cycles = np.maximum(np.fft.rfftfreq(along.size, along[1] - along[0]), 0.25 / np.ptp(along))
         energy[0] /= 2
         useful = energy * np.sum(1 / self.view.power(cycles * p.rate * self.speed), axis=0)
+        kept = useful > 0  # an FFT can round a frequency's energy to nothing, and a band of such has no mean
+        cycles, energy, useful = cycles[kept], energy[kept], useful[kept]
         band = np.unique((_BANDS * (np.cumsum(useful) - useful / 2) / useful.sum()).astype(int), return_inverse=True)[1]
         return np.bincount(band, useful * cycles) / np.bincount(band, useful), np.bincount(band, energy)
 
