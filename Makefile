@@ -2,15 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= $(CURDIR)/build/lowest
 WORKERS ?= auto
-QUICK = -n $(WORKERS) --ignore tests/docs --ignore tests/real --ignore tests/browser --ignore tests/install
+SUITE = -n $(WORKERS) --ignore tests/docs --ignore tests/real --ignore tests/browser --ignore tests/install
 
-.PHONY: demo test test-docs test-real test-browser test-install test-lowest docs check fuzz validate bench tables clean
+.PHONY: demo test test-long test-docs test-real test-browser test-install test-lowest docs check fuzz validate bench tables clean
 
 demo: .venv/.ready
 	$(BIN)/occulta demo -o demo
 
 test: .venv/.ready-dev
-	$(BIN)/python -m pytest -q $(QUICK)
+	$(BIN)/python -m pytest -q $(SUITE) -m "not long"
+
+# Whole runs and statistical checks, which would take `make test` past five minutes on two cores.
+test-long: .venv/.ready-dev
+	$(BIN)/python -m pytest -q $(SUITE) -m long
 
 # The examples in the docs and in --help.
 test-docs: .venv/.ready-dev
@@ -33,7 +37,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	mkdir -p build && $(PYTHON) tools/lowest.py > build/lowest.txt
 	$(LOWEST)/bin/python -m pip install -q -r build/lowest.txt -e ".[test]"
-	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -q $(QUICK)
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -q $(SUITE)
 
 # The manual, in build/manual. A broken link or a page left out is an error.
 docs: .venv/.ready-dev

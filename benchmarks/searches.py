@@ -113,11 +113,11 @@ def against_release(folder):
         yield f"{name}, CPU", f"{own:.2f} s: {own / old:.2f} times the {old:.2f} s of version 0.1.0"
 
 
-_FLOOR = """
-import sys, h5py, scipy.fft
+_TEMPLATE_AS_A_COMMAND = """
+import sys, h5py, numpy, scipy.signal
 def filtered(_, item):
     if getattr(item, "size", 0) > 1e6:
-        scipy.fft.irfft(scipy.fft.rfft(item[...].reshape(-1, 4000)))
+        scipy.signal.oaconvolve(item[...].ravel().astype(float), numpy.hanning(600), "same")
 h5py.File(sys.argv[1]).visititems(filtered)
 """
 
@@ -133,14 +133,12 @@ def hour(folder):
         "one hour of four dishes, from file to detections",
         f"{own:.2f} s of CPU: {own / template:.1f} templates of {template:.2f} s",
     )
-    for name, source in ("the same as a command", None), ("version 0.1.0's command", old):
-        wall, cpu, memory = min(usage("search", path, source=source) for _ in range(3))
-        yield name, f"{wall:.1f} s, or {wall / template:.1f} templates; {cpu:.1f} s of CPU, {memory:.0f} MB"
-    floor = seconds(lambda: script(_FLOOR, None, path), 3)
-    yield (
-        "a script that only reads the file and makes one FFT and back",
-        f"{floor:.2f} s: {floor / template:.1f} templates",
-    )
+    whole = seconds(lambda: script(_TEMPLATE_AS_A_COMMAND, None, path), 5)
+    yield "a script that reads the file and runs that template", f"{whole:.2f} s: {whole / template:.1f} templates"
+    for name, source in ("the search as a command", None), ("version 0.1.0's command", old):
+        wall, cpu, memory = min(usage("search", path, source=source) for _ in range(5))
+        ratios = f"{wall / template:.1f} templates or {wall / whole:.1f} such scripts"
+        yield name, f"{wall:.2f} s, or {ratios}; {cpu:.1f} s of CPU, {memory:.0f} MB"
 
 
 def large_array(folder):

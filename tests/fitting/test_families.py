@@ -30,6 +30,7 @@ def near(estimate, truth, sigmas=3.5):
     return abs(estimate.value - truth) < sigmas * estimate.sigma
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_a_shallow_dip_gets_its_edges(seed):
     fit = occulta.fit(Recording([curve(chord(end=19.07, drop=0.3), 0.1, noise=0.12, seed=seed)]), "17s", ONE)
@@ -96,6 +97,7 @@ def test_a_chord_that_fills_most_of_the_data_has_two_edges():
     assert near(fit.parameters["immersion_s"], 2.5) and near(fit.parameters["emersion_s"], 37)
 
 
+@pytest.mark.long
 def test_what_no_family_explains_has_no_errors():
     fit = occulta.fit(Recording([curve(lambda t: 1 - 0.8 * (t > 15) * (t < 25) * ((t - 15) % 3.4) / 3.4)]), "20s", ONE)
     assert fit.notes[0].startswith("no model fits") and fit.verdict().startswith("No model fits")
@@ -255,6 +257,7 @@ def test_a_telescope_that_sees_nothing_gets_no_times_and_no_part_in_the_drop():
     assert near(fit.parameters["drop"], 0.9) and fit.telescopes[3].immersion_s is None and "in T4" in fit.notes[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("step", "noise"), [(0.16, 0.1), (0.04, 0.2), (0.04, 0.03)])
 def test_light_that_returns_in_a_graze_is_reported(step, noise):
     first, second = chord(start=12, end=13.2, drop=0.9), chord(start=13.5, end=14.2, drop=0.9)

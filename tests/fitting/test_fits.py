@@ -142,6 +142,7 @@ def test_an_ellipse_is_recovered_and_a_round_body_is_left_round():
     )
 
 
+@pytest.mark.long
 def test_limb_darkening_is_fitted():
     setup = Setup("ctao-north", Star(vmag=7, radius="40uas", surface=Surface((0.6,))))
     recording = occulta.simulate(setup, Event("900m", time="5s"), duration="10s", rate="500Hz", seed=1)

@@ -49,6 +49,7 @@ def test_cta_bounds_all_seven():
         assert np.ptp(grid.interval(key, 3)) / 6 == pytest.approx(grid.errors.sigma[key], rel=0.03)
 
 
+@pytest.mark.long
 def test_the_posterior_matches_the_grids_marginals():
     view = observe(Setup())
     scene = Scene.of(view, Event())

@@ -8,7 +8,7 @@ NODES, PHOTONS = [0.55, 0.8, 1.1], [0.6, 1.0, 0.0]
 LIGHT = optics.Light(NODES, PHOTONS)
 
 
-@pytest.mark.parametrize("rho", [1e-4, 0.25, 2.1, 7.0, 30.0])
+@pytest.mark.parametrize("rho", [1e-4, 0.25, 2.1, 7.0, pytest.param(30.0, marks=pytest.mark.long)])
 def test_intensity_matches_mpmath(rho):
     for r in (0.0, rho) if rho > 10 else (0.0, rho / 2, rho, rho + 1.3):
         assert optics.intensity(r, rho) == pytest.approx(mp_intensity(r, rho), abs=1e-9)

@@ -9,6 +9,7 @@ def test_stellar_radii_differ_only_where_the_paper_is_off():
     assert off and all(name.startswith("B5V") for name in off)
 
 
+@pytest.mark.long
 def test_rates_agree_once_the_tables_own_choices_are_made():
     rows = {row["name"]: row for row in tables.event_rates()}
     ratios = [

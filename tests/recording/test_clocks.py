@@ -101,6 +101,7 @@ def test_like_dips_at_different_times_give_the_offsets(tmp_path):
     assert like_dips(occulta.read(*dishes(tmp_path, dip, offset=dict.fromkeys(OFFSETS, 0))), 0, 15.0, 5.0) is None
 
 
+@pytest.mark.long
 def test_a_night_of_current_monitor_exports_from_files_to_a_candidate(occulta_run, tmp_path):
     """Each dish with its own rate and clock, and a cloud that its sky pixel sees too."""
     rng, shadow, cloud = np.random.default_rng(0), flashing([15.0], -0.15, 0.03), flashing([22.0], -0.2, 0.03)

@@ -62,6 +62,7 @@ def test_among_disturbances_of_all_dishes_only_the_shadows_are_detected():
     assert all(one.p_value > 0.5 for one in found.candidates if one.time_s < 17 and one.snr > 8)
 
 
+@pytest.mark.long
 def test_weak_flashes_are_not_taken_for_shadows_that_pass_beside_the_array():
     found = occulta.search(added(simulated(), bumps(range(2, 29, 2), 0.02, 0.024)), **NARROW)
     assert not [one for one in found.candidates if one.snr > 7 and one.explained] and len(found.vetoed) > 9
@@ -133,6 +134,7 @@ def test_noise_alone_has_fair_p_values_and_a_weak_event_passes_five_sigma():
     assert 5 < np.log1p(-again.p_value) / np.log1p(-noise.p_value) < 60
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("witness", ["sign-flipped", "sky pixels", "dark runs"])
 def test_shared_disturbances_that_slides_cannot_see_take_a_weak_dip_its_significance(witness):
     def run(times):
@@ -175,6 +177,7 @@ def test_one_telescope_is_judged_by_its_own_tails():
     assert "own tails" in found.background.method and "One telescope" in " ".join(found.remarks())
 
 
+@pytest.mark.long
 def test_limits_do_not_depend_on_grouping_and_list_the_detections(tmp_path, occulta_run):
     files = [
         simulated(Event(time="9s") if n else (), n, setup=Setup(star=Star(vmag=11 + n))).write(tmp_path / f"{n}.h5")
@@ -219,6 +222,7 @@ def test_the_provenance_holds_every_cut():
     assert {name.split(".")[0] for name in settings["cuts"]} >= {"conditioning", "bank", "filter", "significance"}
 
 
+@pytest.mark.long
 def test_the_weak_shadows_of_a_dense_belt_cost_the_clear_ones_no_significance():
     rng, setup = np.random.default_rng(3), Setup(star=Star(vmag=11, radius="14uas"))
     small = 100 * (4 / occulta.snr(setup, Event("100m", "42au"))) ** 0.5  # m, for an SNR of 4

@@ -87,6 +87,7 @@ def test_a_dish_that_lacks_a_detection_is_named(searched, shadow):
     assert "should have seen it did not" in verdict(found) and "in T4 (SNR" in notes(found)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("height", [0.4, 1.5])
 def test_a_dish_that_spoils_a_shadow_is_named_and_its_clock_is_not_blamed(searched, shadow, height):
     found = searched(shadow + np.outer([0, 0, height, 0], bump(10.02, 0.004)))
@@ -99,6 +100,7 @@ def test_a_strong_dip_that_is_no_shadow_comes_with_advice(searched):
     assert not found.detections and "at 10.0" in verdict(found) and "--star-radius" in notes(found)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "change",
     [

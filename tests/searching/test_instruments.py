@@ -84,6 +84,7 @@ def test_clocks_far_apart_are_reported_with_offsets_that_mend_them(perfect):
     assert event.snr == pytest.approx(perfect.snr, rel=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("start", "end", "words"), [
     (8, 15, "low from (8.0|7.9).* to (15.0|14.9).*raise --longest"), (15, 30, "falls at (15.0|14.9).*the recording"),
     (-1, 6, "rises at (6.0|5.9)"),

@@ -175,6 +175,7 @@ def test_a_bad_file_does_not_lose_the_others(tmp_path):
     assert len(found.failed) == 1 and found.candidates[0]["snr"] > 30
 
 
+@pytest.mark.long
 def test_injections_give_limits_that_match_the_forecast_rate(tmp_path):
     recording = occulta.simulate(duration="400s", rate="500Hz", seed=1)
     found = occulta.search(recording, distance="43au", speed="30km/s", radius="60m..1km", injections=500, slides=10)

@@ -29,6 +29,7 @@ def survey(tmp_path_factory):
     return path, listed(occulta.search(path, **OPTIONS).candidates)
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_candidates(survey):
     from distributed import LocalCluster
 
@@ -51,6 +52,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_candidates(survey):
     assert killed[0].exitcode == -9 and listed(found.candidates) == survey[1] and len(survey[1]) >= 2
 
 
+@pytest.mark.long
 def test_a_killed_search_resumes(survey, tmp_path):
     output = tmp_path / "found.json"
     journal = tmp_path / "found.json.journal"

@@ -3,6 +3,7 @@ import pytest
 import occulta
 
 
+@pytest.mark.long
 def test_the_demo_finds_and_measures_its_event(occulta_run):
     demo = occulta_run("demo -o out --json").json
     assert (
@@ -13,6 +14,7 @@ def test_the_demo_finds_and_measures_its_event(occulta_run):
     assert abs(radius["value"] - demo["truth"]["radius_m"]) < 3 * radius["sigma"]
 
 
+@pytest.mark.long
 def test_the_shape_study_agrees_with_fisher_errors(tmp_path):
     from occulta.studies.shapes import EVENT
 
