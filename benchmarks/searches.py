@@ -185,21 +185,29 @@ occulta.simulate(setup, events, duration=f"{seconds}s", rate="500Hz", seed=1).wr
 _RECOVERED = """
 import sys, occulta
 found = occulta.search(sys.argv[1], distance="35au..50au", speed="20km/s..30km/s", slides=0)
-times = [row["time_s"] for row in found.candidates if row["snr"] > 7]
-print(len({round(time / 4) for time in times if abs(time - 4 * round(time / 4)) < 0.3}))
+snrs = [0.0] * (int(sys.argv[2]) // 4 + 1)
+for row in found.candidates:
+    if abs(row["time_s"] - 4 * (n := round(row["time_s"] / 4))) < 0.3:
+        snrs[n] = max(snrs[n], row["snr"])
+print(*snrs)
 """
 
 
 def sensitivity(folder):
-    """The same file of weak shadows, about half of which reach SNR 7, searched by this version and by the first."""
+    """The same file of weak shadows, many of them near SNR 7, searched by this version and by the first."""
     old, path = released(folder), folder / "belt.h5"
-    for array, length, largest in ("veritas", 3600, 260), ("ctao-south", 1800, 170):
+    for array, length, largest in ("veritas", 3600, 260), ("ctao-south", 3600, 170):
         script(_BELT, old, array, length, largest, path)
-        ours, before = (int(script(_RECOVERED, source, path)) for source in (None, old))
-        yield (
-            f"{array}, of {length // 4 - 1} shadows, those found above SNR 7",
-            f"{ours}: {ours / before:.3f} times the {before} of version 0.1.0",
-        )
+        ours, before = (np.array(script(_RECOVERED, source, path, length).split(), float) for source in (None, old))
+        for least in 6, 7, 8:
+            now, then = (ours > least).sum(), (before > least).sum()
+            error = np.sqrt(((ours > least) != (before > least)).sum()) / then
+            yield (
+                f"{array}, of {length // 4 - 1} shadows, those found above SNR {least}",
+                f"{now}: {now / then:.3f} ± {error:.3f} times the {then} of version 0.1.0",
+            )
+        both = (ours > 0) & (before > 0)
+        yield f"{array}, a shadow's SNR over that in version 0.1.0", f"mean {np.mean(ours[both] / before[both]):.3f}"
 
 
 def magic(folder):
