@@ -124,7 +124,8 @@ def test_candidates_sort_and_open(visit, pages):
     table = page.locator("section", has=page.get_by_role("heading", name="All candidates")).locator("table")
 
     def times():
-        return [round(float(cell)) for cell in table.locator("tr.event td:nth-child(2)").all_inner_texts()]
+        column = [text.startswith("time (s)") for text in table.locator("th").all_inner_texts()].index(True) + 1
+        return [round(float(cell)) for cell in table.locator(f"tr.event td:nth-child({column})").all_inner_texts()]
 
     assert times() == [30, 45, 9]
     for expected in [9, 30, 45], [45, 30, 9]:
