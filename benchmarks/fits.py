@@ -40,7 +40,9 @@ print((time.process_time() - start) / len(recordings))
 
 
 def small(folder):
-    ours, before = (float(script(_SEVEN, source)) for source in (None, released(folder)))
+    old = released(folder)
+    turns = [[float(script(_SEVEN, source)) for source in (None, old)] for _ in range(3)]  # a machine's speed drifts
+    ours, before = map(min, zip(*turns, strict=True))
     yield (
         "seven parameters, VERITAS, CPU",
         f"{ours:.2f} s: {ours / before:.2f} times the {before:.2f} s of version 0.1.0",
