@@ -9,7 +9,7 @@ from ..common.errors import OccultaError, warn
 from ..common.files import PathLike
 from ..common.results import Progress, Row, plain, quiet
 from ..common.tables import Array
-from ..common.threads import each
+from ..common.threads import each, serial_algebra
 from ..common.units import Knowledge, known, number
 from ..instrument.array import TelescopeArray, match, presets
 from ..model.field import entry
@@ -32,6 +32,7 @@ _LEAST_LEAK = 0.005  # between two curves, that is kept
 _LOWEST_DEG = 3.0  # no telescope observes below this altitude
 
 
+@serial_algebra()
 def extract(
     path: PathLike,
     catalogue: Catalogue | PathLike,

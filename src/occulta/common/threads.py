@@ -8,6 +8,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from functools import lru_cache
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -21,17 +23,35 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    # Finding them takes milliseconds, and only an import can load another.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_algebra() -> Iterator[None]:
+    """Hold BLAS to one thread. On small matrices its threads gain nothing, and they spin while they wait for each
+    other: with one core busy, a fit would take up to twenty times as long.
+
+    The limit is the whole process's, so only the main thread sets it.
+    """
+    main = threading.current_thread() is threading.main_thread()
+    with _libraries(len(sys.modules)).limit(limits=1) if main else nullcontext():
+        yield
+
+
 def each(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
     """Like `map`, on threads. Only a few items are taken ahead, so a long stream needs little memory."""
     if cores() < 2 or threading.current_thread() is not threading.main_thread():
         yield from map(function, items)
         return
-    from threadpoolctl import threadpool_limits
-
     pool = ThreadPoolExecutor(cores(), thread_name_prefix="occulta")
     waiting: deque[Future[Answer]] = deque()
     try:
-        with threadpool_limits(1):
+        with serial_algebra():
             for item in items:
                 waiting.append(pool.submit(function, item))
                 if len(waiting) > 2 * cores():
@@ -60,7 +80,5 @@ def forked(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterato
     if cores() < 2 or sys.platform != "linux" or multiprocessing.current_process().daemon:
         yield from each(function, items)
         return
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1), multiprocessing.get_context("fork").Pool(cores(), _adopt, (function,)) as pool:
+    with serial_algebra(), multiprocessing.get_context("fork").Pool(cores(), _adopt, (function,)) as pool:
         yield from pool.imap(_call, items, 50)

@@ -11,6 +11,7 @@ from scipy import interpolate, special
 from ..common.errors import OccultaError, warn
 from ..common.results import Progress, Record, Result, Row, plain, quiet
 from ..common.tables import Array
+from ..common.threads import serial_algebra
 from ..common.units import MICROARCSECOND, Knowledge, Value, known
 from ..model.event import fresnel_scale
 from ..model.limbs import STAR, STAR_OUT, star_coordinate, star_size
@@ -160,6 +161,7 @@ def _crossing(asked: Asked, recording: Recording, dish: int, at: float | None, s
     return best
 
 
+@serial_algebra()
 def diameter(
     recordings: Recording | Sequence[Recording],
     setup: Setup | Sequence[Setup] | None = None,

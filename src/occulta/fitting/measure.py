@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.errors import OccultaError
 from ..common.results import Progress, Row, quiet
+from ..common.threads import serial_algebra
 from ..common.units import Knowledge, Known, Value, known, number, quantity
 from ..model.field import aimed, radius_prior, share_error, star_setup
 from ..model.pointing import Pointing
@@ -126,6 +127,7 @@ def _strongest(asked: Asked, recording: Recording, setup: Setup | None) -> tuple
     return time, [f"this is the strongest dip; --at chooses another, such as at {times} s"] * bool(found.others)
 
 
+@serial_algebra()
 def fit(
     recording: Recording,
     at: Value | None = None,

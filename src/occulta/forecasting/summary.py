@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import astropy.units as u
 
 from ..common.results import Result, Row, plain
+from ..common.threads import serial_algebra
 from ..common.units import Value, quantity
 from ..model.event import Event
 from ..model.scene import Scene
@@ -96,6 +97,7 @@ def _reach(setup: Setup, event: Event, false_alarm: float | None) -> Row:
     }
 
 
+@serial_algebra()
 def forecast(
     setup: Setup | None = None,
     event: Event | None = None,

@@ -10,6 +10,7 @@ from ..common.errors import OccultaError
 from ..common.limits import within
 from ..common.results import Row
 from ..common.tables import Array
+from ..common.threads import serial_algebra
 from ..common.units import Value, number, quantity
 from ..instrument.by_telescope import ByTelescope
 from ..recording.channel import BLOCK, Channel, Ticks
@@ -108,6 +109,7 @@ def _counters(view: View, duration: Value, rate: Value, exposure: Value | None) 
     return samples, Counter(view, Ticks(step / parts / 2, step / parts, count * parts), step / parts)
 
 
+@serial_algebra()
 def simulate(
     setup: Setup | None = None,
     events: Event | Sequence[Event] = (),

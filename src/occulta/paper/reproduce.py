@@ -8,6 +8,7 @@ import numpy as np
 from ..common.files import PathLike
 from ..common.provenance import provenance
 from ..common.results import Progress, Result, Row, plain, quiet, write_table
+from ..common.threads import serial_algebra
 from ..report.pages import page
 from ..report.style import embedded, save
 from .figures import FIGURES
@@ -45,6 +46,7 @@ class Reproduction(Result):
         return plain({"page": self.page, "comparisons": self.comparisons})
 
 
+@serial_algebra()
 def reproduce(folder: PathLike = "occulta-paper", progress: Progress = quiet) -> Reproduction:
     """Write each table as ECSV, each figure as PNG and ECSV, and `index.html` with all of them."""
     folder, made, comparisons = Path(folder), provenance({}), []

@@ -12,6 +12,7 @@ from ..common.errors import warn
 from ..common.files import PathLike
 from ..common.results import Record, Result, Row, plain
 from ..common.tables import Array
+from ..common.threads import serial_algebra
 from ..common.units import MICROARCSECOND, Knowledge, Value, number
 from ..forecasting.detection import threshold
 from ..forecasting.rates import RADII, by_population, hours, in_each_noise, populations, proposal_note, radius_range
@@ -150,6 +151,7 @@ def _stars(setup: Setup, toward: Array, faintest: float, catalogue: Catalogue | 
     return catalogued(stars, toward, setup, kinds, faintest)
 
 
+@serial_algebra()
 def plan(
     setup: Setup | None = None,
     *,

@@ -13,7 +13,7 @@ from ..common.errors import OccultaError
 from ..common.files import PathLike
 from ..common.results import Progress, Record, Result, Row, plain, quiet
 from ..common.tables import Array
-from ..common.threads import each
+from ..common.threads import each, serial_algebra
 from ..common.units import Knowledge, Value, number
 from ..forecasting.detection import threshold
 from ..forecasting.rates import RADII, hours, in_each_noise, proposal_note, radius_range
@@ -157,6 +157,7 @@ class _Season:
         ]
 
 
+@serial_algebra()
 def best_fields(
     setup: Setup | None = None,
     *,

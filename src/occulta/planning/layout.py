@@ -8,6 +8,7 @@ import numpy as np
 from ..common.errors import OccultaError
 from ..common.results import Record, Result, Row, plain
 from ..common.tables import Array
+from ..common.threads import serial_algebra
 from ..common.units import Value, number, quantity
 from ..forecasting.fisher import natural_scales
 from ..forecasting.signal import sampling, whiten
@@ -54,6 +55,7 @@ class Extension(Result):
         return plain({"array": self.array.name, "distance_error_before": self.error_before, "added": self.added})
 
 
+@serial_algebra()
 def extend_array(
     setup: Setup | None = None,
     event: Event | str = "kbo",

@@ -14,6 +14,7 @@ from ..common.files import PathLike
 from ..common.provenance import provenance
 from ..common.results import Progress, Result, Row, plain, quiet, write_table
 from ..common.tables import Array
+from ..common.threads import serial_algebra
 from ..fitting.inference.descent import Point, descend
 from ..forecasting.fisher import natural_scales
 from ..forecasting.signal import sampling, whiten
@@ -207,6 +208,7 @@ class ShapeStudy(Result):
         return plain({"page": self.page, "features": self.features, "bank": self.bank})
 
 
+@serial_algebra()
 def shape_study(folder: PathLike = "occulta-shapes", progress: Progress = quiet, quick: bool = False) -> ShapeStudy:
     """For a body at 40 au and 25 km/s in the paper's noise. Writes ECSV tables, figures and `index.html`."""
     arrays, magnitudes, radii = (ARRAYS[:1], MAGNITUDES[1:], RADII[1:2]) if quick else (ARRAYS, MAGNITUDES, RADII)

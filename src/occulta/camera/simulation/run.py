@@ -17,6 +17,7 @@ from ...common.errors import OccultaError, warn
 from ...common.files import PathLike, atomic, protect
 from ...common.provenance import provenance
 from ...common.results import Progress, Row, plain, quiet
+from ...common.threads import serial_algebra
 from ...common.units import Knowledge, Value, known, quantity
 from ...instrument.array import presets
 from ...model.event import Event
@@ -44,6 +45,7 @@ _MOST_PIXELS = 20_000
 _FRINGES_KEPT = 1e-3  # of an event's depth
 
 
+@serial_algebra()
 def simulate_camera(
     path: PathLike,
     catalogue: Catalogue | PathLike,

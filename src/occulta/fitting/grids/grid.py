@@ -13,7 +13,7 @@ from ...common.errors import OccultaError
 from ...common.limits import within
 from ...common.results import Progress, Result, Row, plain, quiet
 from ...common.tables import Array
-from ...common.threads import each
+from ...common.threads import each, serial_algebra
 from ...common.units import quantity
 from ...forecasting.fisher import Errors, errors
 from ...forecasting.signal import information
@@ -127,6 +127,7 @@ def grid_axes(truth: Row, spread: Errors, preset: str | None, given: Mapping[str
     return axes
 
 
+@serial_algebra()
 def likelihood_grid(
     setup: Setup | None = None,
     event: Event | None = None,

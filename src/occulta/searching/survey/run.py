@@ -15,6 +15,7 @@ from ...common.files import PathLike, protect
 from ...common.limits import within
 from ...common.provenance import checksums, provenance
 from ...common.results import Progress, Row, plain, quiet
+from ...common.threads import serial_algebra
 from ...common.units import AU, Knowledge, Value, number, quantity
 from ...instrument.array import TelescopeArray
 from ...model.setup import Setup
@@ -51,6 +52,7 @@ def _digest(division: Division, options: ReadOptions) -> str:
     return digest.hexdigest()
 
 
+@serial_algebra()
 def search(
     sources: Source | Sequence[Source],
     setup: Setup | Callable[[Recording], Setup] | None = None,
