@@ -89,9 +89,8 @@ def known(value: Knowledge, unit: str, name: str, *, positive: bool = False, sig
         parts = [*value] if isinstance(value, tuple | list) else [*np.atleast_1d(value)]
     if not 1 <= len(parts) <= 2:
         raise OccultaError(f"{name} takes a value, LOW..HIGH or VALUE+-SIGMA; got '{value}'")
-    low, high = (
-        float(quantity(p, unit, name, positive=positive, signed=signed).si.value) for p in (parts[0], parts[-1])
-    )
+    ends = (quantity(p, unit, name, positive=positive, signed=signed) for p in (parts[0], parts[-1]))
+    low, high = (float(end.decompose().value) for end in ends)  # `si` takes 10 ms for a speed that was just parsed
     if measured:
         if high <= 0:
             raise OccultaError(f"the error of {name} must be positive; got '{value}'")
