@@ -36,8 +36,8 @@ from .planning.layout import extend_array as extend_array
 from .planning.motion import shadow_motion as shadow_motion
 from .recording.channel import Channel as Channel
 from .recording.files import read as read
+from .recording.noise import measure_noise as measure_noise
 from .recording.recording import Recording as Recording
-from .recording.spectrum import measure_noise as measure_noise
 from .report.pages import write_plots as write_plots
 from .report.pages import write_report as write_report
 from .searching.limits.densities import Limits as Limits

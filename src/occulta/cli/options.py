@@ -124,7 +124,7 @@ def setup(given: Given, recording: "Recording | None" = None, exact_star: bool =
     from ..model.setup import Setup
     from ..model.view import setup_of
     from ..recording.files import read
-    from ..recording.spectrum import measure_noise
+    from ..recording.noise import measure_noise
 
     base = setup_of(recording) if recording and (recording.setup or "array" not in given) else Setup()
     changes = given.some("altitude", "azimuth") | given.of(INSTRUMENT)

@@ -10,10 +10,10 @@ import numpy as np
 from ..common.errors import OccultaError, warn
 from ..common.results import Record
 from ..common.tables import Array
+from ..signal.spectrum import estimate
 from .channel import Channel
 from .curves import AnyCurves, Curves
 from .options import dish_in, means
-from .spectrum import estimate
 
 _SAMPLES = 1 << 20  # of each run: minutes of data, which give a spectrum to a few per cent
 _CYCLES = 56  # in a run, of the lowest frequency that `estimate` measures and does not extrapolate

@@ -10,11 +10,11 @@ import numpy as np
 from ..common.errors import OccultaError, warn
 from ..common.tables import Array
 from ..instrument.readout import Readout
+from ..signal.spectrum import estimate
 from .channel import Channel
 from .curves import AnyCurves, Curves
 from .lazy import changed, linear
 from .saturation import unsaturated
-from .spectrum import estimate
 
 _SIGNIFICANT = 5.0  # standard errors from which a mean is not zero
 _OFFSET = 0.1  # of the scatter: a digitiser's zero is no better, and no star is usefully fainter

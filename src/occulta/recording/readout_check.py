@@ -14,9 +14,9 @@ from scipy import fft, ndimage
 
 from ..common.tables import Array
 from ..instrument.readout import Readout
+from ..signal.baseline import filled
 from .channel import Channel
 from .curves import Curves
-from .spectrum import filled
 
 _EVIDENT = 25.0  # the χ² by which a filter must explain the spectra better: five standard deviations
 _LIKELY = 9.0  # the χ² by which one explanation must beat a simpler one: three standard deviations

@@ -12,8 +12,8 @@ from ..model.scene import Scene
 from ..model.view import View
 from ..recording.channel import Ticks
 from ..recording.dark import dark_spectra
+from ..recording.noise import measure_noise
 from ..recording.recording import Recording
-from ..recording.spectrum import measure_noise
 from .style import COLOURS, dress, literal, logarithmic, panels
 
 _EDGE_BINS = 110  # that are drawn; a fit's bins are finest at its edges

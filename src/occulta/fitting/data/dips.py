@@ -10,10 +10,10 @@ from scipy import fft
 from ...common.errors import OccultaError
 from ...common.tables import Array
 from ...instrument.readout import Readout
-from ...recording import dips
 from ...recording.channel import Ticks
 from ...recording.recording import Recording
-from ...recording.spectrum import filled
+from ...signal import boxes as dips
+from ...signal.baseline import filled
 from .traces import Span, reach, relative
 
 CLEAR = 6.0  # the SNR of a dip that is surely not noise

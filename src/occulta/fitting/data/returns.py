@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...recording.dips import ladder
+from ...signal.boxes import ladder
 from .observation import Observation
 
 _SURE = 5.0  # standard deviations, which noise reaches in one dip of some thousands

@@ -12,7 +12,8 @@ from ...common.tables import Array
 from ...instrument.readout import Readout
 from ...recording.channel import Channel
 from ...recording.recording import Recording
-from ...recording.spectrum import PowerSpectrum, baseline, estimate
+from ...signal.baseline import baseline
+from ...signal.spectrum import PowerSpectrum, estimate
 
 Span = tuple[float, float]
 _FEWEST_QUIET = 24  # samples for a baseline and a noise level; with fewer, part of the event has to serve

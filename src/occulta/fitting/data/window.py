@@ -13,7 +13,7 @@ from ...common.errors import OccultaError
 from ...common.tables import Array
 from ...model.curves import Samples
 from ...model.view import View
-from ...recording.spectrum import PowerSpectrum
+from ...signal.spectrum import PowerSpectrum
 from .cells import Cells
 from .traces import Span, Trace, slow_part
 

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import fft
 
 from ...common.tables import Array
+from ...signal.baseline import filled
+from ...signal.boxes import box_norms, box_snr, ladder
+from ...signal.spectrum import estimate
 from ..channel import Channel, Ticks
 from ..curves import Curves
-from ..dips import box_norms, box_snr, ladder
-from ..spectrum import estimate, filled
 
 _SEEN = 5.0  # the SNR of a dip in one dish that noise does not give within some seconds
 _LIKE = 3.0  # the factor within which depths agree; the star's share of the light differs between dishes

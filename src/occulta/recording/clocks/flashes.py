@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...common.tables import Array
+from ...signal.baseline import filled
 from ..channel import Channel
-from ..spectrum import filled
 
 _SEEN = 5.0  # SNR; the few that noise gives do no harm, since the other dishes lack them
 _LONGEST = 0.5  # s; a longer brightening is a cloud, which need not reach all dishes at once

@@ -5,9 +5,9 @@ from typing import Final
 import numpy as np
 from scipy import ndimage
 
-from ...common.order import median, quantile
 from ...common.tables import Array
 from ...optics.compiled import compiled
+from ...signal.scatter import median, quantile
 from .stream import DROPOUT, GAP, LIVE, SPIKE
 
 DROPOUT_SIGMA: Final = 12.0  # the level must be this far above zero, so that noise never falls half way

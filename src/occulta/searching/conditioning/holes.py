@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 from scipy import fft
 
-from ...recording.spectrum import filled
+from ...signal.baseline import filled
 from .stream import LIVE, Stream, inverse_of
 
 FILL_STEPS: Final = 12  # of conjugate gradients; a straight line is a close start

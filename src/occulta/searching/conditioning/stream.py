@@ -8,7 +8,8 @@ import numpy as np
 from scipy import fft
 
 from ...optics.compiled import compiled
-from ...recording.spectrum import PowerSpectrum, baseline, estimate, filled
+from ...signal.baseline import baseline, filled
+from ...signal.spectrum import PowerSpectrum, estimate
 
 BASELINE_WINDOW: Final = 3  # times the longest dip, since a running median follows what fills half of it
 LEAST_QUIET: Final = 0.2  # of the live samples must be left once events are set aside, or none are set aside

@@ -6,7 +6,7 @@ from typing import Final
 import numpy as np
 
 from ...common.tables import Array
-from ...recording.dips import ladder
+from ...signal.boxes import ladder
 from .clocks import LOOSE_CLOCK, alignments
 from .trigger import NEAR_FRINGES, Trigger, weighed
 from .whitened import Whitened

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ...common.tables import Array
-from ...recording.dips import box_norms
+from ...signal.boxes import box_norms
 from ..bank.bank import Bank
 from ..bank.octave import Octave
 from ..conditioning.holes import inpainted

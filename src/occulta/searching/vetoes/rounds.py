@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ...instrument.readout import Readout
-from ...recording.dips import ladder
+from ...signal.boxes import ladder
 from ..bank.cache import bank
 from ..conditioning.faults import faults
 from ..conditioning.stream import BASELINE_WINDOW, Stream, condition

@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 
 from ...common.tables import Array
-from ...recording.dips import ladder
+from ...signal.boxes import ladder
 from ..filter.trigger import Trigger
 from ..filter.whitened import Noise, Whitened
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ....common.tables import Array
-from ....recording.spectrum import filled
+from ....signal.baseline import filled
 from ...bank.templates import RATE
 from ...conditioning.stream import LIVE, Stream
 from ...filter.chunk import Target

@@ -1,0 +1,1 @@
+"""Spectra, baselines, whitening, robust scatter and the box search, on plain arrays."""
