@@ -5,7 +5,15 @@ The names in `__init__.pyi`, and those of `occulta.optics`, are the public inter
 
 import lazy_loader
 
+from .common.registry import register as _register
+
 __version__ = "0.2.0"
 
 # Each name is imported on first use, so that a command loads only what it needs.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+# All wording is in `report`. The packages below it ask for these by name, and so need not import it.
+_register("text", "occulta.report.printed:as_text")
+_register("html", "occulta.report.printed:as_html")
+_register("flag", "occulta.report.flags:sentence")
+_register("fit verdict", "occulta.report.flags:verdict")

@@ -9,8 +9,8 @@ import occulta
 from ..common.errors import OccultaError, warn
 from .cameras import CATALOGUE, array
 from .given import Given, Option
-from .options import SETUP, SKY, STAR_FRACTION
-from .reading import READING, read
+from .options import READING, SETUP, SKY, STAR_FRACTION
+from .reading import read
 
 FROM_SEARCH = [
     Option("detection", "With a search's FILE.json: which of its detections, or else candidates [1].", int),

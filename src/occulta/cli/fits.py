@@ -8,8 +8,7 @@ from . import options as shared
 from .app import command
 from .detections import FROM_SEARCH, event
 from .given import Given, Option
-from .options import FILES, SEED, SETUP, SHAPE, SHOWN, SKY, TRACK
-from .reading import READING
+from .options import FILES, READING, SEED, SETUP, SHAPE, SHOWN, SKY, TRACK
 
 
 @command(

@@ -8,8 +8,7 @@ from typing import Any
 from ..common.results import Row
 from ..report.commands import typed
 from .given import OUTPUTS, Given
-from .options import EVENT, SETUP, SKY, STAR_FRACTION
-from .reading import READING
+from .options import EVENT, READING, SETUP, SKY, STAR_FRACTION
 
 _INJECTIONS = 1000
 

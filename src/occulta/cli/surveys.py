@@ -11,8 +11,7 @@ from .app import command
 from .cameras import CATALOGUE, array
 from .following import FOLLOW, follow
 from .given import Given, Option
-from .options import SEED, SETUP, SHAPE, SHOWN, SKY, STAR_FRACTION
-from .reading import READING
+from .options import READING, SEED, SETUP, SHAPE, SHOWN, SKY, STAR_FRACTION
 
 _SEARCH = [
     Option("distance", "A value or a range [20au..100au]."),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from .files import PathLike, atomic
+from .registry import provider
 from .text import as_text
 
 if TYPE_CHECKING:
@@ -130,11 +131,7 @@ class Result(ABC):
         return []
 
     def __repr__(self) -> str:
-        from ..report.printed import as_text
-
-        return as_text(self, "to_dict()")
+        return provider("text")(self, "to_dict()")
 
     def _repr_html_(self) -> str:
-        from ..report.printed import as_html
-
-        return as_html(self)
+        return provider("html")(self)
