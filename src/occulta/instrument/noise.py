@@ -21,6 +21,8 @@ _FLICKER = 2 * u.Hz  # assumed; much more would correlate VERITAS's samples more
 _EXCESS = 1.15  # measured for MAGIC's and LST-1's photomultipliers
 _DEAD_TIME = 0.05  # assumed
 NOISES = ("white", "realistic")
+# A subclass that replaces one of these methods may have any spectrum, so its noise is not taken to be white.
+_COLOURING = ("hardware_of", "electronics", "drift_power", "wander_power", "scintillation_power")
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ class Noise:
 
     @property
     def white(self) -> bool:
+        if any(getattr(type(self), name) is not getattr(Noise, name) for name in _COLOURING):
+            return False
         return self.wind is None and not (self.flicker.value or self.measured or self.hardware or self.wander)
 
     def hardware_of(self, telescope: Telescope) -> Hardware:
@@ -86,6 +90,10 @@ class Noise:
     def photon_power(self, star: Array, background: Array) -> Array:
         """One-sided spectrum of the star's relative flux, from these rates of detected photons."""
         return 2 * self.excess**2 * (star + background) / star**2 / (1 - self.dead_time)
+
+    def photon_excess(self, star: Array, background: Array) -> Array:
+        """The amplitude of `photon_power` over that of Poisson noise: `excess`, unless a subclass replaces it."""
+        return self.excess * np.sqrt(self.photon_power(star, background) / Noise.photon_power(self, star, background))
 
     def electronics(self, frequency: Array) -> Array:
         """The factor by which 1/f noise raises the photons' spectrum."""

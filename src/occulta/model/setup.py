@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, dataclass, fields, is_dataclass, replace
+from copy import deepcopy
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import astropy.units as u
 
 from ..common.errors import OccultaError
 from ..common.results import Row, plain
+from ..common.subclasses import KEY, InMemory, subclass_names
 from ..common.units import quantity, settle
 from ..instrument.array import Telescope, TelescopeArray
 from ..instrument.band import Band
@@ -34,6 +36,9 @@ class Setup:
     `array`, `star`, `band` and `noise` may be given by name, as on the command line. The readout's `time_constant` and
     `high_pass`, and the `clock_error`, hold for the array (`"3ms"`) or for each telescope (`"T1=3ms,T2=1.5ms"`, or a
     mapping). Where they are left out, a recording's own are used.
+
+    Any part may be your own subclass. It is used for all work in memory, but no file can hold it: writing a recording,
+    a camera file or a journal with such a setup raises `OccultaError`.
     """
 
     array: TelescopeArray
@@ -84,15 +89,33 @@ class Setup:
     def __repr__(self) -> str:
         star = f"{self.star.name} V={self.star.vmag:g}"
         noise = "measured" if self.noise.measured else "white" if self.noise.white else "realistic"
-        return f"Setup({self.array.name}, {star}, {self.band.name}, altitude {self.altitude:.3g}, {noise} noise)"
+        noise = noise if type(self.noise) is Noise else "own"
+        own = f", with {', '.join(self.subclasses)}" if self.subclasses else ""
+        return f"Setup({self.array.name}, {star}, {self.band.name}, altitude {self.altitude:.3g}, {noise} noise{own})"
+
+    @property
+    def subclasses(self) -> tuple[str, ...]:
+        """The names of the user's own classes in this setup, at any depth."""
+        return tuple(dict.fromkeys(subclass_names(self, _STORABLE)))
 
     def to_dict(self) -> Row:
-        """Everything that `from_dict` needs to make this setup again, with no other file."""
-        array = asdict(self.array) | {"telescopes": [astuple(t) for t in self.array.telescopes]}
-        return plain({name: _stored(getattr(self, name)) for name in vars(self)} | {"array": array})
+        """Everything that `from_dict` needs to make this setup again, with no other file.
+
+        A setup with `subclasses` can be made again only from this dictionary or a copy of it, and not from its JSON.
+        """
+        parts = {part.name: _stored(getattr(self, part.name)) for part in fields(Setup)}
+        parts["array"]["telescopes"] = [list(row.values()) for row in parts["array"]["telescopes"]]
+        stored = plain(parts)
+        if not self.subclasses:
+            return stored
+        kept = InMemory(", ".join(self.subclasses))
+        kept.value, kept.stored = self, deepcopy(stored)
+        return stored | {KEY: kept}
 
     @classmethod
     def from_dict(cls, stored: Row) -> "Setup":
+        if KEY in stored:
+            return _from_memory(stored)
         try:
             array, star, band, noise = (dict(stored[name]) for name in ("array", "star", "band", "noise"))
             array["telescopes"] = [Telescope(*row) for row in array["telescopes"]]
@@ -136,6 +159,39 @@ class Setup:
     def airmass(self) -> float:
         """Kasten and Young's (1989), which stays finite at the horizon."""
         return airmass(self.altitude.value)
+
+
+# The classes that `from_dict` makes. Their fields say all about them, which is not true of a subclass.
+_STORABLE = frozenset(
+    {
+        Setup,
+        TelescopeArray,
+        Telescope,
+        Star,
+        Surface,
+        Spot,
+        Companion,
+        Spectrum,
+        Band,
+        Noise,
+        MeasuredNoise,
+        ByTelescope,
+    }
+)
+
+
+def _from_memory(stored: Row) -> Setup:
+    kept = stored[KEY]
+    if not isinstance(kept, InMemory):
+        raise OccultaError(
+            f"the stored setup was made with a user's own class ({kept}), whose code is not stored; "
+            "give the setup itself, as in setup=Setup(...)"
+        )
+    if any(stored.get(name) != value for name, value in kept.stored.items()):
+        raise OccultaError(
+            f"the dictionary of a setup with your own class ({kept}) cannot be edited; change it with Setup.replace"
+        )
+    return kept.value
 
 
 def airmass(degrees: float) -> float:

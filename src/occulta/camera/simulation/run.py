@@ -17,6 +17,7 @@ from ...common.errors import OccultaError, warn
 from ...common.files import PathLike, atomic, protect
 from ...common.provenance import provenance
 from ...common.results import Progress, Row, plain, quiet
+from ...common.subclasses import refuse_subclasses
 from ...common.threads import serial_algebra
 from ...common.units import Knowledge, Value, known, quantity
 from ...instrument.array import presets
@@ -78,6 +79,7 @@ def simulate_camera(
     catalogue, setup, rng = loaded(catalogue), setup or Setup(), generator(seed)
     if setup.noise.measured or any(getattr(setup, name) for name in STATED):
         raise OccultaError("a simulated camera has no readout filter, clock error or measured noise; leave them out")
+    refuse_subclasses(setup.to_dict(), "a camera file", "simulate the camera with occulta's own classes")
     day, times = _clock(date, duration, rate)
     span = times[0], times[-1] + times.step
     frame = Frame(coordinates(ra, dec), site(setup.array), ephemeris.julian_date(day))

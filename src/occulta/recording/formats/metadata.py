@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...common.errors import OccultaError
 from ...common.results import Row
+from ...common.subclasses import refuse_subclasses
 from ...common.tables import LARGEST
 from ..curves import ClockOffset, Curves
 
@@ -23,6 +24,8 @@ _STATED = {
 
 
 def describe(recording: Curves) -> Row:
+    advice = "write dataclasses.replace(recording, setup=None), and give the setup again when you use the file"
+    refuse_subclasses(recording.setup, "a recording's file", advice)
     return {
         "format_version": FORMAT_VERSION,
         "stars": recording.stars,

@@ -34,6 +34,8 @@ def bank(recipe: Recipe) -> Bank:
 @lru_cache(maxsize=1)  # stars are searched bank by bank
 def _bank(recipe: Recipe) -> Bank:
     """A cache that cannot be read or written only costs time."""
+    if recipe.setup.subclasses:  # the file's name could not tell when their code has changed
+        return placed(recipe)
     with suppress(OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
         return _read(path_of(recipe), recipe)
     made = placed(recipe)

@@ -14,6 +14,7 @@ from ...common.errors import OccultaError, warn
 from ...common.files import PathLike, write_text
 from ...common.provenance import checksums
 from ...common.results import Row, plain
+from ...common.subclasses import refuse_subclasses
 from ...common.units import Value, known, quantity
 from ...instrument.array import TelescopeArray
 from ...model.setup import Setup
@@ -140,6 +141,8 @@ def _check(options: Row) -> None:
             known(options[name], unit, name, positive=True)
     if options.get("catalogue") is not None:
         loaded(options["catalogue"], options.get("decimal"))
+    if isinstance(setup := options.get("setup"), Setup):
+        refuse_subclasses(setup.to_dict(), "the state of a followed folder", "call search for each file instead")
 
 
 def _comparable(value: Any) -> Any:

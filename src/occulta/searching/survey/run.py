@@ -15,6 +15,7 @@ from ...common.files import PathLike, protect
 from ...common.limits import within
 from ...common.provenance import checksums, provenance
 from ...common.results import Progress, Row, plain, quiet
+from ...common.subclasses import refuse_subclasses
 from ...common.threads import serial_algebra
 from ...common.units import AU, Knowledge, Value, number, quantity
 from ...instrument.array import TelescopeArray
@@ -36,7 +37,8 @@ from .workers import runner
 
 def _digest(division: Division, options: ReadOptions) -> str:
     """Of all that decides a chunk's result. Samples on disk are stood for by their files' checksums."""
-    recording = division.recording
+    recording, setup = division.recording, division.view.setup.to_dict()
+    refuse_subclasses(setup, "a journal", "search without one")
     asked = __version__, cuts(), replace(division.settings, setup=None), options, division.siblings
     held = (
         recording.span,
@@ -45,7 +47,7 @@ def _digest(division: Division, options: ReadOptions) -> str:
         [(c.name, c.span, c.exposure, c.star_fraction) for c in recording.channels],
     )
     files = list(checksums(recording.sources).values())
-    digest = hashlib.sha256(repr((asked, held, files, division.view.setup.to_dict())).encode())
+    digest = hashlib.sha256(repr((asked, held, files, setup)).encode())
     for channel in recording.channels:
         if isinstance(channel.flux, np.ndarray):
             digest.update(np.ascontiguousarray(channel.flux).data)
