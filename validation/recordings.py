@@ -1,9 +1,7 @@
 """Clocks, readouts and saturation, found in what loggers record. The loggers share no code with the project."""
 
 import contextlib
-import json
 import tempfile
-from pathlib import Path
 
 import numpy as np
 
@@ -109,12 +107,14 @@ def saturation(count=300):
 
 def released():
     """The JSON keys of the commands that are too slow for the tests."""
-    keys = json.loads(Path(surface.__file__).with_suffix(".json").read_text())["keys"]
+    releases = surface.releases()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         surface.keys(surface.RUNS["simulate"])
         for name, line in surface.SLOW_RUNS.items():
-            lost = sorted(set(keys[name]) - set(surface.keys(line)))
-            yield f"keys of version 0.1.0 that are lost from {name}", ", ".join(lost) or "none", not lost
+            now = set(surface.keys(line))
+            for version, release in releases.items():
+                lost = sorted(set(release["keys"][name]) - now)
+                yield f"keys of version {version} that are lost from {name}", ", ".join(lost) or "none", not lost
 
 
 CHECKS = {"released": released, "flashes": clocks, "roll-offs": roll_offs, "saturation": saturation}

@@ -1,6 +1,7 @@
 """What programs can rely on: names, arguments, options and JSON keys.
 
-`surface.json` is this of version 0.1.0. With that version installed, `python surface.py > surface.json` makes it again.
+`surface-0.1.json` is this of version 0.1.0 (commit f1bc0df), and `surface-0.2.json` of 0.2.0 (commit 02f6ef6). With a
+release installed, `python surface.py > surface-0.2.json` makes its file again.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import io
 import json
 import tempfile
 import warnings
+from pathlib import Path
 
 import typer
 
@@ -48,6 +50,12 @@ SLOW_RUNS = {
 }
 
 
+def releases():
+    """The stored surface of each release, by its version."""
+    files = sorted(Path(__file__).parent.glob("surface-*.json"))
+    return {path.stem.removeprefix("surface-"): json.loads(path.read_text()) for path in files}
+
+
 def arguments(function):
     """Each with how it may be passed, and its default where that is a plain value."""
     try:
@@ -56,10 +64,16 @@ def arguments(function):
         return []
 
     def default(value):
+        value = float(value) if isinstance(value, float) else value  # NumPy's floats print with their type
         plain = value is None or isinstance(value, str | int | float)
         return "required" if value is inspect.Parameter.empty else repr(value) if plain else "some"
 
     return [f"{one.name} {one.kind.name} {default(one.default)}" for one in parameters if one.name != "self"]
+
+
+def _of_dict(kind, member):
+    """Whether a class has this member only because it inherits from `dict`."""
+    return next((base for base in kind.__mro__ if member in vars(base)), None) is dict
 
 
 def names():
@@ -72,7 +86,7 @@ def names():
         if inspect.isclass(value) and not issubclass(value, BaseException):
             fields = [part.name for part in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
             for member in sorted({*dir(value), *fields}):
-                if not member.startswith("_"):
+                if not member.startswith("_") and (member in fields or not _of_dict(value, member)):
                     method = getattr(value, member, None)
                     called = inspect.isfunction(method) or inspect.ismethod(method)
                     found[f"{name}.{member}"] = arguments(method) if called else None

@@ -1,14 +1,14 @@
-"""A program that was written against version 0.1.0 keeps working."""
+"""A program that was written against any release keeps working."""
 
 import json
-from pathlib import Path
 
 import pytest
 from released import surface
 
 import occulta
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
+RELEASED = surface.releases()
+each_release = pytest.mark.parametrize("released", RELEASED.values(), ids=RELEASED)
 
 
 def breaks(old, new):
@@ -48,23 +48,34 @@ def test_the_comparison_notices_each_kind_of_break():
         assert list(breaks(old, surface.arguments(changed)))
 
 
-def test_names_and_arguments():
+def test_both_releases_are_held():
+    assert {"0.1", "0.2"} <= set(RELEASED)
+
+
+@each_release
+def test_names_and_arguments(released):
     now = surface.names()
-    assert sorted(set(RELEASED["names"]) - set(now)) == []
-    broken = {name: list(breaks(old, now[name] or [])) for name, old in RELEASED["names"].items() if old is not None}
+    assert sorted(set(released["names"]) - set(now)) == []
+    broken = {name: list(breaks(old, now[name] or [])) for name, old in released["names"].items() if old is not None}
     assert {name: why for name, why in broken.items() if why} == {}
 
 
-def test_commands_and_options():
+@each_release
+def test_commands_and_options(released):
     now = surface.options()
     assert [
-        (name, flag) for name, flags in RELEASED["options"].items() for flag in flags if flag not in now.get(name, ())
+        (name, flag) for name, flags in released["options"].items() for flag in flags if flag not in now.get(name, ())
     ] == []
 
 
 def test_json_keys(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lost = {name: sorted(set(RELEASED["keys"][name]) - set(surface.keys(line))) for name, line in surface.RUNS.items()}
+    now = {name: set(surface.keys(line)) for name, line in surface.RUNS.items()}
+    lost = {
+        (version, name): sorted(set(released["keys"][name]) - keys)
+        for version, released in RELEASED.items()
+        for name, keys in now.items()
+    }
     assert {name: keys for name, keys in lost.items() if keys} == {}
 
 
