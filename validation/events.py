@@ -85,6 +85,30 @@ def atmosphere(height):
     return np.interp(height, 2 - 1 / flux - np.log(1 / flux - 1), flux)
 
 
+def refracted(radius, star):
+    """The flux of a star behind a round isothermal atmosphere, and the radius in the shadow at which it is one half.
+
+    Lengths are in scale heights of the refractivity, and `radius` is that of the rays which refraction alone spreads to
+    about twice their width. A ray that passes at r is bent in proportion to r K₀(r), and lands at y. The ring of rays
+    between r and r + dr lights the ring between y and y + dy, which gives the focusing by the limb's curvature and the
+    central flash. Rays with y < 0 have crossed the centre: they are the light of the far limb. Half light is where both
+    limbs together give half of the light of a point star.
+    """
+    r = radius + np.r_[np.arange(-np.log(40 * radius), 20, 0.002), np.geomspace(20, 40 * radius, 50)]
+    y = r - r * special.k0e(r) / (radius * special.k0e(radius)) * np.exp(radius - r)
+    r, y = r[r > radius / 4], y[r > radius / 4]
+    density = r / np.gradient(y, r)
+
+    def point(at):
+        return (np.interp(at, y, density) + np.interp(-at, y, density, left=0)) / np.maximum(at, 1e-4)
+
+    inner = np.union1d(np.geomspace(1e-3, radius - 10.02, 500), radius - np.geomspace(10.04, radius - 0.01, 300))
+    at = np.r_[inner, np.arange(radius - 10, radius + 15, 0.02), np.geomspace(radius + 15, 30 * radius, 200)]
+    blurred = point(np.abs(at[:, None] + star * _star_points(200))).mean(axis=1)
+    half = optimize.brentq(lambda at: point(at) - 0.5, radius - 6, radius + 6)
+    return lambda where: np.interp(where, at, blurred), half
+
+
 def spread(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
@@ -105,6 +129,7 @@ class Geometry:
     speed: float  # m/s
     diameter: float  # of the star, mas
     exposure: float
+    lengths: tuple = (0.0, 60.0)  # s, the shortest and the longest chord
 
     @property
     def scale(self):
@@ -140,8 +165,8 @@ def round_body(rng, g):
 
 def _length(rng, g, least):
     """Of a chord, in seconds; None if that would take too many samples."""
-    low = max(8 * g.exposure, least / g.rate)
-    return spread(rng, low, min(2500 * g.exposure, 60)) if low < min(2500 * g.exposure, 60) else None
+    low, high = max(8 * g.exposure, least / g.rate, g.lengths[0]), min(2500 * g.exposure, g.lengths[1])
+    return spread(rng, low, high) if low < high else None
 
 
 def _limbs(rng, g, length, profile):
@@ -192,7 +217,18 @@ def one_edge(rng, g):
 def ring(rng, g):
     if g.star > 100 or not (length := _length(rng, g, 30 + 6 * g.star)) or length * g.rate > 1500:
         return None
-    opacity, normal = rng.uniform(0.15, 0.85), np.exp(1j * rng.uniform(-0.9, 0.9))
+    return _ring(rng, g, length, np.exp(1j * rng.uniform(-0.9, 0.9)))
+
+
+def narrow_ring(rng, g):
+    """From 1 to 30 Fresnel scales wide, so that the fringes of its two edges interfere."""
+    width, normal = spread(rng, 1, 30), np.exp(1j * rng.uniform(-0.9, 0.9))
+    length = width / normal.real / g.rate
+    return _ring(rng, g, length, normal) if g.star < width / 2 and length > 2 * g.exposure else None
+
+
+def _ring(rng, g, length, normal):
+    opacity = rng.uniform(0.15, 0.85)
     profile = band(length * g.rate * normal.real, opacity, g.star)
 
     def flux(t, z):
@@ -219,6 +255,9 @@ def double_star(rng, g):
             profile, total = edge(star), 0.0
             for side, outward in enumerate((-1, 1)):
                 own = t[outward * t.mean(axis=1) > 0]
+                own = own[np.abs(own.mean(axis=1) - first[side]) < 3 * abs(delays[side]) + 60 * least]
+                stride = 1 + len(own) // 300  # there are that many exposures only where the light changes slowly
+                own = own[::stride]
                 wanted = recorded(both(own, 0j))
 
                 def left(p, own=own, side=side, outward=outward, profile=profile, wanted=wanted):
@@ -229,7 +268,8 @@ def double_star(rng, g):
                 blur = np.log(np.clip((1 + star) / g.rate / abs(delays[side]), 0.04, 0.9))
                 starts = [0, -0.3], [share * delays[side] / least, blur]
                 bounds = [-np.inf, -3.5], [np.inf, 0]
-                total += min(2 * optimize.least_squares(left, p, bounds=bounds, max_nfev=20).cost for p in starts)
+                costs = (optimize.least_squares(left, p, bounds=bounds, max_nfev=20).cost for p in starts)
+                total += 2 * stride * min(costs)
             found = min(found, total)
         return found
 
@@ -248,6 +288,35 @@ def gradual(rng, g):
         return atmosphere(height) * (height > -surface)
 
     return Shadow(flux, length, _edges(g, length) | {"immersion_scale_time_s": fade, "drop": 1.0})
+
+
+def round_atmosphere(rng, g):
+    """A third of the chords pass near enough to the centre to show the central flash."""
+    if not (length := _length(rng, g, 400 + 400 * g.star)) or length < 60 * g.exposure:
+        return None
+    radius = spread(rng, 15, 150)
+    sine = rng.choice([-1, 1]) * (spread(rng, 0.02, 0.15) if rng.random() < 1 / 3 else rng.uniform(0.15, 0.85))
+    shadow_radius = length * g.speed / 2 / np.sqrt(1 - sine**2)
+    height = shadow_radius / refracted(radius, 0)[1]
+    if height < max(4 * (1 + g.star) * g.scale, g.speed * g.exposure):  # rays need it well above the Fresnel scale
+        return None
+    profile = refracted(radius, g.star * g.scale / height)[0]
+
+    def flux(t, z):
+        return profile(np.abs(z - 1j * g.speed * t - sine * shadow_radius) / height)
+
+    return Shadow(flux, length, _edges(g, length) | {"scale_height_m": height, "drop": 1.0})
+
+
+def graze(rng, g):
+    """The star is hidden twice, as by two hills on a limb. Each of the four edges has its own slope."""
+    least = max(4 * g.exposure, (40 + 8 * g.star) / g.rate)
+    if not (length := _length(rng, g, 4 * least * g.rate)):
+        return None
+    times = np.cumsum([-length / 2, *(least + (length - 3 * least) * rng.dirichlet(np.ones(3)))])
+    first, second = (_limbs(rng, g, length, profile)[0] for profile in [edge(g.star)] * 2)
+    truth = dict(zip(("immersion_s", "reappearance_s", "disappearance_s", "emersion_s"), times.tolist(), strict=True))
+    return Shadow(lambda t, z: first(t, z, times[:2]) * second(t, z, times[2:]), length, truth | {"drop": 1.0})
 
 
 def partial(rng, g):
@@ -272,4 +341,7 @@ FAMILIES = {
     "double": double_star,
     "gradual": gradual,
     "partial": partial,
+    "graze": graze,
 }
+# A second kind of event within a family, and the fraction of the family's events that are of it.
+VARIANTS = {"ring": (narrow_ring, 0.5), "gradual": (round_atmosphere, 0.5)}
