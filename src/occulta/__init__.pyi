@@ -3,9 +3,9 @@ from .camera.extraction import extract as extract
 from .camera.simulation.run import simulate_camera as simulate_camera
 from .common.errors import OccultaError as OccultaError
 from .common.errors import OccultaWarning as OccultaWarning
+from .common.flags import Flag as Flag
 from .fitting.diameter import Diameter as Diameter
 from .fitting.diameter import diameter as diameter
-from .fitting.estimate import Estimate as Estimate
 from .fitting.grids.grid import likelihood_grid as likelihood_grid
 from .fitting.measure import fit as fit
 from .fitting.result import Fit as Fit
@@ -16,6 +16,10 @@ from .forecasting.detection import snr as snr
 from .forecasting.maps import forecast_map as forecast_map
 from .forecasting.rates import rates as rates
 from .forecasting.summary import forecast as forecast
+from .inference.estimate import Estimate as Estimate
+from .inference.likelihood import Likelihood as Likelihood
+from .inference.model import LightCurveModel as LightCurveModel
+from .inference.parameters import Parameter as Parameter
 from .instrument.array import Telescope as Telescope
 from .instrument.array import TelescopeArray as TelescopeArray
 from .instrument.band import Band as Band

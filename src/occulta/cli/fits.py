@@ -13,7 +13,7 @@ from .options import FILES, READING, SEED, SETUP, SHAPE, SHOWN, SKY, TRACK
 
 @command(
     FILES,
-    Option("at", "A rough time of the event, on the file's clock: 30s, or 21:21:25 [a short file's strongest dip]."),
+    Option("at", "A rough time of the event, on the file's clock: 30s, or 21:21:25 [the strongest dip]."),
     Option("within", "How rough that time is [1s]."),
     SETUP,
     [
@@ -23,13 +23,13 @@ from .options import FILES, READING, SEED, SETUP, SHAPE, SHOWN, SKY, TRACK
     Option("star_radius", "The star's angular radius: a value, a range or VALUE+-SIGMA [free]."),
     Option(
         "star_fraction",
-        "The star's share of the baseline: a value, a range, VALUE+-SIGMA or free [the file's own, or free].",
+        "The star's flux fraction of the baseline: a value, a range, VALUE+-SIGMA or free [the file's own, or free].",
     ),
     SKY,
     READING,
     FROM_SEARCH,
     Option("target", "The star, where the file has several [the first]."),
-    Option("model", "auto (all families), small, chord, edge, ring, gradual or partial [auto]."),
+    Option("model", "auto (all families), small, chord, edge, ring, gradual, partial, double or graze [auto]."),
     SHAPE,
     Option("shape", "round, ellipse, binary, compare (all three), or an outline's file."),
     Option("free", "A further parameter of the star to fit, such as limb_darkening; may be repeated.", list[str]),
@@ -46,7 +46,7 @@ def fit(given: Given) -> Any:
     at, recording = event(given)
     named = given.get("shape") in ("round", "ellipse", "binary", "compare") and len(given.of(SHAPE)) == 1
     options = given.of(TRACK + SKY) | given.some(
-        "star_radius", "star_fraction", "within", "target", "model", "free", "samples"
+        "star_radius", "star_fraction", "within", "target", "model", "free", "samples", "vmag"
     )
     with progress("fitting") as bar:
         result = occulta.fit(

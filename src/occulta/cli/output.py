@@ -51,7 +51,7 @@ def progress(what: str) -> Iterator[Progress]:
 def _store(result: Result, whole: Row, path: str) -> None:
     suffix = Path(path).suffix.lower()
     if suffix == ".json":
-        write_text(path, json.dumps(whole, allow_nan=False))
+        write_text(path, json.dumps(result.stored() | whole, allow_nan=False))
     elif suffix == ".ecsv":
         write_table(path, result.rows(), whole["provenance"])
     else:

@@ -115,6 +115,10 @@ class Result(ABC):
     def rows(self) -> list[Row]:
         """The main table."""
 
+    def stored(self) -> Row:
+        """The object that its JSON file holds."""
+        return self.to_dict()
+
     def to_table(self) -> "Table":
         return table(plain(self.rows()))
 

@@ -1,5 +1,6 @@
 """One stellar diameter from many edges. Each telescope is fitted alone, so clocks and limbs need not agree."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,31 +10,34 @@ import numpy as np
 from scipy import interpolate, special
 
 from ..common.errors import OccultaError, warn
+from ..common.flags import Flag
 from ..common.results import Progress, Record, Result, Row, plain, quiet
 from ..common.tables import Array
 from ..common.threads import serial_algebra
-from ..common.units import MICROARCSECOND, Knowledge, Value, known
-from ..model.event import fresnel_scale
-from ..model.limbs import STAR, STAR_OUT, star_coordinate, star_size
+from ..common.units import Knowledge, Value, known
+from ..families.catalogue import built_in, with_priors
+from ..families.chord import Chord
+from ..inference.comparison import Comparison, compare, optimise
+from ..inference.estimate import Estimate
+from ..inference.likelihood import Posterior
+from ..inference.optimiser import descend
+from ..inference.parameters import Parameter, Parameters
+from ..inference.priors import Uniform
 from ..model.setup import Setup
 from ..model.view import setup_of, view_of
 from ..recording.readout_check import unstated_roll_off
 from ..recording.recording import Recording
-from .answer import WEAK
-from .choice import compare
-from .data import noise
-from .estimate import UPPER_LIMIT, Estimate
-from .inference.profile import REACHES, Interval, column, walks
-from .large_body.crossing import Crossing
-from .large_body.knowledge import relative_error
-from .large_body.measure import limb_speed
-from .large_body.profiles import SIDES
-from .measure import Asked, seconds
+from . import intervals, quality
+from .cautions import WEAK
+from .locate import locate
+from .measure import EFFECTIVE
+from .prepare import prepare
+from .request import FitRequest, seconds
 
 _FAMILIES = "edge", "chord", "gradual", "double"
-_DEPTH = 30.0  # the rise in χ² to which each edge's profile is followed, so that edges can be compared at 5σ
 _DISAGREE = 1e-3  # the chance below which the edges are said to disagree
-_NODES = 4001
+_TRIED, _NODES = 41, 4001  # radii at which each edge is fitted, and those between which its χ² is interpolated
+_REACH = 4.0  # widths of an edge's own 95 % interval to each side, so that edges can be compared at 5σ
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,7 @@ class Diameter(Result):
     notes: list[str]
     diameters: Array  # mas
     rises: Array  # each edge's χ² at those, above its lowest
+    flags: Sequence[Flag] = ()
 
     def verdict(self) -> str:
         own, count = self.star_diameter_mas, len(self.edges)
@@ -97,68 +102,77 @@ class Diameter(Result):
         return self.notes
 
     def to_dict(self) -> Row:
-        names = "star_diameter_mas", "edges", "agreement", "limb_darkened", "notes"
+        names = "star_diameter_mas", "edges", "agreement", "limb_darkened", "notes", "flags"
         return plain({name: getattr(self, name) for name in names})
 
 
 @dataclass(frozen=True)
 class _Profile:
-    """One edge's χ² against the square of the star's radius in Fresnel scales, in which it is nearly a parabola."""
+    """One edge's χ² against the star's diameter in mas."""
 
     edge: Edge
-    squares: Array
+    diameters: Array
     rise: Array
-    open: bool  # whether the data allow stars wider than the last
 
-    def at(self, squares: Array) -> Array:
-        lowest = self.squares[self.rise.argmin()]
-        height = np.sqrt(self.rise) * np.sign(self.squares - lowest)
-        if lowest == 0:  # the parabola's own lowest point lies below zero
-            inside = interpolate.PchipInterpolator(self.squares, self.rise)(np.minimum(squares, self.squares[-1]))
-        else:
-            inside = np.interp(squares, self.squares, height) ** 2
-        return inside * (1 if self.open else np.maximum(squares / self.squares[-1], 1))
+    def at(self, diameters: Array) -> Array:
+        """It is nearly a parabola in the star's area, and is carried on as a line in that."""
+        areas, wanted = self.diameters**2, diameters**2
+        inside = interpolate.PchipInterpolator(areas, self.rise)(wanted.clip(areas[0], areas[-1]))
+        return inside * np.maximum(wanted / areas[-1], 1)
 
 
-def _estimate(diameters: Array, rise: Array, error: float) -> Estimate:
-    rise = rise - rise.min()
-    inside = [diameters[rise <= reach**2] for reach in REACHES]
-    ends = np.array([own[0 if reach < 0 else -1] for own, reach in zip(inside, REACHES, strict=True)])
-    found = Interval(float(diameters[rise.argmin()]), ends, ends == diameters[-1]).times(1, error)
-    return Estimate.of(found, UPPER_LIMIT if ends[1] == 0 else "")
+def _profiles(comparison: Comparison, file: str, found: dict[str, Estimate]) -> Iterator[_Profile]:
+    """For each edge, with all else at its best, the other edge's own star included."""
+    chosen, data = comparison.chosen, comparison.data
+    model, star, best = copy.copy(chosen.model), found["star_radius_uas"], chosen.best
+    assert isinstance(model, Chord) and star.value is not None and star.low_95 is not None and star.high_95 is not None
+    reach = _REACH * (star.high_95 - star.low_95)
+    radii = np.union1d(
+        np.linspace(max(star.value - reach, 0), star.value + reach, _TRIED), np.linspace(0, star.high_95, _TRIED // 3)
+    )
+    keys = ["star_radius_uas", "emersion_star_radius_uas"][: len(model.sides)]
+    stars = [Parameter(key, Uniform(0, 2 * radii[-1]), minimum=0) for key in keys]
+    model.parameters = Parameters([*(one for one in model.parameters if one.name not in keys), *stars])
+    posterior = Posterior(model, data)
+    for side, key in zip(model.sides, keys, strict=True):
+        start = (
+            {name: np.full(radii.size, value[0]) for name, value in best.items()}
+            | dict.fromkeys(keys, star.value)
+            | {key: radii}
+        )
+        cost = descend(posterior, model.parameters.coordinates(start), held=model.parameters.names.index(key)).cost
+        time, speed = found[f"{side}_s"], found.get(f"{side}_normal_speed_km_s") or found["normal_speed_km_s"]
+        numbers = time.value, time.sigma, speed.value, speed.sigma, found["drop"].value
+        edge = Edge(file, data.view.setup.array.names[0], side, *(number or 0.0 for number in numbers), Estimate())
+        yield _Profile(edge, radii[np.isfinite(cost)] / 500, (cost - cost.min())[np.isfinite(cost)])
 
 
-def _profiles(crossing: Crossing) -> Iterator[_Profile]:
-    likelihood, recording = crossing.likelihood, crossing.observation.recording
-    sides, own_files = likelihood.layout.timed, [one for one in recording.sources if recording.telescopes[0] in one]
-    name = " + ".join(Path(one).name for one in own_files or recording.sources) or recording.name
-    if len(sides) == 2:
-        x = crossing.x.copy()
-        x[STAR_OUT] = x[STAR]
-        crossing = crossing.refitted(likelihood.bounded({STAR_OUT: (0.0, likelihood.high[STAR])}), [x])
-    for side, own in zip(sides, (STAR, STAR_OUT), strict=False):
-        below, above = walks(crossing.likelihood, crossing.peaks[0], crossing.chi2, column(own), None, _DEPTH)
-        squares, order = np.unique(star_size(np.r_[below.x[:, own], above.x[:, own]]) ** 2, return_index=True)
-        chi2 = np.r_[below.chi2, above.chi2][order]
-        if squares.size < 2:
-            squares, chi2 = np.r_[squares, 2 * squares + 1], np.r_[chi2, chi2]
-        time, speed, drop = limb_speed(crossing, side)
-        edge = Edge(name, recording.telescopes[0], SIDES[side], *time, *speed, drop, Estimate())
-        yield _Profile(edge, squares, chi2 - chi2.min(), above.stalled)
-
-
-def _crossing(asked: Asked, recording: Recording, dish: int, at: float | None, setup: Setup) -> Crossing:
-    alone = replace(recording, channels=recording.channels[dish : dish + 1])
-    observation = asked.strongest_in(alone, setup) if at is None else asked.observation(alone, at, setup)
-    best = compare(observation, _FAMILIES).tied[0]
-    assert isinstance(best, Crossing)
-    if best.snr < WEAK:
+def _edges(request: FitRequest, at: float | None, passband: float) -> Iterator[_Profile]:
+    """Of one telescope."""
+    recording, located = request.finder.recording, locate(request.finder, at, request.within)
+    data, setting, _ = prepare(request, located, passband)
+    models = with_priors(built_in(setting, data.dip, _FAMILIES), setting, {})
+    comparison = compare(optimise(data, models, passband), EFFECTIVE)
+    chosen = comparison.chosen
+    fitted, _ = quality.quality(chosen, setting, quality.window(chosen), quality.best_curves(chosen))
+    if fitted.snr < WEAK or comparison.log_odds < 0:
         raise OccultaError("it shows no clear edge")
-    if not noise.fits(best.observation, best.window, best.curves):
+    if not fitted.fits:
         raise OccultaError("no model fits its edges")
-    if best.family in ("gradual", "double"):
-        raise OccultaError("its edges are gradual" if best.family == "gradual" else "it shows a second star")
-    return best
+    if chosen.model.name in ("gradual", "double"):
+        raise OccultaError("its edges are gradual" if chosen.model.name == "gradual" else "it shows a second star")
+    own_files = [one for one in recording.sources if recording.telescopes[0] in one]
+    name = " + ".join(Path(one).name for one in own_files or recording.sources) or recording.name
+    return _profiles(comparison, name, intervals.estimates(comparison, intervals.tables(comparison), setting)[0])
+
+
+def _estimate(diameters: Array, rise: Array, scale_error: float) -> Estimate:
+    """For a prior that is uniform in the diameter, and with the relative error that the distance gives the scale."""
+    weights = np.exp(-np.minimum(rise - rise.min(), 1e3) / 2) * np.gradient(diameters)
+    nodes, shares = special.roots_hermitenorm(9)
+    return Estimate.from_samples(
+        np.outer(diameters, np.exp(scale_error * nodes)).ravel(), np.outer(weights, shares).ravel(), size=True
+    )
 
 
 @serial_algebra()
@@ -181,40 +195,40 @@ def diameter(
     """
     recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
     times = [] if at is None else list(at) if isinstance(at, list | tuple) else [at]
-    asked = Asked(within, target, {"distance": distance, "speed": speed})
     away = known(distance, "au", "distance", positive=True)
+    options = {"distance": f"{away.middle!r}m", "speed": speed}
     setups = list(setup) if isinstance(setup, Sequence) else [setup or setup_of(one) for one in recordings]
     if len(setups) != len(recordings):
         raise OccultaError(f"{len(recordings)} recordings need one setup, or one each; got {len(setups)}")
-    dishes = [
-        (one, view_of(one, own).setup, n)
+    telescopes = [
+        (replace(one, channels=one.channels[n : n + 1]), view_of(one, own).setup.of_telescopes([n]))
         for one, own in zip(recordings, setups, strict=True)
         for n in range(len(one.channels))
     ]
-    found, notes, darkened = list[_Profile](), [], False
-    for done, (recording, whole, dish) in enumerate(dishes):
-        progress(done, len(dishes))
-        own = whole.of_telescopes([dish])
-        darkened = bool(own.star.surface.limb)
+    found, flags = list[_Profile](), list[Flag]()
+    for done, (recording, own) in enumerate(telescopes):
+        progress(done, len(telescopes))
         try:
-            start, end = recording.channels[dish].span
+            start, end = recording.span
             held = [time for time in (seconds(one, recording, False) for one in times) if start <= time <= end]
             if times and not held:
                 raise OccultaError("it recorded at none of the given times")
-            crossing = _crossing(asked, recording, dish, held[0] if held else None, own)
-            found += _profiles(crossing)
-            notes += [f"{recording.telescopes[dish]}: {note}" for note in crossing.notes]
-            notes[:0] = filter(None, [unstated_roll_off(crossing.observation.recording, crossing.window.view.readouts)])
+            request = FitRequest.of(recording, own, options, within=within, target=target)
+            # All edges share the passband's error, so it must not average out among them.
+            found += _edges(request, held[0] if held else None, math.sqrt(len(telescopes)))
+            if note := unstated_roll_off(request.finder.recording, request.view.readouts):
+                flags.insert(0, Flag("unstated_readout", {"text": note}))
         except OccultaError as refusal:
-            notes.append(f"{recording.telescopes[dish]} of {recording.name} is left out: {refusal}")
-            warn(notes[-1])
+            flags.append(
+                Flag("left_out", {"telescope": recording.telescopes[0], "file": recording.name, "cause": str(refusal)})
+            )
+            warn(str(flags[-1]))
     if not found:
-        raise OccultaError(f"no edge could be fitted: {'; '.join(notes[:4]) or 'there is no recording'}")
+        raise OccultaError(f"no edge could be fitted: {'; '.join(map(str, flags[:4])) or 'there is no recording'}")
 
-    widest = max(math.sqrt(one.squares[-1]) for one in found)
-    sizes = star_size(np.linspace(0, float(star_coordinate(widest)) ** 0.5, _NODES) ** 2)
-    diameters, error = sizes * fresnel_scale(away.middle) / away.middle / MICROARCSECOND / 500, relative_error(away) / 2
-    rises = np.array([one.at(sizes**2) for one in found])
+    diameters = max(one.diameters[-1] for one in found) * np.linspace(0, 1, _NODES) ** 2
+    error = (away.sigma or (away.high - away.low) / math.sqrt(12)) / away.middle / 2
+    rises = np.array([one.at(diameters) for one in found])
     edges = [
         replace(one.edge, star_diameter_mas=_estimate(diameters, rise, error))
         for one, rise in zip(found, rises, strict=True)
@@ -223,8 +237,6 @@ def diameter(
     agreement = Agreement(chi2, freedom, float(special.chdtrc(freedom, chi2)) if freedom else None)
     joint = _estimate(diameters, rises.sum(axis=0), error)
     if agreement.p_value is not None and agreement.p_value < _DISAGREE:
-        joint = joint.withheld("the edges disagree")
-        notes.insert(
-            0, "the edges disagree, so the joint value has no error; a limb may be rough, or a readout unstated"
-        )
-    return Diameter(joint, edges, agreement, darkened, notes, diameters, rises)
+        joint, flags = joint.withheld("the edges disagree"), [Flag("edges_disagree"), *flags]
+    darkened = any(own.star.surface.limb for _, own in telescopes)
+    return Diameter(joint, edges, agreement, darkened, list(map(str, flags)), diameters, rises, flags)

@@ -1,66 +1,46 @@
-"""One call that finds an event near a rough time, chooses its model and fits it."""
+"""One call that finds an event, compares the models that may explain it, and states the intervals."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..common.errors import OccultaError
+from ..common.flags import Flag
+from ..common.provenance import provenance
 from ..common.results import Progress, Row, quiet
 from ..common.threads import serial_algebra
-from ..common.units import Knowledge, Known, Value, known, number, quantity
-from ..model.field import aimed, radius_prior, share_error, star_setup
-from ..model.pointing import Pointing
+from ..common.units import Knowledge, Value, number
+from ..families.catalogue import CHOICES, built_in, with_priors
+from ..families.round_body import RoundBody
+from ..families.setting import Setting
+from ..inference.comparison import Solution, best_of, compare, optimise
+from ..inference.data import EventData
+from ..inference.estimate import Estimate
+from ..inference.model import LightCurveModel
+from ..inference.noise import THIN_CLOUD
+from ..inference.priors import Gaussian, Prior, describe
 from ..model.setup import Setup
 from ..model.shapes import Shape
-from ..model.simulate import generator
-from ..model.view import setup_of, view_of
-from ..recording.levels import with_baseline
 from ..recording.readout_check import unstated_roll_off
 from ..recording.recording import Recording
 from ..sky.ephemeris import julian_date
+from . import shapes
 from .answer import answer
-from .choice import MODELS
-from .clock_faults import compare_with_clocks
-from .data.dips import CLEAR
-from .data.frames import without_repeats
-from .data.observation import Observation, Request
-from .data.orbit import Orbit
-from .data.traces import reach
-from .estimate import Estimate
-from .inference.solution import Wishes
+from .locate import Located, locate
+from .prepare import prepare
+from .quality import fits
+from .request import FitRequest, seconds
 from .result import Fit
-from .small_body.measure import shaped
-from .small_body.round import Shadow
 
-_UNITS = {"radius": "m", "distance": "au", "speed": "km/s", "impact": "m", "angle": "deg"}
-
-
-def _shares(recording: Recording, star: int, given: Knowledge | None) -> tuple[np.ndarray, dict[str, Known]]:
-    """The star's share in each telescope, and what is known of the factor on them."""
-    own = np.array([c.star_fraction[star] if c.star_fraction else 1.0 for c in recording.channels])
-    if given is None:
-        error = share_error(recording, star)
-        return own, {"share": Known(1.0, 1.0, error)} if error else {}
-    share = Known(1e-5, 1.0) if given == "free" else known(given, "", "the star's fraction", positive=True)
-    if share.high > 1:
-        raise OccultaError(f"the star's fraction of the baseline is at most 1; got {given}")
-    return np.ones(own.size) if share.fixed else own / own[0], {"share": share}
-
-
-def seconds(at: Value, recording: Recording, inside: bool = True) -> float:
-    """On the recording's own clock, from seconds or from a time of day."""
-    first, last = recording.span
-    if clock := re.fullmatch(r"(\d\d?):([0-5]\d):([0-5]\d(?:\.\d*)?)", str(at)):
-        time = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
-        time += 86400 * (time < first and time + 86400 <= last)
-    else:
-        time = float(quantity(at, "s", "the event's time").value)
-    if inside and not first <= time <= last:
-        raise OccultaError(f"{time:g} s lies outside {recording.name}, which runs from {first:.3f} to {last:.3f} s")
-    return time
+Models = str | LightCurveModel | Sequence[str | LightCurveModel]
+EFFECTIVE = 200  # samples for the intervals of a plain fit; the ends of a 68 % interval are then good to 0.1σ
+_THICKEST = 0.3  # the most relative error that a cloud gives a stated flux fraction
+_DOUBTED = (
+    "star_fraction",
+    "speed_km_s",
+)  # statements that are given up if no model fits with them, and one does without
 
 
 def _utc(recording: Recording, date: Any, time: float) -> str | None:
@@ -74,57 +54,69 @@ def _utc(recording: Recording, date: Any, time: float) -> str | None:
     return replace(recording, date=str(np.datetime64("2000-01-01") + int(day - 2451544.5))).utc(time)
 
 
-@dataclass(frozen=True)
-class Asked:
-    """The arguments of `fit` that say where to look and what is known, as they were given."""
-
-    within: Value = "1s"
-    target: str | None = None
-    event: Mapping[str, Knowledge | None] = field(default_factory=dict)
-    star_radius: Knowledge | None = None
-    star_fraction: Knowledge | None = None
-    sky: tuple[Value | None, Value | None, Any] = None, None, None
-    seed: int = 0
-    strongest: bool = False  # whether the strongest dip within reach is meant, not the nearest
-
-    def strongest_in(self, recording: Recording, setup: Setup | None) -> Observation:
-        """About the strongest dip of the whole recording."""
-        first, last = recording.span
-        return replace(self, within=f"{last - first}s", strongest=True).observation(
-            recording, (first + last) / 2, setup
-        )
-
-    def observation(self, recording: Recording, time: float, setup: Setup | None) -> Observation:
-        cadence = max(channel.cadence for channel in recording.channels)
-        within = max(float(quantity(self.within, "s", "within", positive=True).value), 3 * cadence)
-        star = recording.star_index(self.target)
-        shares, knowledge = _shares(recording, star, self.star_fraction)
-        stated = self.star_fraction is not None or all(channel.star_fraction for channel in recording.channels)
-        for name, value in self.event.items():
-            if value is not None:
-                knowledge[name] = known(value, _UNITS[name], name, positive=name not in ("impact", "angle"))
-        if (radius := radius_prior(recording, star) if self.star_radius is None else self.star_radius) is not None:
-            knowledge["star"] = known(radius, "uas", "star radius", signed=False)
-        setup = aimed(recording, star_setup(recording, star, setup or setup_of(recording)), time)
-        pointing = Pointing.of(*self.sky, recording, time) if self.sky[:2] != (None, None) else None
-        view = view_of(recording, pointing.aim(setup) if pointing else setup)
-        orbit = Orbit.of(pointing, setup.array) if pointing else None
-        recording = with_baseline(without_repeats(recording, star), view.readouts, view.level * view.star_fraction**2)
-        request = Request(star, time, within, knowledge, orbit, stated, generator(self.seed), self.strongest)
-        return Observation.of(recording, view, request, shares)
+def _clock_times(fit: Fit, recording: Recording, date: Any, middle: float) -> Row:
+    times = {name: fit.parameters.get(f"{name}_s", Estimate()).value for name in ("time", "immersion", "emersion")}
+    found = {}
+    for name, time in (times | {"time": times["time"] or middle}).items():
+        if time is not None and (utc := _utc(recording, date, time)):
+            found[f"{name}_utc"] = utc
+        elif time is not None and (clock := recording.time_of_day(time)):
+            found[f"{name}_by_the_clock"] = clock
+    return found
 
 
-def _strongest(asked: Asked, recording: Recording, setup: Setup | None) -> tuple[float, list[str]]:
-    """The time of a short recording's strongest dip, and a note of the next."""
-    first, last = recording.span
-    if last - first > 2 * reach(recording):
-        raise OccultaError(f"{recording.name} is long, so give the event's rough time (--at); `search` finds it")
-    found = asked.strongest_in(recording, setup)
-    if (dip := found.dip).snr < CLEAR:
-        raise OccultaError(f"{recording.name} has no clear dip, so give the event's rough time (--at), or `search` it")
-    time = dip.end if dip.open_start else dip.start if dip.open_end else dip.middle
-    times = ", ".join(f"{other.middle:.2f}" for other in found.others[:3])
-    return time, [f"this is the strongest dip; --at chooses another, such as at {times} s"] * bool(found.others)
+def _wanted(model: Models) -> tuple[list[str], list[LightCurveModel]]:
+    """The names of our families, and the user's own models."""
+    given = list(model) if isinstance(model, list | tuple) else [model]
+    for one in given:
+        if one not in CHOICES if isinstance(one, str) else LightCurveModel not in type(one).__mro__:
+            raise OccultaError(
+                f"unknown model '{one}': give one of {', '.join(CHOICES)}, or an instance of a class derived from LightCurveModel"
+            )
+    own = [one for one in given if not isinstance(one, str)]
+    for one in own:
+        if (
+            not isinstance(getattr(one, "name", None), str)
+            or one.name in (*CHOICES, "none")
+            or not hasattr(one, "parameters")
+        ):
+            raise OccultaError(f"{type(one).__name__} needs `parameters`, and a `name` that is none of our families'")
+    return [name for one in given if isinstance(one, str) for name in CHOICES[one]], own
+
+
+def _clouded(setting: Setting, data: EventData) -> Setting:
+    """A cloud dims the star and not the sky, so under it a stated flux fraction has an error."""
+    fraction = setting.stated.get("star_fraction")
+    if not isinstance(fraction, float) or (cloud := data.noise.slow_rms / fraction) < THIN_CLOUD:
+        return setting
+    return replace(
+        setting, stated={**setting.stated, "star_fraction": Gaussian(fraction, min(2 * cloud, _THICKEST) * fraction)}
+    )
+
+
+def _solutions(
+    data: EventData, setting: Setting, model: Models, priors: Mapping[str, Prior], at: float | None
+) -> tuple[list[Solution], Setting, list[Flag]]:
+    names, own = _wanted(model)
+
+    def solved(setting: Setting) -> list[Solution]:
+        return optimise(data, with_priors([*built_in(setting, data.dip, names, at), *own], setting, priors))
+
+    solutions = solved(setting)
+    doubted = [key for key in _DOUBTED if setting.knows(key) and key not in priors]
+    for key in doubted if doubted and not fits(best_of(solutions)) else ():
+        freer = replace(setting, stated={name: prior for name, prior in setting.stated.items() if name != key})
+        if fits(best_of(others := solved(freer))):
+            return others, freer, [Flag("statement_rejected", {"key": key})]
+    return solutions, setting, []
+
+
+def _other_events(located: Located, fit: Fit, at: float | None) -> list[Flag]:
+    if located.others and at is None:
+        return [Flag("other_events", {"times_s": [dip.middle for dip in located.others[:3]]})]
+    if located.others and any(flag.code == "weak" for flag in fit.flags):
+        return [Flag("nearest_dip", {"time_s": min(located.others, key=lambda dip: dip.distance(at or 0)).middle})]
+    return []
 
 
 @serial_algebra()
@@ -145,47 +137,92 @@ def fit(
     date: Any = None,
     target: str | None = None,
     within: Value = "1s",
-    model: str = "auto",
+    model: Models = "auto",
     shape: str | Shape = "round",
     free: Sequence[str] = (),
     posterior: bool = False,
     samples: int = 2000,
     seed: int = 0,
     progress: Progress = quiet,
+    priors: Mapping[str, Any] | None = None,
+    vmag: float | None = None,
 ) -> Fit:
-    """Fit the event nearest to `at`; without it, the strongest dip of a short recording.
+    """Measure an event: find it, compare the families of models, and average the intervals over those that remain.
 
-    A parameter that is given is fixed (`"40au"`), bounded (`"30au..50au"`) or has a prior (`"40+-2au"`); the others are
-    free. `ra`, `dec` and `date` tie the speed to the distance. Every family of models is tried, unless `model` names
-    one: small, chord, edge, ring, gradual or partial. `shape` is round, ellipse, binary, compare, or a shape to start
-    from. `free` lists further parameters of the star to fit.
+    Parameters
+    ----------
+    recording
+        The light curves.
+    at, within
+        A rough time of the event on the recording's clock, and how rough it is. Without it the strongest is taken.
+    setup
+        The array, the star, the band and the readout. By default the recording's own.
+    radius, distance, speed, impact, angle, star_radius, star_fraction
+        Each is fixed (`"40au"`), bounded (`"30au..50au"`) or measured (`"40+-2au"`). One that is left out is free.
+    ra, dec, date
+        The star's place and the date, which tie a small body's speed to its distance.
+    target
+        The star, where the recording has several.
+    model
+        `auto` for all families, or `small`, `chord`, `edge`, `ring`, `gradual`, `partial`, `double` or `graze`; or a
+        `LightCurveModel` of your own; or a list of these, which are compared.
+    shape, free
+        For a small body: `round`, `ellipse`, `binary`, `compare` or a shape to start from; and further parameters of
+        the star to fit.
+    posterior, samples, seed
+        Whether to keep the posterior's samples, their effective number, and the seed of all random draws.
+    priors
+        A frozen SciPy distribution for any key of the result's parameters, in that key's unit.
+    vmag
+        The star's V magnitude, which narrows the prior of its radius. By default the setup's, unless that is 12.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> fit(recording, "30s", priors={"distance_au": scipy.stats.norm(43, 2)})  # doctest: +SKIP
     """
-    if model not in MODELS:
-        raise OccultaError(f"unknown model '{model}': give one of {', '.join(MODELS)}")
+    options = {name: value for name, value in locals().items() if name not in ("recording", "setup", "progress")}
     if isinstance(shape, str) and shape not in ("round", "ellipse", "binary", "compare"):
         raise OccultaError(f"unknown shape '{shape}': give round, ellipse, binary, compare or an outline's file")
-    wishes = Wishes(int(number(samples, "the number of samples", 50, 1e6)) * posterior, progress)
-    event = {"radius": radius, "distance": distance, "speed": speed, "impact": impact, "angle": angle}
-    asked = Asked(within, target, event, star_radius, star_fraction, (ra, dec, date), seed)
-    rough, remarks = _strongest(asked, recording, setup) if at is None else (seconds(at, recording), [])
-    observation = asked.observation(recording, rough, setup)
-
-    further = [free] if isinstance(free, str) else free
+    names, own = _wanted(model)
+    wanted, priors = int(number(samples, "the number of samples", 50, 1e6)) * posterior, dict(priors or {})
+    further = [free] if isinstance(free, str) else list(free)
     outlined = shape != "round" or bool(further)
-    wanted = MODELS["small" if model == "auto" and outlined else model]
-    comparison, fault = compare_with_clocks(observation, wanted, not outlined)
-    chosen, details = comparison.tied[0], Row()
-    if isinstance(chosen, Shadow):
-        chosen, details = shaped(chosen, shape, further)
-    result = answer(comparison, chosen, wishes, details)
-    result.notes[:0] = [fault] if fault else []
-    result.notes.extend(filter(None, [*remarks, unstated_roll_off(observation.recording, observation.view.readouts)]))
-    if recording.clocks:
-        result.details["clocks"] = list(recording.clocks)
-    times = {name: result.parameters.get(f"{name}_s", Estimate()).value for name in ("time", "immersion", "emersion")}
-    for name, time in (times | {"time": times["time"] or observation.dip.middle}).items():
-        if time is not None and (utc := _utc(recording, date, time)):
-            result.details[f"{name}_utc"] = utc
-        elif time is not None and (clock := recording.time_of_day(time)):
-            result.details[f"{name}_by_the_clock"] = clock
-    return result
+    request = FitRequest.of(
+        recording, setup, options, within=within, target=target, priors=priors, vmag=vmag, seed=seed
+    )
+    time = None if at is None else seconds(at, recording)
+    located = locate(request.finder, time, request.within)
+    data, setting, located = prepare(request.aimed(located.parts[0].middle, ra, dec, date), located)
+
+    first = {key: prior for key, prior in priors.items() if not outlined}
+    solutions, setting, flags = _solutions(
+        data, _clouded(setting, data), "small" if model == "auto" and outlined else model, first, time
+    )
+    best, details = best_of(solutions), Row()
+    if isinstance(best.model, RoundBody) and (outlined or shapes.needs_outline(setting)):
+        models = with_priors(shapes.outlines(setting, shape, further, best.model.whole), setting, priors)
+        solutions = optimise(best.likelihood.data.knowing("round", best.values), models)
+        round_chi2 = solutions[0].chi2
+        comparison = compare(
+            solutions if shape in ("round", "compare") else solutions[1:], wanted or EFFECTIVE, posterior, progress
+        )
+        details = shapes.shape_details(comparison, round_chi2) if isinstance(shape, str) else {}
+    else:
+        comparison = compare(solutions, wanted or EFFECTIVE, posterior, progress)
+
+    result = answer(comparison, setting, wanted, all(channel.exposure for channel in request.finder.recording.channels))
+    flags += _other_events(located, result, time)
+    if note := unstated_roll_off(request.finder.recording, request.view.readouts):
+        flags.append(Flag("unstated_readout", {"text": note}))
+    details |= {"clocks": list(recording.clocks)} if recording.clocks else {}
+    details |= _clock_times(result, recording, date, located.parts[0].middle)
+    options |= {
+        "model": [*names, *(one.name for one in own)] if own else model,
+        "priors": {key: describe(prior) for key, prior in priors.items()} or None,
+    }
+    made = provenance(options, recording.sources) | {"setup": repr(setting.view.setup)}
+    return replace(result.flagged(flags), details=result.details | details, provenance=made)

@@ -1,83 +1,110 @@
-"""What a fit gives."""
+"""What a fit gives, and its file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..common.errors import OccultaError
-from ..common.files import PathLike, atomic
-from ..common.results import Record, Result, Row, plain, to_the_millisecond
+from ..common.files import PathLike, atomic, readable, write_text
+from ..common.flags import Flag
+from ..common.registry import provider
+from ..common.results import Record, Result, Row, plain
 from ..common.tables import Array
 from ..forecasting.fisher import Errors
+from ..inference.estimate import Estimate
+from ..inference.likelihood import Likelihood
 from ..model.scene import Scene
-from .data.window import Window
-from .estimate import Estimate
-from .quality import Quality, TelescopeFit
+from ..model.setup import Setup
+from ..model.view import observe
+from .quality import Quality, TelescopeFit, Window
 
-_WORDS = {
-    "round": "A small round body",
-    "ellipse": "A small elliptical body",
-    "binary": "A small binary body",
-    "chord": "A chord of a large body",
-    "edge": "One edge of a large body",
-    "ring": "A partly transparent band, such as a ring,",
-    "gradual": "A body with gradual edges, as of an atmosphere,",
-    "partial": "A body that hides only part of a wide star",
-}
+FORMAT, FORMAT_VERSION = "occulta fit", 1
+_CURVES = "time", "exposure", "data", "weight", "residuals"
+_OWN_KEYS = (
+    "format",
+    "format_version",
+    "model",
+    "parameters",
+    "families",
+    "telescopes",
+    "notes",
+    "flags",
+    "provenance",
+    "light_curves",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Family(Record):
-    """One family of models at its best."""
+    """One family of models, in the comparison."""
 
     family: str
-    chi2: float
-    parameters: float  # as many as the data measure
-    score: float  # χ² and the price of the parameters, above the lowest such sum
+    chi2: float  # at its best
+    parameters: float  # how many are free
+    score: float  # -2 ln of its probability over the highest
     chosen: bool
+    probability: float | None = None
+    log_evidence: float | None = None
+    prior_probability: float | None = None
+
+
+class _Stored(dict[str, Any]):
+    """A stored record, whose keys are attributes too."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
 
 
 @dataclass(frozen=True, repr=False)
 class Fit(Result):
+    """The result of `fit`.
+
+    Attributes
+    ----------
+    model
+        The most probable family of models, or `none`.
+    parameters
+        An `Estimate` for each key, averaged over the families that remain.
+    families
+        Each family's probability and evidence.
+    flags, notes
+        What must be known before the figures are trusted: as codes with their details, and as sentences.
+    likelihood
+        That of the chosen model, to use with another sampler. A fit that was loaded from a file has none.
+    samples
+        The chosen family's posterior by key, with `weight`, if it was asked for.
+    """
+
     model: str
     parameters: dict[str, Estimate]
     quality: Quality
     telescopes: list[TelescopeFit]
     notes: list[str]
-    window: Window
-    curves: Array  # the best model, at the window's samples
+    window: Window | None  # None for a file that holds no light curves
+    curves: Array  # the best model, in the window's bins
     details: Row = field(default_factory=dict)
     scene: Scene | None = None
     errors: Errors | None = None  # Fisher's, at the best fit
-    samples: dict[str, Array] | None = None  # of the posterior, with their weights
+    samples: dict[str, Array] | None = None
     families: Sequence[Family] = ()
+    flags: Sequence[Flag] = ()
+    likelihood: Likelihood | None = None
+    provenance: Row = field(default_factory=dict)
+
+    def flagged(self, flags: Iterable[Flag], first: bool = False) -> "Fit":
+        """With these flags too, and their sentences among the notes."""
+        every = [*flags, *self.flags] if first else [*self.flags, *flags]
+        return replace(self, flags=every, notes=[str(flag) for flag in every])
 
     def verdict(self) -> str:
         """The answer, in a sentence or two."""
-        if self.model == "none":
-            return "No event stands out from the noise near this time."
-        if not self.quality.fits:
-            return f"No model fits this dip of SNR {self.quality.snr:.0f}, so nothing is measured."
-        shown = {key: own for key, own in self.parameters.items() if own.value is not None and own.sigma}
-        edges = [(f"{name}_s", f"{name} at", "s") for name in ("immersion", "emersion") if f"{name}_s" in shown]
-        wanted = [
-            *(edges or [("time_s", "closest at", "s")]),
-            *([("radius_m", "radius", "m"), ("distance_au", "distance", "au")] if self.scene else []),
-            ("chord_m", "chord", "m"),
-            ("star_diameter_mas", "star's diameter", "mas"),
-        ]
-        parts = [f"{words} {shown[key].words(unit)}{self._clock(key)}" for key, words, unit in wanted if key in shown]
-        second = " The star is double." if (self.details.get("double_star") or {}).get("detected") else ""
-        return f"{_WORDS.get(self.model, 'A small body')} at SNR {self.quality.snr:.0f}: {', '.join(parts)}.{second}"
-
-    def _clock(self, key: str) -> str:
-        """The time of day that goes with a key in seconds."""
-        name = key.removesuffix("_s")
-        if utc := self.details.get(f"{name}_utc"):
-            return f" ({to_the_millisecond(utc)} UTC)"
-        clock = self.details.get(f"{name}_by_the_clock")
-        return f" ({to_the_millisecond(clock)} by the file's clock)" if clock else ""
+        return provider("fit verdict")(self)
 
     def rows(self) -> list[Row]:
         return [
@@ -95,8 +122,11 @@ class Fit(Result):
         titles = {"posterior": "Sampling"} if self.samples else {}
         if (details.get("double_star") or {}).get("detected"):
             titles["double_star"] = "Double star"
+        families = sorted(self.families, key=lambda one: one.score)
         return {
-            "Families of models": [self._listed(one) for one in self.families],
+            "Families of models": [
+                {key: one[key] for key in ("family", "probability", "chi2", "parameters", "chosen")} for one in families
+            ],
             "Telescopes": list(self.telescopes),
             "Alternatives": details.get("alternatives", []),
             "Shapes": [{"shape": name} | row for name, row in details.get("shapes", {}).items()],
@@ -104,19 +134,67 @@ class Fit(Result):
             "Priors": priors if self.samples else [],
         } | {title: [details[key]] for key, title in titles.items() if details.get(key)}
 
-    def _listed(self, family: Family) -> Row:
-        """One that lags far behind in coarse bins is not fitted to the end, and may then do no better than no event."""
-        if family.family != "none" and family.chi2 >= self.window.empty:
-            return {"family": family.family, "note": "ruled out early"}
-        return family
-
     def remarks(self) -> list[str]:
         return self.notes
 
     def to_dict(self) -> Row:
-        head = {"model": self.model, "parameters": self.parameters}
-        tail = {"families": self.families, "telescopes": self.telescopes, "notes": self.notes}
-        return plain(head | self.quality | self.details | tail)
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "model": self.model, "parameters": self.parameters}
+        tail = {"families": self.families, "telescopes": self.telescopes, "notes": self.notes, "flags": self.flags}
+        return plain(head | self.quality | self.details | tail | {"provenance": self.provenance})
+
+    def stored(self) -> Row:
+        """With the binned light curves too, so that a fit that is loaded again can be drawn."""
+        if not (window := self.window):
+            return self.to_dict()
+        setup = window.view.setup
+        curves = {name: getattr(window, name) for name in _CURVES} | {"model": self.curves}
+        return self.to_dict() | {"light_curves": plain(curves | {"setup": setup.to_dict()})}
+
+    def write(self, path: PathLike) -> Path:
+        """Save it as JSON, as `occulta fit -o FILE.json` does."""
+        return write_text(path, json.dumps(self.stored(), allow_nan=False))
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Fit":
+        """A fit that this or an earlier version has saved as JSON."""
+        path = readable(path)
+        try:
+            stored = json.loads(path.read_bytes())
+            if stored.get("format", FORMAT) != FORMAT:
+                raise KeyError("format")
+            if stored.get("format_version", 1) > FORMAT_VERSION:
+                raise OccultaError(f"{path} was written by a later version of occulta")
+            return cls._of(stored)
+        except OccultaError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise OccultaError(
+                f"{path} is not a whole result of a fit; make one with occulta fit -o FILE.json"
+            ) from None
+
+    @classmethod
+    def _of(cls, stored: Row) -> "Fit":
+        names = [part.name for part in fields(Quality)]
+        quality = Quality(**{name: ({"fits": True} | stored)[name] for name in names})
+        details = {key: value for key, value in stored.items() if key not in (*_OWN_KEYS, *names)}
+        details |= {key: _Stored(details[key]) for key in ("double_star", "posterior") if details.get(key)}
+        window, curves = None, np.empty((0, 0))
+        if own := stored.get("light_curves"):
+            window = Window(observe(Setup.from_dict(own["setup"])), *(np.array(own[name], float) for name in _CURVES))
+            curves = np.array(own["model"], float)
+        return cls(
+            stored["model"],
+            {key: Estimate(**row) for key, row in stored["parameters"].items()},
+            quality,
+            [TelescopeFit(**row) for row in stored["telescopes"]],
+            stored["notes"],
+            window,
+            curves,
+            details,
+            families=[Family(**row) for row in stored.get("families", ())],
+            flags=[Flag(**row) for row in stored.get("flags", ())],
+            provenance=stored.get("provenance", {}),
+        )
 
     def write_samples(self, path: PathLike) -> Path:
         """Save the posterior's weighted samples as ECSV."""

@@ -27,7 +27,7 @@ def _axis(middle: float, reach: float) -> tuple[float, str]:
 def fitted(fit: Fit) -> Row:
     """Every telescope's data, model and whitened residuals; of many telescopes, the strongest first."""
     window, middle = fit.window, middle_of(fit)
-    residuals = window.whitened - window.whiten(fit.curves[None])[0]
+    residuals = window.residuals
     factor, across = _axis(middle, float(np.abs(window.time - middle)[window.weight > 0].max()))
     order = np.arange(len(fit.telescopes))
     curves = []

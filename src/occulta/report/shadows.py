@@ -70,7 +70,7 @@ def _draw_fit(figure: Any, fit: Fit, columns: int, residuals: bool) -> None:
     window = fit.window
     middle = fit.parameters["time_s"]["value"] or float(np.median(fit.window.time))
     shown = np.sort(np.argsort([-row["snr"] for row in fit.telescopes])[:6])
-    whitened = window.whitened - window.whiten(fit.curves[None])[0]
+    whitened = window.residuals
     rows = -(-shown.size // columns)
     grid = figure.add_gridspec(rows * (1 + residuals), columns, height_ratios=[3, 1][: 1 + residuals] * rows)
     for place, n in enumerate(shown):

@@ -15,7 +15,6 @@ from ..common.provenance import provenance
 from ..common.results import Progress, Result, Row, plain, quiet, write_table
 from ..common.tables import Array
 from ..common.threads import serial_algebra
-from ..fitting.inference.descent import Point, descend
 from ..forecasting.fisher import natural_scales
 from ..forecasting.signal import sampling, whiten
 from ..model.curves import curves, derivatives
@@ -34,6 +33,7 @@ from ..searching.region import Region
 from ..searching.survey.division import Division
 from ..searching.survey.settings import Settings
 from ..searching.vetoes.rounds import Searcher
+from ..searching.vetoes.shadow.descent import Point, descend
 from ..sky.star import Star
 from ..sky.surface import Spot, Surface
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import fft
 
 from ....common.tables import Array
-from ....fitting.inference.descent import Point, descend
 from ...bank.templates import POINT_LIKE
 from ...filter.clocks import CLOCK_SIGMAS
+from .descent import Point, descend
 from .models import DEPTH, SIZE, TIME, Model, Round
 
 FIT_STEPS: Final = 14  # of Levenberg-Marquardt; a shadow needs about six, and a mimic never gets there

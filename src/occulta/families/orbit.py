@@ -1,0 +1,46 @@
+"""What the place in the sky and the date say about a shadow's velocity."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.tables import Array
+from ..common.units import AU
+from ..inference.parameters import Constraint, Values
+from ..instrument.array import TelescopeArray
+from ..model.pointing import Pointing
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """The shadow's velocity against distance, for a body near a circular orbit."""
+
+    log_distance: Array  # of au
+    speed: Array  # km/s
+    angle: Array | None
+    scatter: Array
+
+    @classmethod
+    def of(cls, pointing: Pointing, array: TelescopeArray) -> "Orbit":
+        distance = np.geomspace(0.3, 1e6, 300)
+        speed, angle, scatter = pointing.motion(array, distance * AU)
+        return cls(np.log(distance), speed / 1e3, None if angle is None else np.unwrap(angle), scatter / 1e3)
+
+    def at(self, distance: Array) -> tuple[Array, Array | None, Array]:
+        def read(column: Array) -> Array:
+            return np.interp(np.log(distance), self.log_distance, column)
+
+        return read(self.speed), None if self.angle is None else read(self.angle), read(self.scatter)
+
+    def constraint(self, directed: bool, speeds: float) -> Constraint:
+        """It takes the place of a log-uniform speed over `speeds` e-folds, and if `directed`, of a uniform angle."""
+
+        def terms(values: Values) -> tuple[Array, Array]:
+            speed, (usual, angle, scatter) = values["speed_km_s"], self.at(values["distance_au"])
+            if angle is None or not directed:
+                return ((speed - usual) / scatter)[None], np.log(speeds * speed / scatter / math.sqrt(2 * math.pi))
+            off = (speed * np.exp(1j * (np.radians(values["angle_deg"]) - angle)) - usual) / scatter
+            return np.array([off.real, off.imag]), np.log(speeds * (speed / scatter) ** 2)
+
+        return Constraint("orbit", "Gaussian in velocity about a circular orbit", terms)

@@ -1,0 +1,192 @@
+"""A round body of up to a few tens of Fresnel scales, with the seven parameters of Lacki (2014)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..common.tables import Array
+from ..inference.data import EventData
+from ..inference.likelihood import Posterior
+from ..inference.model import LightCurveModel
+from ..inference.parameters import Parameter, Parameters, Values
+from ..inference.priors import LogUniform, Uniform
+from ..model.discs import LARGEST, WIDEST, discs
+from ..model.event import THEORIST
+from ..model.event import Parameters as Seven
+from ..model.view import View
+from ..signal.dips import CLEAR
+from .guesses import extents, joined, spread
+from .setting import Setting, scale_m, star_m, uas_per_scale
+
+_FRINGES = 3.0  # Fresnel scales outside the blurred limb within which a track is taken to pass
+_EDGED = 2.0  # Fresnel scales in a radius, from which a shadow has edges
+_TRIALS = 700  # in the first scan; three times as many where the dip may be noise
+_SIZES = (
+    0.4,
+    0.8,
+    1.5,
+    3.0,
+    7.0,
+)  # each range between these is followed apart: a larger body farther off mimics a smaller
+_STRIDE = 4  # nodes of the table between the first trials
+_HOPS = np.array([0.55, 0.75, 0.88, 1.12, 1.3, 1.7])  # factors on the radius
+
+
+def seven(values: Mapping[str, Any]) -> Seven:
+    """In SI units."""
+    return Seven(*(values[key] * unit for key, unit in THEORIST.items()))
+
+
+class RoundBody(LightCurveModel):
+    """If the flux fraction is not stated, a fit compares the variant in which the star gives the `whole` light, as it
+    does where the sky has been taken off, with the one in which it is free."""
+
+    name = "round"
+
+    def __init__(self, setting: Setting, whole: bool = False) -> None:
+        self.setting, self.table, self.whole = setting, discs(setting.view), whole
+        self.prior_probability = 0.4 if setting.knows("star_fraction") else 0.2
+        speed, directed = setting.speed(), setting.extended or setting.knows("angle_deg")
+        own = [
+            setting.time("time_s"),
+            Parameter("star_fraction", 1.0) if whole else setting.fraction(),
+            setting.distance(1, 1e5),
+            speed,
+            setting.star(),
+            Parameter("radius_m", LogUniform(1, 1e6), "m", "log", 1e-9),
+            Parameter(
+                "impact_m", Uniform(-1.0 * setting.extended, 1), "m", per=self._reach, relative_to="the shadow's reach"
+            ),
+            setting.direction("angle_deg"),
+        ]
+        orbit = (
+            [setting.orbit.constraint(directed, math.log(speed.support[1] / speed.support[0]))] if setting.orbit else []
+        )
+        self.parameters = Parameters(own, orbit)
+
+    def _reach(self, values: Values) -> Array:
+        return values["radius_m"] + star_m(values) + _FRINGES * scale_m(values) + np.abs(self.setting.positions).max()
+
+    def _turned(self, angle: Array) -> np.ndarray:
+        """Each telescope's metres across the track, plus i times those along it."""
+        return self.setting.positions * np.exp(-1j * np.radians(angle))[:, None]
+
+    def delays(self, values: Values, view: View) -> Array:
+        return (self._turned(values["angle_deg"]).imag / (1e3 * values["speed_km_s"][:, None]))[..., None] * np.ones(2)
+
+    def possible(self, values: Values) -> np.ndarray:
+        scale = scale_m(values)
+        return (values["radius_m"] < LARGEST * scale) & (star_m(values) < WIDEST * scale)
+
+    def mean_flux(self, values: Values, view: View, times: Array, widths: Array) -> Array:
+        scale, speed, turned = scale_m(values), 1e3 * values["speed_km_s"], self._turned(values["angle_deg"])
+        across = (turned.real - values["impact_m"][:, None]) / scale[:, None]
+        along = values["time_s"][:, None] + turned.imag / speed[:, None]
+        flux = self.table.change(
+            values["radius_m"] / scale, star_m(values) / scale, across, along, speed / scale, times, widths
+        )
+        flux *= values["star_fraction"][:, None, None]
+        flux += 1
+        return flux
+
+    def _placed(self, values: Mapping[str, Any], miss: Any, passage: Any, angle: Any, place: Any) -> dict[str, Any]:
+        """With a track in this direction, which misses the `place` by so many metres at the time of `passage`."""
+        turned = place * np.exp(-1j * np.radians(angle))
+        moved = {"impact_m": miss + turned.real, "time_s": passage - turned.imag / (1e3 * values["speed_km_s"])}
+        return {**values, **moved, "angle_deg": angle}
+
+    def _scan(self, data: EventData, count: int) -> dict[str, Any]:
+        """Shadows of all sizes with about the length of the square dips."""
+        rng, setting = data.rng, self.setting
+        start, end = extents(data)[rng.integers(len(extents(data)), size=count)].T
+        length = np.maximum(end - start, data.cadence)
+        large = rng.random(count) < 0.35
+        rho, star = self.table.nearest(
+            np.where(large, spread(data, 1.5, 20, count), spread(data, 0.1, 3, count)),
+            spread(data, 0.05, 3, count),
+            _STRIDE,
+        )
+        miss = rng.uniform(-1.0 * setting.extended, 1, count) * np.where(large, 0.95 * rho, rho + star + 1.5)
+        crossed = np.where(
+            large,
+            2 * np.sqrt(np.abs(rho**2 - miss**2)) + 0.6,
+            spread(data, 0.3, 2, count) * (1.5 + 1.4 * np.maximum(rho, star)),
+        )
+        values = self.parameters.from_unit_cube(rng.random((count, len(self.parameters.free))))
+        if not setting.knows("distance_au"):
+            speed = 1e3 * values["speed_km_s"] if setting.knows("speed_km_s") else spread(data, 2e3, 6e4, count)
+            values["distance_au"] = (speed * length / crossed / scale_m({"distance_au": 1.0})) ** 2
+        scale = scale_m(values)
+        values |= {
+            "speed_km_s": crossed * scale / length / 1e3,
+            "radius_m": rho * scale,
+            "star_radius_uas": star * uas_per_scale(values),
+        }
+        angle = values["angle_deg"]
+        if setting.orbit and setting.extended and (usual := setting.orbit.at(values["distance_au"])[1]) is not None:
+            angle = np.degrees(usual) + rng.normal(0, 10, count)
+        middle = setting.positions @ data.view.weights
+        place = np.where(rng.random(count) < 0.5, middle, rng.choice(setting.positions, count, p=data.view.weights))
+        passage = (start + end) / 2 + rng.normal(0, length / 4) * ~large * (rng.random(count) < 0.6)
+        return self._placed(values | {"star_fraction": 1.0}, miss * scale, passage, angle, place)
+
+    def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
+        """The best of each size in a scan. A trial's depth is tuned by its flux fraction, or by a small body's area."""
+        parameters, setting = self.parameters, self.setting
+        slowest = (
+            1e3
+            * setting.stated_range("speed_km_s")[0]
+            / scale_m({"distance_au": setting.stated_range("distance_au")[1]})
+        )
+        if slowest * (data.dip.length - 2 * data.cadence) > 2 * (LARGEST + WIDEST) and data.dip.snr > CLEAR:
+            return {}
+        count = _TRIALS * (3 if data.dip.snr < 2 * CLEAR else 1) // (1 if data.rough else 3)
+        values = parameters.values(parameters.coordinates(self._scan(data, count)))[0]
+        model = data.whitened - Posterior(self, data).likelihood.residuals(values)
+        norm, match = np.einsum("ij,ij->i", model, model) + 1e-30, model @ data.whitened
+        wanted, rho = np.maximum(np.nan_to_num(match / norm), 1e-6), values["radius_m"] / scale_m(values)
+        fraction = parameters.values(
+            parameters.coordinates(values | {"star_fraction": values["star_fraction"] * wanted})
+        )[0]["star_fraction"]
+        wanted *= values["star_fraction"] / fraction
+        area = np.clip(
+            wanted, np.where(rho < _SIZES[0], 0, 0.7), np.where(rho < _SIZES[0], (_SIZES[0] / rho) ** 2 + 0.4, 1.4)
+        )
+        factor = area * fraction / values["star_fraction"]
+        gain = np.nan_to_num(factor * (2 * match - factor * norm), nan=-np.inf)
+        values |= {"star_fraction": fraction, "radius_m": values["radius_m"] * np.where(rho < 1, np.sqrt(area), 1)}
+        order, sizes = np.argsort(-gain), np.searchsorted(_SIZES, rho)
+        kept = {*order[:6], *(row for size in set(sizes) for row in order[sizes[order] == size][:3])}
+        rows = [row for row in order if row in kept and gain[row] > 0.5 * gain[order[0]]] or [order[0]]
+        return {key: value[rows] for key, value in values.items()}
+
+    def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
+        """Mirror tracks, which a compact or a straight array hardly tells apart; and larger and smaller bodies whose
+        limb passes as near, as fringes make a row of minima along that line."""
+        positions, weights = self.setting.positions, data.view.weights
+        middle, angle = positions @ weights, best["angle_deg"]
+        turned = middle * np.exp(-1j * math.radians(angle))
+        miss, passage = best["impact_m"] - turned.real, best["time_s"] + turned.imag / (1e3 * best["speed_km_s"])
+        radii = best["radius_m"] * _HOPS
+        misses = math.copysign(1, miss) * np.maximum(abs(miss) + radii - best["radius_m"], 0.1 * scale_m(best))
+        hops = self._placed({**best, "radius_m": radii}, misses, passage, angle, middle)
+        if not self.setting.extended:
+            return hops
+        axis = np.degrees(np.angle((positions - middle) ** 2 @ weights))
+        angles = np.array([angle, axis + 180 - angle, axis + 180 - angle, angle + 180, angle + 180])
+        return joined(hops, self._placed(best, miss * np.array([-1, -1, 1, 1, -1]), passage, angles, middle))
+
+    def reported(self, values: Values, view: View) -> Values:
+        p = seven(values)
+        found = p.reported() | {"star_fraction": values["star_fraction"]}
+        if not (self.setting.extended or self.setting.knows("angle_deg")):
+            del found["angle_deg"]
+        half = np.sqrt(np.where((p.rho >= _EDGED) & (np.abs(p.impact) < p.radius), p.radius**2 - p.impact**2, np.nan))
+        edges = {"immersion_s": p.time - half / p.speed, "emersion_s": p.time + half / p.speed}
+        return (
+            found
+            | edges
+            | {"duration_s": 2 * half / p.speed, "chord_m": 2 * half, "drop": values["star_fraction"] + 0 * half}
+        )

@@ -1,1 +1,0 @@
-"""From a recording to the samples of one event, with their noise."""

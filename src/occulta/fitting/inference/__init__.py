@@ -1,1 +1,0 @@
-"""Minima, intervals and posteriors of any likelihood."""

@@ -1,1 +1,0 @@
-"""A body so large that each edge diffracts alone."""

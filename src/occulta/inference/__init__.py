@@ -1,0 +1,1 @@
+"""One likelihood, optimiser, sampler and comparison for every light-curve model."""

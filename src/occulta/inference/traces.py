@@ -1,0 +1,88 @@
+"""Each telescope's samples around an event, over their baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.errors import OccultaError
+from ..common.tables import Array
+from ..instrument.readout import Readout
+from ..recording.channel import Channel
+from ..signal.dips import FEWEST
+from ..signal.scatter import median, step_scatter
+
+Span = tuple[float, float]
+_GAP = 4.5  # cadences; a few dropped frames leave the noise on either side as good as adjacent
+_NEIGHBOURS = 2  # on each side, whose timestamps show where a frame belongs
+_MISPLACED = 0.2  # of a cadence: a smaller offset is the rounding of a timestamp, or the camera's own jitter
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    name: str
+    time: Array
+    time_error: Array  # where a timestamp disagrees with its neighbours
+    tick: np.ndarray  # counts the samples, and the cadences in gaps
+    change: Array  # the flux over its baseline, less one
+    scale: Array  # the file's own errors, over their median
+    cadence: float
+    exposure: float
+    readout: Readout
+    fitted: slice  # the samples that are fitted; the others only show the noise
+
+    def passed(self, frequency: Array) -> Array:
+        """The spectrum that white noise has behind the readout, at so many cycles per sample."""
+        if not self.readout:
+            return np.ones(frequency.size)
+        folded = frequency + np.arange(-6, 7)[:, None]
+        return np.sum(np.abs(self.readout.response(folded / self.cadence) * np.sinc(folded)) ** 2, axis=0)
+
+
+def _regular(time: Array) -> tuple[Array, Array]:
+    """The times with each misplaced stamp moved to where its neighbours put it, and the errors that this leaves."""
+    if time.size <= 2 * _NEIGHBOURS:
+        return time, np.zeros(time.size)
+    steps = np.diff(time)
+    step = float(median(steps))
+    if np.ptp(steps) < _MISPLACED * step:
+        return time, np.zeros(time.size)
+    lags = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    padded = np.r_[time[0] + step * lags[:_NEIGHBOURS], time, time[-1] + step * lags[-_NEIGHBOURS:]]
+    offset = median(np.lib.stride_tricks.sliding_window_view(padded, lags.size) - step * lags) - time
+    moved = time + offset * (np.abs(offset) > _MISPLACED * step)
+    return (moved if (np.diff(moved) > 0).all() else time), np.abs(offset) / 2
+
+
+def trace(
+    channel: Channel, readout: Readout, star: int, event: Span, fitted: Span, read: Span, masked: Sequence[Span]
+) -> Trace | None:
+    """The samples within `read`, without the `masked` ones. None if the telescope did not record the `event`."""
+    rows = channel.between(*read)
+    time, error = _regular(np.asarray(channel.time[rows], float))
+    flux = np.asarray(channel.flux[star, rows], dtype=float)
+    scale = np.ones(time.size) if channel.error is None else np.asarray(channel.error[star, rows], dtype=float)
+    good = np.isfinite(flux)
+    for start, end in masked:
+        good &= (time < start) | (time > end)
+    time, error, flux, scale = time[good], error[good], flux[good], scale[good]
+    outside = np.maximum(event[0] - time, time - event[1])
+    inside = slice(*np.searchsorted(time, fitted))
+    if time.size < FEWEST or inside.stop - inside.start < 4 or outside.min() > event[1] - event[0] + channel.cadence:
+        return None
+    if not step_scatter(flux):
+        raise OccultaError(f"{channel.name} has no noise to measure near this time")
+    beside = flux[inside][outside[inside] > 0]
+    level = float(median(beside) if beside.size else flux[inside].max())
+    if level <= 0:
+        raise OccultaError(
+            f"{channel.name} has no positive baseline near this time; is its flux a current or a magnitude "
+            "(--flux-format)?"
+        )
+    steps = np.diff(time)
+    cadence = float(steps[steps < 1.6 * median(steps)].mean())
+    tick = np.r_[0, np.cumsum(np.where(steps > _GAP * cadence, np.minimum(steps / cadence, time.size), 1).astype(int))]
+    usual = median(scale[scale > 0]) if (scale > 0).any() else 1.0
+    scale = np.where(scale > 0, scale / usual, 1.0)
+    exposure = channel.exposure or cadence
+    return Trace(channel.name, time, error, tick, flux / level - 1, scale, cadence, exposure, readout, inside)

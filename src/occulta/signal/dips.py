@@ -1,0 +1,108 @@
+"""All the dips in one light curve, whose noise is not known beforehand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.tables import Array
+from .baseline import filled
+from .boxes import Box, strongest_box
+from .scatter import despiked
+from .whittle import NoiseModel, fit_noise
+
+CLEAR = 6.0  # the SNR of a dip that is surely not noise
+FEWEST = 12  # samples in which a dip can be told from noise
+_WINGS = 0.25  # of a dip's length, or of the light beside it: how far its edges and fringes reach
+
+
+@dataclass(frozen=True)
+class Dip:
+    """A square dip, which says where an event lies before any model is fitted."""
+
+    start: float
+    end: float
+    depth: float  # as a fraction of the baseline
+    snr: float
+    open_start: bool = False  # whether the data begin in it, or so near its start that they may
+    open_end: bool = False
+
+    @property
+    def middle(self) -> float:
+        return (self.start + self.end) / 2
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+    def distance(self, start: float, end: float | None = None) -> float:
+        """The seconds from it to a time, or to a range of times."""
+        return max(self.start - (start if end is None else end), start - self.end, 0)
+
+
+def _wings(box: Box, count: int) -> int:
+    length = box.last - box.first
+    return 1 + int(_WINGS * min(length, (count - length) / 2))
+
+
+def _noise_beside(values: Array, live: np.ndarray, box: Box) -> tuple[NoiseModel, float]:
+    """The noise without the dip and its edges, and the dip's depth."""
+    place, wings = np.arange(values.size), _wings(box, values.size)
+    inside = (place >= box.first) & (place < box.last)
+    away = (np.abs(place - box.first + 0.5) > wings) & (np.abs(place - box.last + 0.5) > wings)
+    near = ~inside & (np.abs(place - (box.first + box.last) / 2) < 3 * (box.last - box.first) + FEWEST)
+    level, floor = (values[part & away if (part & away).any() else part].mean() for part in (near, inside))
+    # A brief event has no flat floor, so only a long one adds to what is known of the noise.
+    quiet = live & away & (~inside | (box.last - box.first > values.size / 4))
+    quiet = quiet if quiet.sum() >= FEWEST else live
+    return _noise(values + inside * (level - floor), quiet), level - values[inside].mean()
+
+
+def _noise(values: Array, live: np.ndarray) -> NoiseModel:
+    return fit_noise(filled(values, live)).times(1 / live.mean())
+
+
+def _strongest(values: Array, live: np.ndarray, touching: tuple[int, int] | None) -> tuple[Box, float]:
+    """The strongest dip and its depth. Its own power would hide it in the spectrum, and a drift would win in white
+    noise. So it is sought in both ways, and then in the noise that lies beside each of the two."""
+    found: list[tuple[Box, float]] = []
+    for spectrum in np.ones_like, _noise(values, live).at:
+        box = strongest_box(values, spectrum, touching)
+        for _ in range(0 if any(_same(box, other, values.size) for other, _ in found) else 2):
+            noise, depth = _noise_beside(values, live, box)
+            box, before = strongest_box(values, noise.at, touching), box
+            if _same(box, before, values.size):
+                found.append((box, depth))
+                break
+    return max(found, key=lambda pair: pair[0].snr) if found else (box, _noise_beside(values, live, box)[1])
+
+
+def _same(box: Box, other: Box, count: int) -> bool:
+    return abs(box.first - other.first) + abs(box.last - other.last) <= 2 * _wings(other, count)
+
+
+def _dip(time: Array, step: float, box: Box, depth: float, ends: Array) -> Dip:
+    start, end = time[box.first] - step / 2, time[box.last - 1] + step / 2
+    near = 2 * step + _WINGS * min(end - start, ends[1] - ends[0] - (end - start))
+    return Dip(float(start), float(end), depth, box.snr, bool(start - ends[0] < near), bool(ends[1] - end < near))
+
+
+def find_dips(time: Array, values: Array, step: float, most: int) -> list[Dip]:
+    """Up to `most` clear dips in the relative flux `values`, the strongest first. Lone bad frames are none."""
+    found: list[Dip] = []
+    values, live = despiked(values, 1), np.ones(time.size, bool)
+    while len(found) < most and live.sum() >= FEWEST and np.ptp(values):
+        box, depth = _strongest(values, live, None)
+        if box.snr < CLEAR or live[box.first : box.last].mean() < 0.5:
+            break
+        found.append(_dip(time, step, box, depth, time[[0, -1]]))
+        wings = _wings(box, time.size)
+        live[max(box.first - wings, 0) : box.last + wings] = False
+        values = filled(values, live)
+    return found
+
+
+def best_dip(time: Array, values: Array, step: float, start: float, end: float) -> Dip:
+    """The strongest dip, however weak, that touches a range of times."""
+    first, last = np.searchsorted(time, [start, end]).clip([0, 1], [time.size - 1, time.size])
+    box, depth = _strongest(values, np.ones(time.size, bool), (int(first), int(max(last, first + 1))))
+    return _dip(time, step, box, depth, time[[0, -1]])

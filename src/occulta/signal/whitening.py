@@ -1,0 +1,88 @@
+"""The covariance of binned noise, and the transform that makes it white."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, linalg
+
+from ..common.tables import Array
+
+_NEGLIGIBLE = 1e-15  # smaller elements of a whitening matrix are dropped, as their products underflow and are slow
+_ROUNDING = 1e-15  # the relative error of the variance of a long sum
+
+
+def binned_covariance(frequency: Array, power: Array, ticks: np.ndarray, counts: np.ndarray) -> Array:
+    """Of the means of bins that hold `counts` samples from the `ticks` on, in noise of this spectrum."""
+    starts = ticks - ticks[0]
+    ends = starts + counts
+    size = fft.next_fast_len(max(4 * int(ends.max()), 2048), True)
+    lags = fft.irfft(np.interp(fft.rfftfreq(size), frequency, power), size)[: ends.max()]
+    summed = np.r_[0, np.cumsum(2 * np.cumsum(lags) - lags[0])]  # the variance of a sum of so many samples in a row
+    edges, places = np.unique(np.r_[starts, ends], return_inverse=True)
+    between = summed[np.abs(edges[:, None] - edges)]
+    low, high = places.reshape(2, -1)
+    between = between[high] - between[low]
+    covariance = (between[:, low] - between[:, high]) / 2
+    covariance.flat[:: counts.size + 1] += 20 * _ROUNDING * summed.max()
+    return covariance / np.outer(counts, counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Whitener:
+    """For curves shaped (telescope, bin). Each telescope's own noise is a matrix, and whatever couples the telescopes,
+    or is linear in a few unknowns, is a term of low rank on top.
+    """
+
+    matrices: Array  # (telescope, bin, bin); zero where a telescope has fewer bins
+    log_determinant: float
+    suspects: Array  # rows of curves
+    terms: tuple[tuple[Array, Array], ...] = ()  # orthonormal rows, and the same times the part that is taken out
+
+    @classmethod
+    def of(cls, covariances: list[Array], suspects: Array) -> "Whitener":
+        size = suspects.shape[2]
+        matrices, log_determinant = np.zeros((len(covariances), size, size)), 0.0
+        for matrix, covariance in zip(matrices, covariances, strict=True):
+            scatter = np.sqrt(np.diag(covariance))
+            root = linalg.cholesky(covariance / scatter / scatter[:, None], check_finite=False)
+            inverse = linalg.lapack.dtrtri(root)[0]
+            matrix[: scatter.size, : scatter.size] = inverse * (np.abs(inverse) > _NEGLIGIBLE) / scatter[:, None]
+            log_determinant += 2 * float(np.log(np.diag(root) * scatter).sum())
+        return cls(matrices, log_determinant, suspects)
+
+    def plain(self, curves: Array) -> Array:
+        """Rows of curves, as rows of independent values of unit variance, one for each bin."""
+        white = np.empty(curves.shape)
+        np.matmul(curves.transpose(1, 0, 2), self.matrices, out=white.transpose(1, 0, 2))
+        white = white.reshape(len(curves), -1)
+        for axes, taken in self.terms:
+            white -= (white @ axes.T) @ taken
+        return white
+
+    @cached_property
+    def _apart(self) -> Array:
+        return np.linalg.qr(self.plain(self.suspects).T)[0]
+
+    def __call__(self, curves: Array) -> Array:
+        """As `plain`, but with the part along each of the `suspects` moved to a value of its own, after the bins'."""
+        white = self.plain(curves)
+        if not len(self.suspects):
+            return white
+        along = white @ self._apart
+        white -= along @ self._apart.T
+        return np.hstack([white, along])
+
+    def marginalising(self, curves: Array) -> "Whitener":
+        """With any sum of these rows of curves added to the noise; each row's factor has a unit Gaussian prior."""
+        if not len(curves):
+            return self
+        white = self.plain(curves)
+        strength, mixing = np.linalg.eigh(white @ white.T)
+        kept = strength > max(1e-4, 1e-13 * strength[-1])  # a weaker one adds nothing to the variance
+        strength = strength[kept]
+        axes = (mixing[:, kept] / np.sqrt(strength)).T @ white
+        term = axes, axes * (1 - 1 / np.sqrt(1 + strength))[:, None]
+        return Whitener(
+            self.matrices, self.log_determinant + float(np.log1p(strength).sum()), self.suspects, (*self.terms, term)
+        )
