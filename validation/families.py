@@ -17,7 +17,8 @@ from . import binomial, events, many, nuisances
 
 FIRST, COUNT = 3000, 600  # seeds; the fit was developed on those below
 ARRAYS = {None: 0.52, "veritas": 0.3, "magic-lst1": 0.06, "ctao-north": 0.07, "cta-e": 0.05}
-WARNINGS = {"weak", "no_fit", "ambiguous", "clock_fault", "not_converged"}  # codes of a fit's flags
+BRIGHT = 0.3  # mas: a wider star is seen with binoculars, so its observer states its magnitude
+WARNINGS = {"weak", "no_fit", "ambiguous", "clock_fault", "not_converged", "wide_star"}  # codes of a fit's flags
 LEVELS = 0.6827, 0.95
 PARTS = 16  # instants in an exposure
 FINE_PARTS = 512  # in one that holds a sharp edge, whose time would otherwise be rounded to the nearest instant
@@ -76,6 +77,11 @@ def _margins(rng, family, length, exposure, long):
     if family == "edge":
         return [max(length * rng.uniform(0.25, 1), 30 * exposure) for _ in range(2)]
     return [max(length * rng.uniform(1.2, 3), 250 * exposure + length / 2) for _ in range(2)]
+
+
+def magnitude(rng, diameter):
+    """V, from the surface brightness of a star of any type. The Sun would have a diameter of 0.037 mas at V = 12."""
+    return float(np.clip(12 - 5 * np.log10(max(diameter, 0.004) / (0.037 * events.spread(rng, 0.4, 5))), -2, 20))
 
 
 def drawn(seed):
@@ -138,6 +144,8 @@ def drawn(seed):
     if shadow.second_star:  # found for white noise, and lowered by as much as correlated noise lowers the event's SNR
         left = shadow.second_star(_instants(time, g.exposure, PARTS), lambda values: values.mean(axis=1))
         second = np.sqrt(left * np.sum(shares**2)) / sigma * min(contrast / nuisances.Noise(False).snr(change), 1)
+    if os.environ.get("FAMILIES_MAGNITUDES") != "no" and (g.diameter > BRIGHT or rng.random() < 0.5):
+        options["vmag"] = magnitude(rng, g.diameter)
     setup, present = Setup(array, Star(), band=events.BAND), tuple(key for key in has if has[key])
     return Case(family, Recording(channels), setup, options, truth, contrast / sigma, second, make.__name__, present)
 

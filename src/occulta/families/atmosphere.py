@@ -32,8 +32,8 @@ _MOST_PIECES = 12
 # The seconds for a scale height over those of the chord: Jupiter has 0.0002 and Triton 0.007, and a graze far more.
 _THICKNESS = LogUniform(5e-4, 0.1)
 _TRIALS = 40
-# Of the bodies that are over 1,000 km wide, about a third have an atmosphere; no smaller one is known to.
-_HOLDS_AIR, _PRIORS = 1000.0, (0.01, 0.1)
+# Of the bodies that are over 1,500 km wide, about a third have an atmosphere; no smaller one is known to.
+_HOLDS_AIR, _PRIORS = 1500.0, (0.01, 0.1)
 
 
 @inlined

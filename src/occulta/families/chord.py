@@ -187,11 +187,20 @@ class Chord(LargeBody):
         return joined(self._scan(data, best_in_rows(self, data, trials), max(length / 8, 2 * data.cadence)))
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
-        """Where the noise is large, an edge has many minima."""
+        """Where the noise is large, an edge has many minima. Beside a bad frame it has two."""
         start = {key: np.full((1, 1), value) for key, value in best.items()}
-        return (
-            joined(self._scan(data, start, max(data.dip.length / 8, 2 * data.cadence))) if type(self) is Chord else {}
+        return joined(
+            self._scan(data, start, max(data.dip.length / 8, 2 * data.cadence)), self._frames_apart(best, data)
         )
+
+    def _frames_apart(self, best: Mapping[str, float], data: EventData) -> Values:
+        times = data.time.ravel()[np.nonzero(data.whitener.suspects.reshape(-1, data.time.size))[1]]
+        near = [
+            key
+            for key in best
+            if key.endswith(("ersion_s", "ppearance_s")) and (np.abs(times - best[key]) < 2 * data.cadence).any()
+        ]
+        return joined(*({**best, key: best[key] + data.cadence * np.array([-1, 1])} for key in near))
 
     def reported(self, values: Values, view: View) -> Values:
         setting = self.setting

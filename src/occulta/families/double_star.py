@@ -87,7 +87,7 @@ class DoubleStar(Chord):
             for side in self.sides
             for part in (1, 2 * best["second_star_fraction"])
         ]
-        return joined(*swapped)
+        return joined(*swapped, self._frames_apart(best, data))
 
     def reported(self, values: Values, view: View) -> Values:
         own = "second_star_fraction", *(f"{side}_delay_s" for side in self.sides)

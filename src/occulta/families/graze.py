@@ -10,6 +10,7 @@ from ..inference.data import EventData
 from ..inference.parameters import Parameter, Values
 from ..model.view import View
 from ..signal.boxes import strongest_box
+from ..signal.dips import FEWEST
 from .chord import Chord
 from .guesses import best_in_rows, joined
 from .limbs import limbs
@@ -46,10 +47,11 @@ class Graze(Chord):
         return super().possible(values) & (np.diff(times, axis=0) > 0).all(axis=0)
 
     def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
-        """The brightest stretch within the best plain chord, and within any two square dips."""
+        """The brightest stretch within the best plain chord, and within any two square dips; and a second dip on each side."""
         if not (plain := self._outer(data)):
             return {}
-        trace, rows = data.bins.traces[int(data.calibration.weights.argmax())], []
+        trace_number = int(data.calibration.weights.argmax())
+        trace, rows = data.bins.traces[trace_number], []
         pairs = [sorted((data.dip, other), key=lambda dip: dip.start) for other in data.parts[1:]]
         for start, end in (
             (plain["immersion_s"], plain["emersion_s"]),
@@ -59,6 +61,23 @@ class Graze(Chord):
             if inside.sum() > 2:
                 box, time = strongest_box(-trace.change[inside], np.ones_like), trace.time[inside]
                 rows.append([start, time[box.first] - trace.cadence / 2, time[box.last - 1] + trace.cadence / 2, end])
+        for ends in (-np.inf, plain["immersion_s"] - trace.cadence), (plain["emersion_s"] + trace.cadence, np.inf):
+            beside = (trace.time[trace.fitted] > ends[0]) & (trace.time[trace.fitted] < ends[1])
+            if beside.sum() > FEWEST:
+                box, time = (
+                    strongest_box(trace.change[trace.fitted][beside], data.noise.whole(trace_number)),
+                    trace.time[trace.fitted][beside],
+                )
+                rows.append(
+                    sorted(
+                        [
+                            plain["immersion_s"],
+                            plain["emersion_s"],
+                            time[box.first] - trace.cadence / 2,
+                            time[box.last - 1] + trace.cadence / 2,
+                        ]
+                    )
+                )
         if not rows:
             return {}
         best = {**plain, **dict(zip(_TIMES, np.transpose(rows)[..., None], strict=True))}
@@ -73,7 +92,8 @@ class Graze(Chord):
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
         """With sharp edges, which a plain chord may have blurred."""
         speeds = {key: max(value, 0.8 * best["speed_km_s"]) for key, value in best.items() if "normal_speed" in key}
-        return {**best, **speeds, "star_radius_uas": best["star_radius_uas"] / 10}
+        sharp = {**best, **speeds, "star_radius_uas": best["star_radius_uas"] / 10}
+        return joined(sharp, self._frames_apart(best, data))
 
     def reported(self, values: Values, view: View) -> Values:
         return super().reported(values, view) | {key: values[key] for key in ("reappearance_s", "disappearance_s")}

@@ -15,7 +15,8 @@ from ..inference.priors import Uniform
 from ..model.view import View
 from ..optics.compiled import compiled, inlined
 from .chord import Chord
-from .guesses import best_in_rows, joined
+from .guesses import best_in_rows, joined, spread
+from .setting import scale_m
 from .limbs import limbs
 
 # The two edges' waves are added within this many Fresnel scales of the farther edge. Beyond it, and for a star of more
@@ -23,6 +24,7 @@ from .limbs import limbs
 _COHERENT = 10.0
 _STEP, _WAVE_STEP = 0.025, 0.002  # Fresnel scales: of the interference term, and of the table of one edge's wave
 _WAVE_REACH = 3 * _COHERENT
+_WIDTHS, _TRIALS = np.array([0.4, 1.0, 2.0, 4.0, 12.0]), 20  # Fresnel scales: a guess is made between each two
 _WAVELENGTHS, _STRIPS = 16, 7  # nodes in the band, and across the star
 
 
@@ -117,15 +119,24 @@ class Ring(Chord):
             depth = data.dip.depth
         most = min(self.setting.stated_range("star_fraction")[1], 1.0)
         own = {"star_fraction": most, "opacity": np.clip(depth / most, 0.01, 0.98)}
-        drawn = self.parameters.from_unit_cube(data.rng.random((60, len(self.parameters.free))))
-        # A narrow band's dip is wider than the band, and shallower.
-        half = data.dip.length / 2 * data.rng.uniform(0.2, 1, 60)
-        drawn |= {"immersion_s": data.dip.middle - half, "emersion_s": data.dip.middle + half, "star_fraction": most}
-        drawn["opacity"] = np.clip(own["opacity"] * data.dip.length / 2 / half, 0.01, 0.98)
-        narrow = best_in_rows(
-            self, data, {key: np.reshape(value * np.ones(60), (2, -1)) for key, value in drawn.items()}
+        shape = len(_WIDTHS) - 1, _TRIALS
+        drawn = self.parameters.from_unit_cube(data.rng.random((shape[0] * shape[1], len(self.parameters.free))))
+        trials: dict[str, Any] = {key: value.reshape(shape) for key, value in drawn.items()}
+        # A narrow band's dip is about two Fresnel scales wider than the band, and shallower.
+        width = spread(data, _WIDTHS[:-1, None], _WIDTHS[1:, None], shape)
+        half = data.dip.length / 2 * width / (width + data.rng.uniform(0, 2, shape))
+        if not self.setting.knows("speed_km_s"):
+            trials["normal_speed_km_s"] = width * scale_m(trials) / (2e3 * half)
+            trials["speed_km_s"] = 1.1 * trials["normal_speed_km_s"]
+        trials |= {"immersion_s": data.dip.middle - half, "emersion_s": data.dip.middle + half, "star_fraction": most}
+        trials["opacity"] = np.clip(
+            data.dip.depth / most * data.dip.length / 2 / half * spread(data, 0.8, 3, shape), 0.01, 0.98
         )
+        narrow = best_in_rows(self, data, trials)
         return joined(narrow, {key: (start | own)[key] for key in narrow} if plain else {})
+
+    def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
+        return self._frames_apart(best, data)
 
     def reported(self, values: Values, view: View) -> Values:
         found = super().reported(values, view) | {"opacity": values["opacity"]}

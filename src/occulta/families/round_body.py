@@ -46,7 +46,7 @@ class RoundBody(LightCurveModel):
     name = "round"
 
     def __init__(self, setting: Setting, whole: bool = False) -> None:
-        self.setting, self.table, self.whole = setting, discs(setting.view), whole
+        self.setting, self.table, self.whole = setting, discs(setting.view, setting.snr), whole
         self.prior_probability = 0.4 if setting.knows("star_fraction") else 0.2
         speed, directed = setting.speed(), setting.extended or setting.knows("angle_deg")
         own = [

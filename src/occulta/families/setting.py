@@ -49,6 +49,7 @@ class Setting:
     stated: Mapping[str, Prior | float]  # by key, in its unit
     vmag: float | None = None  # if it was stated
     orbit: Orbit | None = None
+    snr: float = 0.0  # about that of the event
 
     @cached_property
     def extended(self) -> bool:

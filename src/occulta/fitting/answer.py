@@ -160,6 +160,7 @@ def answer(comparison: Comparison, setting: Setting, samples: int, exposure_stat
     model, shown, curves = chosen.model, quality.window(chosen), quality.best_curves(chosen)
     whole, telescopes = quality.quality(chosen, setting, shown, curves)
     found, vague = intervals.estimates(comparison, pool, setting)
+    found = intervals.with_wider_stars(found, chosen, setting)
     absent = comparison.log_odds < 0
     details: Row = {"alternatives": [], "priors": model.parameters.described(), "log_evidence": chosen.log_evidence}
     fit = Fit(

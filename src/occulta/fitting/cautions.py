@@ -17,6 +17,7 @@ WEAK = 7.0  # the SNR that noise reaches in a fit of a few parameters, now and t
 _CLOUD = 0.01  # of the star's light, rms, from which slow noise is named; and it must outweigh the quick noise
 _EQUAL = 0.48  # of the light: a second star that may have this much may be the brighter one
 _LAGGING = 4.0  # samples: a second star that follows so closely at every edge may be the readout
+_AS_WELL = 9.0  # in χ²
 _GAP = 2.5  # cadences between two samples, from which data are missing
 _TRADES = 0.05  # the relative error of the flux fraction from which it matters to the radius
 _MEASURED = "impact_m", "speed_km_s", "angle_deg", "radius_m", "distance_au", "star_radius_uas"
@@ -50,6 +51,10 @@ def of_comparison(comparison: Comparison) -> Iterator[Flag]:
     families = {one.model.name: comparison.probability(one.model.name) for one in comparison.solutions}
     if len(likely := {name: p for name, p in sorted(families.items(), key=lambda item: -item[1]) if p > PLAUSIBLE}) > 1:
         yield Flag("ambiguous", {"probabilities": likely})
+    chosen = comparison.chosen
+    eclipses = [one.chi2 for one in comparison.solutions if one.model.name == "partial" and "partial" not in likely]
+    if eclipses and chosen.model.name != "gradual" and min(eclipses) < chosen.chi2 + _AS_WELL:
+        yield Flag("wide_star")
 
 
 def of_noise(data: EventData, bad_frames: int) -> Iterator[Flag]:

@@ -9,9 +9,10 @@ import numpy as np
 from ..common.results import Record
 from ..common.tables import Array
 from ..families.chord import Chord, LargeBody
-from ..families.setting import Setting
+from ..families.setting import Setting, scale_m, star_m, uas_per_scale
 from ..inference.comparison import Comparison, Solution
 from ..inference.estimate import Estimate
+from ..inference.optimiser import descend
 from ..inference.parameters import Values
 from ..inference.sampler import weighted_quantiles
 from ..model.event import UNITS
@@ -23,7 +24,10 @@ ENOUGH = 25  # effective samples, below which intervals are called rough
 _AVERAGED = 1e-4  # the probability from which a model enters the intervals
 _SIZES = "star_radius_uas", "star_diameter_mas", "rho_star"
 _TIMES = "time_s", "immersion_s", "emersion_s", "reappearance_s", "disappearance_s"
+_BORROWED = *_TIMES, "duration_s", "drop", "floor"  # are stated even if only a less probable family has them
 _CIRCLE = "radius_m", "rho", "impact_m", "angle_deg"
+_WIDER = np.array([2.5]), np.array([7.0, 20, 60, 200])  # factors on the star's 95 % bound that are tried, in two rounds
+_ALLOWED = 9.0  # in χ²
 _UNLIKE = 0.003  # the chance below which two limbs' slopes are not those of one circle
 _LARGE_KEYS = "immersion_s", "emersion_s", "duration_s", "chord_m", "drop", "floor"
 
@@ -124,7 +128,7 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
             table.solution.model.name for table in pool if key in table.values and table.weights.sum() > PLAUSIBLE / 2
         )
         if not values.size or not (
-            own or (weights.sum() > PLAUSIBLE and model.name not in owners and owners and key not in _SIZES)
+            own or (weights.sum() > PLAUSIBLE and model.name not in owners and owners and key in _BORROWED)
         ):
             continue
         if (
@@ -154,6 +158,41 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
         sorted(found, key=lambda key: (not found[key].sigma, key in UNITS)) if isinstance(model, LargeBody) else found
     )
     return {key: found[key] for key in order}, vague
+
+
+def with_wider_stars(found: dict[str, Estimate], solution: Solution, setting: Setting) -> dict[str, Estimate]:
+    """A wide star is rare, but a slanted limb or a low SNR may hide one. So `sigma` allows for the widest star that the
+    data alone allow, and an upper end that only the prior sets is left open."""
+    parameters, star = solution.model.parameters, found["rho_star"]
+    if (
+        "star_radius_uas" not in parameters.names
+        or setting.knows("star_radius_uas")
+        or solution.model.slow
+        or not star.high_95
+    ):
+        return found
+    best, allowed = solution.values, 0.0
+    for factors in _WIDER:
+        radii = np.repeat(factors, 2) * star.high_95 * uas_per_scale(best)
+        faster = np.where(
+            np.arange(radii.size) % 2, np.repeat(factors, 2) * star.high_95 / max(star_m(best) / scale_m(best), 1), 1
+        )
+        starts = (
+            best | {key: best[key] * faster for key in best if key.endswith("speed_km_s")} | {"star_radius_uas": radii}
+        )
+        ends = descend(
+            solution.posterior, parameters.coordinates(starts), held=parameters.names.index("star_radius_uas")
+        )
+        losses = solution.likelihood.losses(parameters.values(ends.x)[0], np.isfinite(ends.cost))
+        if not (passed := np.repeat(factors, 2)[losses < solution.chi2 + _ALLOWED]).size:
+            break
+        allowed = passed.max()
+    widened = {
+        key: own.reaching(2 * allowed * own.high_95)
+        for key, own in found.items()
+        if key in _SIZES and own.high_95 and allowed
+    }
+    return found | {key: opened(own, 0, True) if allowed == _WIDER[-1][-1] else own for key, own in widened.items()}
 
 
 def opened(estimate: Estimate, sigmas: float, upwards: bool) -> Estimate:

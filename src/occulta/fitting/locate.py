@@ -10,6 +10,7 @@ from ..common.tables import Array
 from ..instrument.readout import Readout
 from ..recording.channel import Channel, Ticks
 from ..recording.recording import Recording
+from ..signal.boxes import strongest_box
 from ..signal.dips import FEWEST, Dip, best_dip, find_dips
 from ..signal.scatter import median, step_scatter
 
@@ -19,6 +20,7 @@ _OWN_CELLS = (
     8,
     200,
 )  # in a dip, for the search of each telescope alone: for a brief one, and for one of over two seconds
+SURE = 8.0  # the SNR of a dip that noise gives in none of many telescopes
 _MOST_DIPS = 6  # in a stretch
 # Dips belong to one event if they lie within so many lengths of the shorter one: a track beside a small body meets its
 # dark ring twice, and a graze has several dips.
@@ -120,14 +122,28 @@ class Finder:
                 return sorted(found, key=lambda dip: -dip.snr)
             shortest, whole = _CELLS * whole.step / _COARSER, self.recording.grid(1.001 * _COARSER * whole.step)
 
-    def dips_near(self, dip: Dip, reach: float) -> list[Dip]:
-        """The strongest dips within `reach` seconds of this one, in cells that are just fine enough for it."""
+    def own_dips(self, dip: Dip, reach: float) -> list[list[Dip] | None]:
+        """Each telescope's strongest dips within `reach` seconds of this one; None if it shows what the others do."""
         whole = self.recording.grid(own_cell(dip))
-        first, last = np.clip(
-            (np.array([dip.start - reach, dip.end + reach]) - whole.start) / whole.step, 0, whole.count - 1
-        ).astype(int)
-        time, change = self.series(Ticks(whole[first], whole.step, last - first + 1))
-        return find_dips(time, change, whole.step, 2) if time.size >= FEWEST else []
+        ends = (np.array([dip.start - reach, dip.end + reach]) - whole.start) / whole.step
+        first, last = np.clip(ends, 0, whole.count - 1).astype(int)
+        grid = Ticks(whole[first], whole.step, last - first + 1)
+        joint, found = self.series(grid), list[list[Dip] | None]()
+        for n in range(len(self.gains)):
+            time, change = self.alone(n).series(grid)
+            if time.size < FEWEST:
+                found.append([])
+                continue
+            common = np.interp(time, *joint)
+            common -= common.mean()
+            left = change - common * (common @ change) / (common @ common + 1e-300)
+            most = max(strongest_box(sign * left, np.ones_like).snr for sign in (1, -1))
+            alike = (
+                most < SURE * step_scatter(left)
+                and change[np.abs(time - dip.middle) < dip.length / 2 + whole.step].sum() < 0
+            )
+            found.append(None if alike else find_dips(time, change, whole.step, 3))
+        return found
 
     def weak_dip(self, at: float, within: float) -> Dip:
         grid, _, _ = next(self._stretches(self.recording.grid(_STEP), at))

@@ -14,14 +14,13 @@ from ..inference.traces import Span, Trace, trace
 from ..model.view import View
 from ..signal.dips import CLEAR, Dip
 from ..signal.scatter import step_scatter
-from .locate import Finder, Located, own_cell
+from .locate import SURE, Finder, Located, own_cell
 from .request import FitRequest
 
 _SLOWEST = 2e3  # m/s across a limb; a slower edge needs the telescopes' own times
 _WINGS, _FEWEST_FITTED = 10, 40  # lengths of the dip, and samples, that are fitted on each side of it
 _QUIET, _FEWEST_QUIET, _MOST_QUIET = 40, 3000, 100_000  # the same for the noise; and samples at most
 _SIMILAR = 3.0  # the factor within which the lengths of one event's dips agree among telescopes
-_SURE = 8.0  # the SNR of a dip that noise gives in none of many telescopes
 _VAGUE = 40.0  # noise moves a dip's end by up to this, times its length, over its squared SNR
 _UNLIKE = 5.0  # standard deviations by which a telescope's depth differs from the others', for a gain of its own
 
@@ -33,11 +32,10 @@ def _crossing(view: View) -> float:
 
 def _own_dips(finder: Finder, dip: Dip, reach: float) -> list[Dip | None]:
     """In each telescope, the clear dip like this one that is nearest to it."""
-    found = []
-    for n in range(len(finder.gains)):
-        own = finder.alone(n).dips_near(dip, reach)
-        own = [one for one in own if 1 / _SIMILAR < one.length / dip.length < _SIMILAR and one.snr > _SURE]
-        found.append(min(own, key=lambda one: abs(one.middle - dip.middle), default=None))
+    found: list[Dip | None] = []
+    for own in finder.own_dips(dip, reach):
+        similar = [one for one in own or () if 1 / _SIMILAR < one.length / dip.length < _SIMILAR and one.snr > SURE]
+        found.append(dip if own is None else min(similar, key=lambda one: abs(one.middle - dip.middle), default=None))
     return found
 
 
@@ -147,8 +145,5 @@ def prepare(request: FitRequest, located: Located, passband: float = 1.0) -> tup
         shifts[None] if calibration.loose else None,
         middle,
     )
-    return (
-        event_data(view, traces, located.parts, reference, calibration, request.rng, True, passband),
-        setting,
-        located,
-    )
+    data = event_data(view, traces, located.parts, reference, calibration, request.rng, True, passband)
+    return data, replace(setting, snr=float(np.linalg.norm(data.reference_curves / data.scatter))), located

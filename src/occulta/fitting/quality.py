@@ -124,6 +124,8 @@ def _explained(solution: Solution) -> bool:
         inside = np.abs(curve) > np.abs(curve).max() / 10
         if min(inside.sum(), (~inside).sum()) < FEWEST:
             continue
+        time = np.linspace(-1, 1, left.size)
+        left -= np.polyval(np.polyfit(time, left, 1), time)
         level = left[~inside].mean()
         within, outside = (np.mean((left[part] - level) ** 2) for part in (inside, ~inside))
         if within > _NOISIER * outside and within - outside > _UNEXPLAINED * np.mean(curve[inside] ** 2):

@@ -7,6 +7,7 @@ away an edge. The whitener turns each suspect into a coordinate of its own, whic
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from ..common.tables import Array
 from ..signal.scatter import despiked, spikes
@@ -34,7 +35,10 @@ def binned(bins: Bins, curves: list[Array], rough: bool) -> tuple[Array, Array]:
             spikes(change, BAD_RUN) if rough else np.maximum(spikes(change, BAD_RUN), spikes(change - curve, BAD_RUN))
         )
         sizes.append(np.maximum.reduceat(size * ~wide, first))
-    size = bins.padded(sizes).ravel()
+    size = bins.padded(sizes)
+    if bins.sudden:  # at an edge, either of two frames may be the bad one
+        size = np.where(bins.padded(bins.sudden) > 0, ndimage.maximum_filter1d(size, 3), size)
+    size = size.ravel()
     suspects = np.argsort(-size)[: min(np.count_nonzero(size > _SUSPECT), _MOST)]
     return bins.means(rows), (suspects[:, None] == np.arange(size.size)).reshape(-1, *bins.used.shape).astype(float)
 

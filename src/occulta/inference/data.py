@@ -23,8 +23,10 @@ from .noise import EventNoise, measure_noise, whiteners
 from .parameters import Values
 from .traces import Trace
 
-_FEWEST_BINS, _BINS_PER_SNR, _MOST_BINS = 70, 2.0, 400  # a weak light curve has few details to lose
+_FEWEST_BINS, _BINS_PER_SNR, _MOST_BINS = 60, 2.0, 400  # a weak light curve has few details to lose
 _ROUGH = 0.7  # of them are enough about a square dip
+_ALL_BINS = 6000  # in all telescopes together, as far as that leaves each the fewest
+_BRIEF = 0.2  # of the data
 _NUDGE = 0.25  # cadences, for a derivative in time
 _EDGES = 0.15  # of a square dip's length, to each side of its edges: where it says nothing of the true light curve
 # What is unknown of the passband and the star's spectrum: the standard deviations of the mean wavelength and of the rms
@@ -175,16 +177,17 @@ def event_data(
     traces = [_levelled(trace, curve) for trace, curve in zip(traces, exact, strict=True)]
     deepest = np.maximum(-drawn.min(axis=1), 1e-9)
     fractions = np.maximum(float(reference.values.get("star_fraction", [0.0])[0]) * reference.gains, deepest)
-    noise = measure_noise(
-        traces,
-        exact,
-        fractions,
-        [_away(trace, parts, reference, n) for n, trace in enumerate(traces)] if rough else None,
-    )
+    # A misfit must not pass for noise. Only a long event, which leaves little else, lends its residuals to the noise.
+    brief = max(dip.end for dip in parts) - min(dip.start for dip in parts) < _BRIEF * np.ptp(traces[0].time)
+    trusted = [_away(trace, parts, reference, n) for n, trace in enumerate(traces)] if rough or brief else None
+    noise = measure_noise(traces, exact, fractions, trusted)
 
     quick = np.sqrt([2 * np.trapezoid(one.fast, one.frequency) for one in noise.own])
     snr = np.sqrt(np.mean([np.sum(curve**2) for curve in exact] / quick**2))
-    count = int(min(_FEWEST_BINS + _BINS_PER_SNR * snr, _MOST_BINS) * (_ROUGH if rough else 1))
+    count = int(
+        min(_FEWEST_BINS + _BINS_PER_SNR * snr, _MOST_BINS, max(_ALL_BINS / len(view), _FEWEST_BINS))
+        * (_ROUGH if rough else 1)
+    )
     bins = Bins.following(traces, [curve / scatter for curve, scatter in zip(exact, quick, strict=True)], count)
     change, suspects = binned(bins, exact, rough)
 

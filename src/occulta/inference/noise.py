@@ -6,7 +6,7 @@ shadow; so it has two independent halves, one for the visible light and one for 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,10 @@ class EventNoise:
     hidden: Sequence[Array]  # the hidden part of the star's light at each fitted sample
     slow_rms: float  # of the slow noise that all telescopes see, over the baseline
     cloud: float  # the same over the star's light
+
+    def whole(self, telescope: int) -> Callable[[Array], Array]:
+        """A telescope's spectrum, with the shared part."""
+        return lambda frequency: self.own[telescope].at(frequency) + (self.shared.at(frequency) if self.shared else 0)
 
 
 def _darkening(residuals: Array, hidden: Array, outside: float) -> float:

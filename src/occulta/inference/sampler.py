@@ -17,6 +17,7 @@ from .likelihood import Expansion, Posterior
 
 _FREEDOM = 7.0  # of each component: tails this heavy keep the weights bounded
 _PROBE = 2.0  # standard deviations along each axis at which a component is tried against the posterior
+_FAR, _STILL_LIKELY = np.array([4.0, 6, 9, 14, 21, 32]), 8.0  # further ones, and the rise in χ² within which they count
 _SEEDS = 8  # new components in a round, at most
 _EFFICIENT = 0.2  # effective samples for each draw, from which no components are added
 _PEAKS = 12
@@ -110,6 +111,14 @@ def _local_components(posterior: Posterior, points: Expansion) -> tuple[Array, A
     return np.clip(means, parameters.low, parameters.high), axes
 
 
+def _far_reach(posterior: Posterior, mean: Array, axes: Array) -> Array:
+    """The factor on each axis that takes in any far points that are still likely, as noise makes them beside an edge."""
+    steps = np.r_[-_FAR, _FAR]
+    costs = posterior.cost(np.vstack([mean, (mean + steps[:, None, None] * axes).reshape(-1, mean.size)]))
+    likely = costs[1:].reshape(steps.size, -1) < costs[0] + _STILL_LIKELY
+    return np.maximum((likely * np.abs(steps)[:, None]).max(axis=0) / _PROBE, 1)
+
+
 class Sampler:
     """Holds the draws so far, so that a model that turns out to matter can be sampled further."""
 
@@ -122,6 +131,9 @@ class Sampler:
         self._add(*_local_components(posterior, _inward(posterior, peaks)))
         masses = (peaks.cost[0] - peaks.cost) / 2 - self.heights
         self.mixture, self.efficiency = np.exp((masses - masses.max()) / 2), 1.0
+        if (stretch := _far_reach(posterior, self.means[0], self.axes[0])).max() > 1:
+            self._add(self.means[:1], self.axes[:1] * stretch[:, None])
+            self.mixture = np.r_[self.mixture, self.mixture.sum() / 2]
 
     def _add(self, means: Array, axes: Array) -> None:
         size, inverses = means.shape[1], np.linalg.inv(axes).swapaxes(1, 2).copy()

@@ -19,8 +19,9 @@ from .view import View
 
 LARGEST, WIDEST = 40.0, 8.0  # Fresnel scales in the radii of the body and of the star
 # The nodes are at knee × sinh(step × n), even below the knee and geometric above. Cubic interpolation between them is
-# good to a few parts in 1,000 of a light curve.
+# good to 1 % of a light curve at worst; above these SNRs the bodies' nodes lie twice and three times as close.
 _RHO_KNEE, _RHO_STEP, _STAR_KNEE, _STAR_STEP = 1.2, 0.05, 1.0, 0.06
+_FINER = 60.0, 600.0
 _INSIDE, _STEP = 320, 0.02  # points in the shadow, and Fresnel scales between those outside
 _REACH = 12.0, 30.0  # Fresnel scales outside the blurred limb: the range within which the fringes are followed
 _FINE = 0.005  # the step of a point star's pattern, from which the others are made
@@ -36,11 +37,12 @@ def _place(value: Array, knee: float, step: float) -> Array:
 
 
 class Discs:
-    def __init__(self, light: Light, discs: Array) -> None:
+    def __init__(self, light: Light, discs: Array, fineness: int = 1) -> None:
+        self.rho_step = _RHO_STEP / fineness
         self.light, self.discs, self._lock = light, discs, threading.Lock()
         self.reach = float(np.clip(radial.reach(light, 1.0, 0.0, _FAINTEST), *_REACH))
         shape = (
-            int(_place(np.array(LARGEST), _RHO_KNEE, _RHO_STEP)) + 3,
+            int(_place(np.array(LARGEST), _RHO_KNEE, self.rho_step)) + 3,
             int(_place(np.array(WIDEST), _STAR_KNEE, _STAR_STEP)) + 3,
         )
         self.rows = np.zeros((*shape, _INSIDE + int((self.reach + WIDEST) / _STEP)), np.float32)
@@ -64,7 +66,7 @@ class Discs:
         return point, np.r_[point[0] / 2, np.cumsum(rings) / r[1:] ** 2]
 
     def _make(self, i: int, columns: np.ndarray) -> None:
-        rho = max(_RHO_KNEE * math.sinh(_RHO_STEP * i), 1e-3)
+        rho = max(_RHO_KNEE * math.sinh(self.rho_step * i), 1e-3)
         if i not in self.points:
             self.points[i] = self._point(rho)
         _blur(*self.points[i], rho, columns, self.discs, self.rows[i])
@@ -77,7 +79,7 @@ class Discs:
 
         `across` is each telescope's distance from the track in Fresnel scales, and `along` the time of its passage.
         """
-        places = np.stack([_place(rho, _RHO_KNEE, _RHO_STEP), _place(star, _STAR_KNEE, _STAR_STEP)], axis=1)
+        places = np.stack([_place(rho, _RHO_KNEE, self.rho_step), _place(star, _STAR_KNEE, _STAR_STEP)], axis=1)
         if (missing := _missing(places, self.made)).any():
             with self._lock:
                 for i in np.flatnonzero(missing.any(axis=1)).tolist():
@@ -195,9 +197,10 @@ def _render(
 
 
 @lru_cache(maxsize=8)
-def _discs(light: Light, discs: bytes) -> Discs:
-    return Discs(light, np.frombuffer(discs).reshape(-1, 2))
+def _discs(light: Light, discs: bytes, fineness: int) -> Discs:
+    return Discs(light, np.frombuffer(discs).reshape(-1, 2), fineness)
 
 
-def discs(view: View) -> Discs:
-    return _discs(view.light, star_discs(view).tobytes())
+def discs(view: View, snr: float) -> Discs:
+    """Fine enough for an event of this SNR."""
+    return _discs(view.light, star_discs(view).tobytes(), 1 + sum(snr > limit for limit in _FINER))

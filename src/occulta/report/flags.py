@@ -78,6 +78,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         + "; --shape compare tries other outlines" * (family == "round")
     ),
     "ambiguous": _ambiguous,
+    "wide_star": "the data cannot tell this from a partial eclipse of a far wider star; only the rarity of such stars does, so state --vmag or --star-radius",
     "not_converged": "the sampling has not converged, so the intervals are rough; --posterior draws more samples",
     "statement_rejected": lambda key: f"no model fits with the stated {_KEYS[key]}, so it was fitted instead",
     "clock_fault": _clock_fault,

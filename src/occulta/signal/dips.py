@@ -7,7 +7,7 @@ import numpy as np
 from ..common.tables import Array
 from .baseline import filled
 from .boxes import Box, strongest_box
-from .scatter import despiked
+from .scatter import despiked, median
 from .whittle import NoiseModel, fit_noise
 
 CLEAR = 6.0  # the SNR of a dip that is surely not noise
@@ -50,7 +50,7 @@ def _noise_beside(values: Array, live: np.ndarray, box: Box) -> tuple[NoiseModel
     inside = (place >= box.first) & (place < box.last)
     away = (np.abs(place - box.first + 0.5) > wings) & (np.abs(place - box.last + 0.5) > wings)
     near = ~inside & (np.abs(place - (box.first + box.last) / 2) < 3 * (box.last - box.first) + FEWEST)
-    level, floor = (values[part & away if (part & away).any() else part].mean() for part in (near, inside))
+    level, floor = (median(values[part & away if (part & away).any() else part]) for part in (near, inside))
     # A brief event has no flat floor, so only a long one adds to what is known of the noise.
     quiet = live & away & (~inside | (box.last - box.first > values.size / 4))
     quiet = quiet if quiet.sum() >= FEWEST else live
@@ -92,7 +92,8 @@ def find_dips(time: Array, values: Array, step: float, most: int) -> list[Dip]:
     values, live = despiked(values, 1), np.ones(time.size, bool)
     while len(found) < most and live.sum() >= FEWEST and np.ptp(values):
         box, depth = _strongest(values, live, None)
-        if box.snr < CLEAR or live[box.first : box.last].mean() < 0.5:
+        measured = [live[max(end - 2, 0) : end + 2].all() for end in (box.first, box.last) if 0 < end < time.size]
+        if box.snr < CLEAR or depth <= 0 or not any(measured):  # the lines across earlier dips are no edges
             break
         found.append(_dip(time, step, box, depth, time[[0, -1]]))
         wings = _wings(box, time.size)

@@ -79,7 +79,7 @@ class Whitener:
             return self
         white = self.plain(curves)
         strength, mixing = np.linalg.eigh(white @ white.T)
-        kept = strength > max(1e-4, 1e-13 * strength[-1])  # a weaker one adds nothing to the variance
+        kept = strength > max(0.01, 1e-13 * strength[-1])  # a weaker one adds under 1 % to the variance
         strength = strength[kept]
         axes = (mixing[:, kept] / np.sqrt(strength)).T @ white
         term = axes, axes * (1 - 1 / np.sqrt(1 + strength))[:, None]
