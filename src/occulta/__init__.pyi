@@ -43,7 +43,6 @@ from .recording.files import read as read
 from .recording.noise import measure_noise as measure_noise
 from .recording.recording import Recording as Recording
 from .report.pages import write_plots as write_plots
-from .report.pages import write_report as write_report
 from .searching.limits.densities import Limits as Limits
 from .searching.limits.densities import limits as limits
 from .searching.records import Background as Background
@@ -66,6 +65,7 @@ from .sky.surface import Companion as Companion
 from .sky.surface import Spot as Spot
 from .sky.surface import Surface as Surface
 from .studies.demo import demo as demo
+from .studies.review import write_report as write_report
 from .studies.shapes import shape_study as shape_study
 
 __version__: str

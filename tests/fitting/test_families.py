@@ -235,9 +235,9 @@ def test_without_a_time_the_strongest_dip_is_fitted():
     assert near(fit.parameters["immersion_s"], 25) and any("such as at 8.5" in note for note in fit.notes)
 
 
-@pytest.mark.parametrize(("length", "words"), [(40, "no clear dip"), (400, "is long")])
-def test_a_time_is_needed_without_a_clear_dip_or_in_a_long_recording(length, words):
-    with pytest.raises(OccultaError, match=words):
+@pytest.mark.parametrize("length", [40, 4000])
+def test_a_time_is_needed_without_a_clear_dip(length):
+    with pytest.raises(OccultaError, match="no clear dip"):
         occulta.fit(Recording([curve(np.ones_like, length=length)]), setup=ONE)
 
 
@@ -291,8 +291,8 @@ def test_a_long_swell_of_noise_does_not_hide_an_event_at_its_edge():
 
 
 def test_without_a_fit_the_posterior_is_not_converged_and_keeps_its_key():
-    first, second = chord(start=12, end=13.2, drop=0.9), chord(start=13.5, end=14.2, drop=0.9)
-    fit = occulta.fit(Recording([curve(lambda t: first(t) + second(t) - 1)]), "13s", ONE, posterior=True)
+    sawtooth = curve(lambda t: 1 - 0.8 * (t > 15) * (t < 25) * ((t - 15) % 3.4) / 3.4)
+    fit = occulta.fit(Recording([sawtooth]), "20s", ONE, posterior=True, samples=100)
     assert not fit.quality.fits and not fit.to_dict()["posterior"]["converged"] and fit.samples is None
 
 

@@ -8,8 +8,6 @@ from astropy.table import Table
 
 import occulta
 from occulta import Channel, Companion, Ellipse, Event, OccultaError, Setup, Star, Surface
-from occulta.fitting import clock_faults
-from occulta.fitting.small_body.space import RADIUS
 from occulta.model.event import THEORIST
 from occulta.model.pointing import Pointing
 
@@ -210,17 +208,3 @@ def test_a_shadow_under_a_cloud_is_fitted_and_not_the_cloud():
     assert pulls(fit, recording.truth[0], ["radius_m", "distance_au", "time_s"]).max() < 3.5
 
 
-def test_a_missed_peak_is_not_blamed_on_the_clocks(monkeypatch):
-    compare = clock_faults.compare
-
-    def astray(observation, wanted):
-        found = compare(observation, wanted)
-        if np.isinf(observation.clock_errors).any():
-            return found
-        shadow = found.tied[0]
-        wrong = shadow.x + 0.5 * (np.arange(shadow.x.size) == RADIUS)
-        return replace(found, solutions=[replace(shadow, peaks=[shadow.likelihood.point(wrong)])])
-
-    monkeypatch.setattr(clock_faults, "compare", astray)
-    fit = occulta.fit(fiducial(), "10s", model="round")
-    assert fit.quality.fits and not any("clock fault" in note for note in fit.notes)

@@ -102,7 +102,7 @@ def test_a_forecast_uses_the_subclass():
 
 @pytest.mark.parametrize(
     "kind",
-    [Humming, pytest.param(Louder, marks=pytest.mark.xfail(reason="photons are drawn with `excess` alone"))],
+    [Humming, Louder],
 )
 def test_a_simulation_has_the_noise_that_the_subclass_states(kind):
     setup = Setup(noise=kind(scintillation=0))

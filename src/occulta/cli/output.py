@@ -86,10 +86,11 @@ def write(result: Result, given: Given, command: str) -> tuple[Row, list[Any]]:
         written.append(given["output"])
     if "report" in given or "plot" in given:
         from ..report import pages
+        from ..studies.review import write_report
 
         if "report" in given and getattr(result, "candidates", None) and getattr(result, "detections", None):
             print("occulta: fitting the detections for the page", file=sys.stderr)
-        written += [pages.write_report(result, given["report"], made, given.about)] if "report" in given else []
+        written += [write_report(result, given["report"], made, given.about)] if "report" in given else []
         written += pages.write_plots(result, given["plot"]) if "plot" in given else []
     return whole, written
 

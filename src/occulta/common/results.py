@@ -43,6 +43,8 @@ def plain(value: Any) -> Any:
     """`value` in JSON's own types; what is not finite becomes None."""
     if type(value) in (int, str):
         return value
+    if isinstance(value, np.ndarray) and hasattr(value, "unit"):
+        return str(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, Mapping):

@@ -122,7 +122,7 @@ class Atmosphere(LargeBody):
         self, setting: Setting, sides: tuple[str, ...] = SIDES, surface: bool = False, duration: float = 0.0
     ) -> None:
         self.surface, large = surface, duration * setting.stated_range("speed_km_s")[0] > _HOLDS_AIR
-        self.prior_probability = _PRIORS[bool(large)]
+        self.prior_probability, self.refinement = _PRIORS[bool(large)], surface
         super().__init__(setting, sides)
 
     def _length(self, values: Values) -> Any:

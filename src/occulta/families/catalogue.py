@@ -41,21 +41,20 @@ def _sides(dip: Dip, wanted: Collection[str], at: float | None) -> Iterator[tupl
 def built_in(setting: Setting, dip: Dip, wanted: Collection[str], at: float | None = None) -> list[LightCurveModel]:
     """The variants of the `wanted` families. Those that start from plain edges come after them, and bring them along."""
     models: list[LightCurveModel] = []
+    wholes = [False] if setting.knows("star_fraction") else [True, False]
     for sides in _sides(dip, wanted, at):
         plain = Chord(setting, sides)
         own = [
             *(Atmosphere(setting, sides, surface, dip.length) for surface in (False, True)),
             DoubleStar(setting, sides),
         ]
-        own += [Ring(setting), Graze(setting)] if sides == SIDES else []
+        own += [*(Ring(setting, whole) for whole in wholes), Graze(setting)] if sides == SIDES else []
         if plain.name not in wanted and not {"double", "graze", "ring"}.isdisjoint(wanted):
             plain.prior_probability = 0.0
             models.append(plain)
         models += [model for model in (plain, *own) if model.name in wanted]
     if "round" in wanted:
-        models[1:1] = [
-            RoundBody(setting, whole) for whole in ([False] if setting.knows("star_fraction") else [True, False])
-        ]
+        models[1:1] = [RoundBody(setting, whole) for whole in wholes]
     return models + [PartialEclipse(setting)] * ("partial" in wanted)
 
 

@@ -18,10 +18,11 @@ from .setting import Setting, scale_m, star_m, uas_per_scale
 
 SIDES = "immersion", "emersion"
 DEEPEST = 1.2  # a sky that was taken off too generously makes a drop deeper than the whole light
-# The cosine of a limb's slope has a mean of π/4 for chords at random across a round body, and 3/4 by this law.
-_SQUARENESS = PowerLaw(2)
+# For the cosine of a limb's slope. Of chords at random across a round body, 5 % have under 0.3, as by this law.
+_SQUARENESS = PowerLaw(1.5)
 _SHORTEST = 5.0  # Fresnel scales in a chord; across a shorter one the two limbs' waves interfere
 _TRIALS = 24
+_RATES = np.array([np.geomspace(0.25, 0.85, 8), np.geomspace(1.18, 4, 8)])  # factors on the speeds
 
 
 class LargeBody(LightCurveModel):
@@ -178,23 +179,38 @@ class Chord(LargeBody):
         shape = 2 * len(extents(data)), 2 * _TRIALS
         drawn = self.parameters.from_unit_cube(data.rng.random((shape[0] * shape[1], len(self.parameters.free))))
         trials = {key: value.reshape(shape) for key, value in drawn.items()} | times | {"star_fraction": data.dip.depth}
-        speed, length = trials[f"{self.limb_names[0]}normal_speed_km_s"], data.dip.length
+        if not self.setting.knows("speed_km_s"):
+            trials["speed_km_s"] = spread(data, 0.5, 50, shape)
+        speed, length = trials["speed_km_s"] * spread(data, 0.3, 1, shape), data.dip.length
+        trials[f"{self.limb_names[0]}normal_speed_km_s"] = speed
         trials[f"{self.limb_names[1]}normal_speed_km_s"] = speed
         if self.setting.extended:
             trials[f"{self.limb_names[1]}direction_deg"] = trials[f"{self.limb_names[0]}direction_deg"]
         blur = spread(data, min(data.cadence, length / 3), length / 2, shape) * 1e3 * speed
         trials["star_radius_uas"][1::2] = (blur / scale_m(trials) * uas_per_scale(trials))[1::2]
-        return joined(self._scan(data, best_in_rows(self, data, trials), max(length / 8, 2 * data.cadence)))
+        scanned = self._scan(data, best_in_rows(self, data, trials), max(length / 8, 2 * data.cadence))
+        richer = [data.found.get(name, {}) for name in ("double", "graze", "chord")]
+        richer[-1] = (
+            {**richer[-1], **{key.removeprefix(f"{self.sides[0]}_"): value for key, value in richer[-1].items()}}
+            if len(self.sides) == 1
+            else {}
+        )
+        return joined(scanned, *({key: one[key] for key in scanned} for one in richer if scanned.keys() <= one.keys()))
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
-        """Where the noise is large, an edge has many minima. Beside a bad frame it has two."""
+        """Where the noise is large, an edge has many minima, and beside a bad frame it has two. Fringes make minima
+        in the speed."""
         start = {key: np.full((1, 1), value) for key, value in best.items()}
-        return joined(
-            self._scan(data, start, max(data.dip.length / 8, 2 * data.cadence)), self._frames_apart(best, data)
+        faster = (
+            start
+            | {key: start[key] * _RATES for key in start if key.endswith("speed_km_s")}
+            | {"star_radius_uas": start["star_radius_uas"] / 3}
         )
+        moved = self._scan(data, start, max(data.dip.length / 8, 2 * data.cadence))
+        return joined(moved, best_in_rows(self, data, faster), self._frames_apart(best, data))
 
     def _frames_apart(self, best: Mapping[str, float], data: EventData) -> Values:
-        times = data.time.ravel()[np.nonzero(data.whitener.suspects.reshape(-1, data.time.size))[1]]
+        times = data.time.ravel()[np.nonzero(data.suspects.reshape(-1, data.time.size))[1]]
         near = [
             key
             for key in best

@@ -23,8 +23,9 @@ class DoubleStar(Chord):
     """The times are the brighter star's. Both stars have the same surface brightness."""
 
     name = "double"
-    prior_probability = 0.02  # a few per cent of well observed occultations show a second star
+    prior_probability = 0.005  # about one asteroid occultation in a hundred shows a second star
     curved = False
+    refinement = True
 
     def _further(self) -> list[Parameter]:
         setting = self.setting

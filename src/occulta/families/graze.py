@@ -23,8 +23,9 @@ class Graze(Chord):
     """The immersion and the emersion are the outer edges. The two inner limbs share one slope and direction."""
 
     name = "graze"
-    prior_probability = 0.02
+    prior_probability = 0.01
     curved = False
+    refinement = True
 
     def _further(self) -> list[Parameter]:
         inner = [self.setting.time("reappearance_s"), self.setting.time("disappearance_s")]

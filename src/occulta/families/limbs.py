@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ..common.tables import Array
-from ..model.edges import Edges, behind_disc, behind_line, mean_flux
+from ..model.edges import REACH, Edges, behind_disc, behind_line, mean_flux
 from ..optics.compiled import compiled, inlined
 
 NEVER = 1e7  # s from the data: the time of an edge that they do not hold
+_DARK = 15.0  # Fresnel scales inside a limb, from which 2e-4 of the light is left
 GAUSS = 12**-0.5  # the nodes of the two-point rule, from the middle of an interval of unit width
 
 
@@ -33,6 +34,13 @@ def _round_limb(
     return flux
 
 
+@inlined
+def _limb(table: tuple[Array, Array, np.ndarray], place: float, star: float, x: float, width: float) -> float:
+    if x - width / 2 > REACH + 1.1 * star:
+        return 1.0
+    return 0.0 if x + width / 2 < -_DARK - 1.1 * star else mean_flux(table[0], table[1], table[2], place, x, width)
+
+
 @compiled
 def _limbs(
     edges: Array, rates: Array, stars: Array, places: Array, bends: Array, times: Array, widths: Array, totals: Array,
@@ -47,8 +55,8 @@ def _limbs(
             middle, half = (start + end) / 2, (end - start) / 2
             for n in range(time.size):
                 t, w = time[n], widths[telescope, n]
-                flux = mean_flux(totals, steps, halves, place_in, (start - t) * rate_in, w * abs(rate_in))
-                flux += mean_flux(totals, steps, halves, place_out, (t - end) * rate_out, w * abs(rate_out))
+                flux = _limb(table, place_in, star_in, (start - t) * rate_in, w * abs(rate_in))
+                flux += _limb(table, place_out, star_out, (t - end) * rate_out, w * abs(rate_out))
                 if half <= 0:
                     flux = 1.0
                 elif roundness and flux != 0 and flux != 1:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,14 +34,16 @@ class Orbit:
 
         return read(self.speed), None if self.angle is None else read(self.angle), read(self.scatter)
 
-    def constraint(self, directed: bool, speeds: float) -> Constraint:
-        """It takes the place of a log-uniform speed over `speeds` e-folds, and if `directed`, of a uniform angle."""
+    def constraint(self, directed: bool, speeds: Any) -> Constraint:
+        """It takes the place of the prior of the `speeds`, and if `directed`, of a uniform angle."""
 
         def terms(values: Values) -> tuple[Array, Array]:
             speed, (usual, angle, scatter) = values["speed_km_s"], self.at(values["distance_au"])
             if angle is None or not directed:
-                return ((speed - usual) / scatter)[None], np.log(speeds * speed / scatter / math.sqrt(2 * math.pi))
+                return ((speed - usual) / scatter)[None], -np.log(scatter * math.sqrt(2 * math.pi)) - speeds.logpdf(
+                    speed
+                )
             off = (speed * np.exp(1j * (np.radians(values["angle_deg"]) - angle)) - usual) / scatter
-            return np.array([off.real, off.imag]), np.log(speeds * (speed / scatter) ** 2)
+            return np.array([off.real, off.imag]), np.log(speed / scatter**2) - speeds.logpdf(speed)
 
         return Constraint("orbit", "Gaussian in velocity about a circular orbit", terms)

@@ -16,14 +16,15 @@ from ..model.view import View
 from ..optics.compiled import compiled, inlined
 from .chord import Chord
 from .guesses import best_in_rows, joined, spread
-from .setting import scale_m
 from .limbs import limbs
+from .setting import Setting, scale_m
 
 # The two edges' waves are added within this many Fresnel scales of the farther edge. Beyond it, and for a star of more
 # than a quarter of that, their interference is under 3 % of the light at one wavelength, and far less in a band.
 _COHERENT = 10.0
 _STEP, _WAVE_STEP = 0.025, 0.002  # Fresnel scales: of the interference term, and of the table of one edge's wave
 _WAVE_REACH = 3 * _COHERENT
+_RARITY = 0.001  # of all occultations are by rings
 _WIDTHS, _TRIALS = np.array([0.4, 1.0, 2.0, 4.0, 12.0]), 20  # Fresnel scales: a guess is made between each two
 _WAVELENGTHS, _STRIPS = 16, 7  # nodes in the band, and across the star
 
@@ -85,12 +86,18 @@ def _interference(
 
 class Ring(Chord):
     name = "ring"
-    prior_probability = 0.02
     curved = False
+    refinement = True
 
     @property
     def limb_names(self) -> tuple[str, ...]:
         return "", ""
+
+    def __init__(self, setting: Setting, whole: bool = False) -> None:
+        """As for a round body, one variant has a star that gives the `whole` light."""
+        super().__init__(setting)
+        self.prior_probability = _RARITY / (1 if setting.knows("star_fraction") else 2)
+        self.parameters = self.parameters.with_priors({"star_fraction": 1.0} if whole else {})
 
     def _further(self) -> list[Parameter]:
         return [*super()._further(), Parameter("opacity", Uniform(0, 1), "", "log", 0.0, 1.0)]

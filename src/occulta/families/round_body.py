@@ -30,6 +30,9 @@ _SIZES = (
     3.0,
     7.0,
 )  # each range between these is followed apart: a larger body farther off mimics a smaller
+_BLURRED = (
+    0.5  # and so are stars on each side of this: a trial without fringes is less wrong than one that mistimes them
+)
 _STRIDE = 4  # nodes of the table between the first trials
 _HOPS = np.array([0.55, 0.75, 0.88, 1.12, 1.3, 1.7])  # factors on the radius
 
@@ -61,9 +64,7 @@ class RoundBody(LightCurveModel):
             ),
             setting.direction("angle_deg"),
         ]
-        orbit = (
-            [setting.orbit.constraint(directed, math.log(speed.support[1] / speed.support[0]))] if setting.orbit else []
-        )
+        orbit = [setting.orbit.constraint(directed, speed.prior)] if setting.orbit else []
         self.parameters = Parameters(own, orbit)
 
     def _reach(self, values: Values) -> Array:
@@ -100,12 +101,12 @@ class RoundBody(LightCurveModel):
     def _scan(self, data: EventData, count: int) -> dict[str, Any]:
         """Shadows of all sizes with about the length of the square dips."""
         rng, setting = data.rng, self.setting
-        start, end = extents(data)[rng.integers(len(extents(data)), size=count)].T
+        start, end = extents(data)[np.where(rng.random(count) < 0.5, 0, -1)].T
         length = np.maximum(end - start, data.cadence)
         large = rng.random(count) < 0.35
         rho, star = self.table.nearest(
             np.where(large, spread(data, 1.5, 20, count), spread(data, 0.1, 3, count)),
-            spread(data, 0.05, 3, count),
+            spread(data, 0.05, 2, count),
             _STRIDE,
         )
         miss = rng.uniform(-1.0 * setting.extended, 1, count) * np.where(large, 0.95 * rho, rho + star + 1.5)
@@ -142,7 +143,7 @@ class RoundBody(LightCurveModel):
         )
         if slowest * (data.dip.length - 2 * data.cadence) > 2 * (LARGEST + WIDEST) and data.dip.snr > CLEAR:
             return {}
-        count = _TRIALS * (3 if data.dip.snr < 2 * CLEAR else 1) // (1 if data.rough else 3)
+        count = _TRIALS * (3 if data.dip.snr < 2 * CLEAR else 1)
         values = parameters.values(parameters.coordinates(self._scan(data, count)))[0]
         model = data.whitened - Posterior(self, data).likelihood.residuals(values)
         norm, match = np.einsum("ij,ij->i", model, model) + 1e-30, model @ data.whitened
@@ -157,8 +158,11 @@ class RoundBody(LightCurveModel):
         factor = area * fraction / values["star_fraction"]
         gain = np.nan_to_num(factor * (2 * match - factor * norm), nan=-np.inf)
         values |= {"star_fraction": fraction, "radius_m": values["radius_m"] * np.where(rho < 1, np.sqrt(area), 1)}
-        order, sizes = np.argsort(-gain), np.searchsorted(_SIZES, rho)
-        kept = {*order[:6], *(row for size in set(sizes) for row in order[sizes[order] == size][:3])}
+        order, kinds = (
+            np.argsort(-gain),
+            2 * np.searchsorted(_SIZES, rho) + (star_m(values) > _BLURRED * scale_m(values)),
+        )
+        kept = {*order[:4], *(row for kind in set(kinds) for row in order[kinds[order] == kind][:2])}
         rows = [row for row in order if row in kept and gain[row] > 0.5 * gain[order[0]]] or [order[0]]
         return {key: value[rows] for key, value in values.items()}
 
@@ -172,6 +176,12 @@ class RoundBody(LightCurveModel):
         radii = best["radius_m"] * _HOPS
         misses = math.copysign(1, miss) * np.maximum(abs(miss) + radii - best["radius_m"], 0.1 * scale_m(best))
         hops = self._placed({**best, "radius_m": radii}, misses, passage, angle, middle)
+        sharp = {
+            **best,
+            "star_radius_uas": best["star_radius_uas"] / 4,
+            "radius_m": best["radius_m"] * np.array([0.8, 1.0, 1.2]),
+        }
+        hops = joined(hops, self._placed(sharp, math.copysign(1, miss) * sharp["radius_m"], passage, angle, middle))
         if not self.setting.extended:
             return hops
         axis = np.degrees(np.angle((positions - middle) ** 2 @ weights))

@@ -23,6 +23,8 @@ _SURROUNDED = 5.0  # the most by which the array may magnify a telescope's error
 _ANY_STAR = Lomax(60.0, 1.5)
 # At V = 12 an A star has 7 µas, the Sun's twin 19, and a K giant 30; only M giants pass 100. Radii go as 10^(-V/5).
 _STAR_AT_12, _STAR_INDEX = 100.0, 3.0
+# km/s. The Earth's 30 km/s sets the scale; a shadow is slow only near a stationary point, and half are under 15.
+_SPEEDS = Lomax(80.0, 4.0)
 _UNRESOLVED = 0.3  # Fresnel scales: below this a star acts through its area, and above it through its width
 _SMALLEST = 1e-9  # of a positive value, as a bound
 
@@ -89,7 +91,7 @@ class Setting:
         return Parameter("distance_au", LogUniform(nearest, farthest), "au", "log", _SMALLEST)
 
     def speed(self) -> Parameter:
-        return Parameter("speed_km_s", LogUniform(0.3, 100), "km/s", "log", _SMALLEST)
+        return Parameter("speed_km_s", _SPEEDS, "km/s", "log", _SMALLEST)
 
     def star(self, name: str = "star_radius_uas") -> Parameter:
         prior = _ANY_STAR if self.vmag is None else Lomax(_STAR_AT_12 * 10 ** ((12 - self.vmag) / 5), _STAR_INDEX)

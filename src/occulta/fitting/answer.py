@@ -49,7 +49,7 @@ def _families(comparison: Comparison, absent: bool) -> list[Family]:
     """With their probabilities, no event included. A family's evidence is the mean of its variants'."""
     data, chosen = comparison.data, comparison.chosen
     none = chosen.likelihood.noise_log_likelihood
-    rows = {"none": (float(data.loss(data.eventless_whitener(data.change[None]))[0]), 0, none, NO_EVENT_PRIOR)}
+    rows = {"none": (float(data.eventless.loss(data.eventless(data.change[None]))[0]), 0, none, NO_EVENT_PRIOR)}
     for name in dict.fromkeys(one.model.name for one in comparison.solutions):
         own = [one for one in comparison.solutions if one.model.name == name]
         best, prior = max(own, key=lambda one: one.log_odds), sum(one.model.prior_probability for one in own)
@@ -195,7 +195,7 @@ def answer(comparison: Comparison, setting: Setting, samples: int, exposure_stat
         )
     if whole.fits and not absent:
         flags += cautions.of_family(comparison, fit.parameters, vague, setting, exposure_stated)
-    flags += cautions.of_noise(data, quality.bad_frames(chosen))
+    flags += cautions.of_noise(data, *chosen.accidents)
 
     table, convergence = intervals.posterior(pool, samples or intervals.ENOUGH)
     if samples:

@@ -57,7 +57,7 @@ def of_comparison(comparison: Comparison) -> Iterator[Flag]:
         yield Flag("wide_star")
 
 
-def of_noise(data: EventData, bad_frames: int) -> Iterator[Flag]:
+def of_noise(data: EventData, bad_frames: int, cloud: bool) -> Iterator[Flag]:
     noise = data.noise
     if bad_frames:
         yield Flag("bad_frames", {"count": bad_frames})
@@ -68,6 +68,8 @@ def of_noise(data: EventData, bad_frames: int) -> Iterator[Flag]:
         and common.slow.max() > 10 * np.interp(slow, noise.own[0].frequency, noise.own[0].fast)
     ):
         yield Flag("cloud", {"rms": noise.cloud})
+    elif cloud:
+        yield Flag("passing_cloud")
     elif noise.shared:
         yield Flag("shared_noise")
 

@@ -149,7 +149,10 @@ def _profiles(comparison: Comparison, file: str, found: dict[str, Estimate]) -> 
 
 def _edges(request: FitRequest, at: float | None, passband: float) -> Iterator[_Profile]:
     """Of one telescope."""
-    recording, located = request.finder.recording, locate(request.finder, at, request.within)
+    recording = request.finder.recording
+    if at is None and not request.finder.dips(None):
+        raise OccultaError("it shows no clear edge")
+    located = locate(request.finder, at, request.within)
     data, setting, _ = prepare(request, located, passband)
     models = with_priors(built_in(setting, data.dip, _FAMILIES), setting, {})
     comparison = compare(optimise(data, models, passband), EFFECTIVE)

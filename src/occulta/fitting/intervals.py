@@ -27,6 +27,7 @@ _TIMES = "time_s", "immersion_s", "emersion_s", "reappearance_s", "disappearance
 _BORROWED = *_TIMES, "duration_s", "drop", "floor"  # are stated even if only a less probable family has them
 _CIRCLE = "radius_m", "rho", "impact_m", "angle_deg"
 _WIDER = np.array([2.5]), np.array([7.0, 20, 60, 200])  # factors on the star's 95 % bound that are tried, in two rounds
+_ON_A_RIDGE = 0.8  # the correlation of the star's radius with the limb's slope
 _ALLOWED = 9.0  # in χ²
 _UNLIKE = 0.003  # the chance below which two limbs' slopes are not those of one circle
 _LARGE_KEYS = "immersion_s", "emersion_s", "duration_s", "chord_m", "drop", "floor"
@@ -141,7 +142,9 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
         if isinstance(model, Chord) and key in _CIRCLE and not _is_round(pool[0]):
             continue
         found[key] = Estimate.from_samples(values, weights, size=key in _SIZES and not setting.knows("star_radius_uas"))
-        if not own or (weights.sum() < 1 - PLAUSIBLE and found[key].sigma):
+        if not own or (
+            sum(table.weights.sum() for table in pool if key in table.values) < 1 - PLAUSIBLE and found[key].sigma
+        ):
             found[key] = found[key].noted(f"if the model is {' or '.join(owners) or model.name}")
         if isinstance(model, Chord) and key in _CIRCLE:
             found[key] = found[key].noted("if the body is round" + "; either sign" * (key == "impact_m"))
@@ -160,6 +163,26 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
     return {key: found[key] for key in order}, vague
 
 
+def _with_square_limb(found: dict[str, Estimate], solution: Solution) -> dict[str, Estimate]:
+    """A wide star behind a square limb looks like a smaller one behind a slanted limb. Where the data do not tell them
+    apart, the 95 % interval ends at the square limb's."""
+    assert solution.samples
+    values, weights = solution.model.parameters.values(solution.samples.x)[0], solution.samples.weights
+    if not (speeds := [value for key, value in values.items() if key.endswith("normal_speed_km_s")]):
+        return found
+    cosines, radii = np.max(speeds, axis=0) / values["speed_km_s"], star_m(values) / scale_m(values)
+    spread = np.cov(np.log([cosines, radii + 1e-9]), aweights=weights, ddof=0)
+    if spread[0, 1] <= _ON_A_RIDGE * math.sqrt(spread[0, 0] * spread[1, 1]):
+        return found
+    factor = max(
+        float(weighted_quantiles(radii / cosines, weights, np.array(0.975))) / (found["rho_star"].high_95 or math.inf),
+        1,
+    )
+    return found | {
+        key: replace(own, high_95=own.high_95 * factor) for key, own in found.items() if key in _SIZES and own.high_95
+    }
+
+
 def with_wider_stars(found: dict[str, Estimate], solution: Solution, setting: Setting) -> dict[str, Estimate]:
     """A wide star is rare, but a slanted limb or a low SNR may hide one. So `sigma` allows for the widest star that the
     data alone allow, and an upper end that only the prior sets is left open."""
@@ -171,6 +194,7 @@ def with_wider_stars(found: dict[str, Estimate], solution: Solution, setting: Se
         or not star.high_95
     ):
         return found
+    found = _with_square_limb(found, solution)
     best, allowed = solution.values, 0.0
     for factors in _WIDER:
         radii = np.repeat(factors, 2) * star.high_95 * uas_per_scale(best)
@@ -181,7 +205,10 @@ def with_wider_stars(found: dict[str, Estimate], solution: Solution, setting: Se
             best | {key: best[key] * faster for key in best if key.endswith("speed_km_s")} | {"star_radius_uas": radii}
         )
         ends = descend(
-            solution.posterior, parameters.coordinates(starts), held=parameters.names.index("star_radius_uas")
+            solution.posterior,
+            parameters.coordinates(starts),
+            solution.peaks.cost[0],
+            held=parameters.names.index("star_radius_uas"),
         )
         losses = solution.likelihood.losses(parameters.values(ends.x)[0], np.isfinite(ends.cost))
         if not (passed := np.repeat(factors, 2)[losses < solution.chi2 + _ALLOWED]).size:

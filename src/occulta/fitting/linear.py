@@ -14,6 +14,7 @@ from ..inference.comparison import Solution, reference_of, regression
 from ..inference.data import by_telescope
 
 _DISREGARDED = 1e-5  # of a default prior's weight is kept, so that what the data cannot measure has a finite error
+_FASTEST = 100.0  # km/s: a distance is bounded if the data rule out the one that would need so fast a shadow
 _UNMEASURED = 20.0  # an error of so many widths of the prior, or of so many e-folds, is no measurement
 
 
@@ -43,12 +44,20 @@ def fisher(solution: Solution, setting: Setting) -> Fisher:
     if not spread[row, row]:
         return Fisher(errors, math.inf, None)
     # The delays across an array go as one over the Fresnel scale, whose relative error is half the distance's.
+    # The default priors' pull on the peak is taken off.
     relative = math.sqrt(spread[row, row]) / table[row, 0]
-    sigmas, seconds = 2 / relative * (relative < _UNMEASURED), None
+    densities = parameters.values(points)[1]
+    unpulled = (
+        gradient[row] @ covariance @ (default * (densities[0] - densities[1:]) * widths / steps[0]) / table[row, 0]
+    )
+    sigmas, seconds = (
+        max(2 - unpulled - 2 * values["speed_km_s"][0] / _FASTEST, 1e-3) / relative * (relative < _UNMEASURED),
+        None,
+    )
     if sigmas and len(data.view) > 1:
         residuals = solution.likelihood.residuals(values)
         slopes = np.nan_to_num(residuals[:1] - residuals[1:]) * (widths / steps[0])[:, None]
-        later = data.whitener(by_telescope(reference_of(solution).modes(data.view, data.bins)[1:].sum(axis=0)[None]))
+        later = data.whiten(by_telescope(reference_of(solution).modes(data.view, data.bins)[1:].sum(axis=0)[None]))
         clocks = np.where(data.calibration.faulty_clocks, np.inf, data.calibration.stated_clocks)
         seconds = tolerance(math.sqrt(spread[row, row]), gradient[row] @ covariance @ slopes @ later.T, clocks)
     return Fisher(errors, math.inf if setting.knows("distance_au") else sigmas, seconds)

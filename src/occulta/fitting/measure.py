@@ -12,7 +12,7 @@ from ..common.provenance import provenance
 from ..common.results import Progress, Row, quiet
 from ..common.threads import serial_algebra
 from ..common.units import Knowledge, Value, number
-from ..families.catalogue import CHOICES, built_in, with_priors
+from ..families.catalogue import CHOICES, FAMILIES, built_in, with_priors
 from ..families.round_body import RoundBody
 from ..families.setting import Setting
 from ..inference.comparison import Solution, best_of, compare, optimise
@@ -99,10 +99,14 @@ def _solutions(
 ) -> tuple[list[Solution], Setting, list[Flag]]:
     names, own = _wanted(model)
 
-    def solved(setting: Setting) -> list[Solution]:
+    def solved(setting: Setting, names: Sequence[str] = names) -> list[Solution]:
         return optimise(data, with_priors([*built_in(setting, data.dip, names, at), *own], setting, priors))
 
     solutions = solved(setting)
+    # Asking for a chord is no claim of a second star. That must stand against all families.
+    if model == "chord" and best_of(solutions).model.name == "double" != best_of(solved(setting, FAMILIES)).model.name:
+        solutions = solved(setting, ("chord", "edge"))
+
     doubted = [key for key in _DOUBTED if setting.knows(key) and key not in priors]
     for key in doubted if doubted and not fits(best_of(solutions)) else ():
         freer = replace(setting, stated={name: prior for name, prior in setting.stated.items() if name != key})

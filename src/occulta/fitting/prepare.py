@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.errors import OccultaError, warn
+from ..common.tables import Array
 from ..families.setting import Setting
 from ..families.square_dip import SquareDip
 from ..inference.calibration import FREE_CLOCK, Calibration
@@ -13,7 +14,7 @@ from ..inference.data import EventData, Reference, event_data
 from ..inference.traces import Span, Trace, trace
 from ..model.view import View
 from ..signal.dips import CLEAR, Dip
-from ..signal.scatter import step_scatter
+from ..signal.scatter import despiked, step_scatter
 from .locate import SURE, Finder, Located, own_cell
 from .request import FitRequest
 
@@ -22,6 +23,7 @@ _WINGS, _FEWEST_FITTED = 10, 40  # lengths of the dip, and samples, that are fit
 _QUIET, _FEWEST_QUIET, _MOST_QUIET = 40, 3000, 100_000  # the same for the noise; and samples at most
 _SIMILAR = 3.0  # the factor within which the lengths of one event's dips agree among telescopes
 _VAGUE = 40.0  # noise moves a dip's end by up to this, times its length, over its squared SNR
+_ALIKE = 10.0  # crossings of the array, from which a dip is so long that all telescopes see the same track
 _UNLIKE = 5.0  # standard deviations by which a telescope's depth differs from the others', for a gain of its own
 
 
@@ -83,13 +85,28 @@ def _surroundings(dip: Dip, event: Span) -> list[Span]:
     return [(dip.start - margin, dip.end + margin)] if margin else []
 
 
-def _first_gains(traces: Sequence[Trace], dip: Dip, calibration: Calibration) -> Calibration:
-    """From each telescope's depth in a dip that lasts long enough for all of them to see the same."""
+def _depths(traces: Sequence[Trace], dip: Dip, calibration: Calibration) -> tuple[Array, Array]:
+    """Each telescope's depth in a dip, and its error."""
     depths, errors = np.zeros(len(traces)), np.full(len(traces), np.inf)
     for n, (own, (early, late)) in enumerate(zip(traces, calibration.centred(calibration.arrivals), strict=True)):
-        inside = own.change[(own.time > dip.start + early) & (own.time < dip.end + late)]
+        inside = despiked(own.change, 1)[(own.time > dip.start + early) & (own.time < dip.end + late)]
         if inside.size:
             depths[n], errors[n] = -inside.mean(), step_scatter(own.change) / np.sqrt(inside.size)
+    return depths, errors
+
+
+def _measured(dip: Dip, traces: Sequence[Trace], calibration: Calibration) -> Dip:
+    """With its depth below the baseline, for a dip that fills so much of the data that the search had none."""
+    if dip.length < np.ptp(traces[0].time) / 2:
+        return dip
+    depths, errors = _depths(traces, dip, calibration)
+    weights = calibration.gains / errors**2
+    return replace(dip, depth=max(float(weights @ depths / (weights @ calibration.gains + 1e-300)), dip.depth / 10))
+
+
+def _first_gains(traces: Sequence[Trace], dip: Dip, calibration: Calibration) -> Calibration:
+    """From each telescope's depth in a dip that lasts long enough for all of them to see the same."""
+    depths, errors = _depths(traces, dip, calibration)
     stated, weights = calibration.stated_gains, (calibration.stated_gains / errors) ** 2
     mean = float(weights @ (depths / stated) / max(weights.sum(), 1e-300))
     if mean <= 0 or np.max(np.abs(depths - mean * stated) / errors) < _UNLIKE:
@@ -131,10 +148,12 @@ def prepare(request: FitRequest, located: Located, passband: float = 1.0) -> tup
         )
         return prepare(request.of_telescopes([n for n, one in enumerate(found) if one]), located, passband)
 
-    if count > 1 and length > _crossing(view) and dip.snr > CLEAR:
+    if count > 1 and dip.length > _ALIKE * _crossing(view) and dip.snr > CLEAR:
         calibration = _first_gains(traces, dip, calibration)
     span = min(one.time[one.fitted.start] for one in traces), max(one.time[one.fitted.stop - 1] for one in traces)
     setting = Setting(view, (float(span[0]), float(span[1])), cadence, request.priors, request.vmag, request.orbit)
+    parts = [_measured(part, traces, calibration) for part in located.parts]
+    dip, located = parts[0], replace(located, parts=parts)
     square = SquareDip(setting, np.array([[one.start, one.end, one.depth] for one in located.parts[1:]]).reshape(-1, 3))
     values = {"immersion_s": dip.start, "emersion_s": dip.end, "star_fraction": dip.depth}
     middle = dip.start if dip.open_start else dip.end if dip.open_end else dip.middle

@@ -10,7 +10,7 @@ from ..common.results import Record
 from ..common.tables import Array
 from ..families.setting import Setting
 from ..families.square_dip import SquareDip
-from ..inference.bad_frames import BAD_RUN, good_chance
+from ..inference.accidents import BAD_RUN
 from ..inference.bins import Bins
 from ..inference.comparison import Solution, reference_of
 from ..inference.likelihood import Posterior
@@ -38,7 +38,7 @@ class Window:
     exposure: Array
     data: Array  # the flux over its baseline, less one
     weight: Array  # one over the standard deviation of the quick noise
-    residuals: Array  # of the best model, whitened; without what may be bad frames
+    residuals: Array  # of the best model, whitened; without what may be bad frames or a cloud
 
     @property
     def finest(self) -> float:
@@ -93,11 +93,6 @@ def window(solution: Solution) -> Window:
     return Window(data.view, data.time, data.bins.width, data.change, 1 / data.scatter, residuals)
 
 
-def bad_frames(solution: Solution) -> int:
-    suspects = solution.likelihood.residuals(solution.best)[0, solution.likelihood.data.change.size :]
-    return int(np.count_nonzero(good_chance(suspects) < 0.1))
-
-
 def _white(shown: Window, bad: int) -> bool:
     """Whether the whitened residuals are noise: in single bins and in runs, in each telescope and all together."""
     used = shown.weight > 0
@@ -116,6 +111,8 @@ def _white(shown: Window, bad: int) -> bool:
 
 
 def _explained(solution: Solution) -> bool:
+    if solution.accidents[1]:
+        return True
     data, reference = solution.likelihood.data, reference_of(solution)
     samples = Bins.single(data.bins.traces)
     curves = reference.drawn(data.view, samples) * reference.gains[:, None]
@@ -134,28 +131,28 @@ def _explained(solution: Solution) -> bool:
 
 
 def fits(solution: Solution) -> bool:
-    return _white(window(solution), bad_frames(solution)) and _explained(solution)
+    return _white(window(solution), solution.accidents[0]) and _explained(solution)
 
 
 def _square_dip_loss(solution: Solution, setting: Setting) -> float:
     data, model = solution.likelihood.data, SquareDip(setting)
     posterior = Posterior(model, data)
     peaks = descend(posterior, model.parameters.coordinates(model.initial_guesses(data)))
-    return float(data.loss(posterior.likelihood.residuals(model.parameters.values(peaks.x[:1])[0]))[0])
+    return float(data.whiten.loss(posterior.likelihood.residuals(model.parameters.values(peaks.x[:1])[0]))[0])
 
 
 def quality(solution: Solution, setting: Setting, shown: Window, curves: Array) -> tuple[Quality, list[TelescopeFit]]:
     """SNRs are those against the noise of no event."""
     data, own = solution.likelihood.data, np.sum(shown.residuals**2, axis=1)
     empty, left = (
-        data.eventless_whitener.plain(rows[None]).reshape(curves.shape) for rows in (shown.data, shown.data - curves)
+        data.eventless.whitener(rows[None]).reshape(curves.shape) for rows in (shown.data, shown.data - curves)
     )
     gains = np.sum(empty**2 - left**2, axis=1)
     counts, gain, chi2 = data.bins.used.sum(axis=1), float(gains.sum()), solution.chi2
     freedom = max(int(counts.sum()) - len(solution.model.parameters.free), 1)
     whole = Quality(
         math.sqrt(max(gain, 0)), chi2, freedom, float(special.chdtrc(freedom, chi2)), gain,
-        _square_dip_loss(solution, setting) - chi2, _white(shown, bad_frames(solution)) and _explained(solution),
+        _square_dip_loss(solution, setting) - chi2, _white(shown, solution.accidents[0]) and _explained(solution),
     )  # fmt: skip
     rows = [
         TelescopeFit(name, int(n), math.sqrt(max(gained, 0)), float(squares), math.sqrt(max(squares, 0) / n))

@@ -11,7 +11,7 @@ from scipy import special
 from ..common.errors import OccultaError
 from ..common.results import Progress, quiet
 from ..common.tables import Array
-from .bad_frames import weights
+from .accidents import Residuals
 from .calibration import Calibration, Regression, recalibrated
 from .data import EventData, Reference, by_telescope, event_data
 from .likelihood import Expansion, Likelihood, LinearPosterior, Posterior
@@ -24,7 +24,7 @@ NO_EVENT_PRIOR = 1.0  # against the sum of all our families' prior probabilities
 _PASSES = 6  # in which the nuisance terms are measured again about the best model, at most
 _UNCHANGED = 25.0, 0.002  # that ends once the best curve moves by less than this χ² plus this part of its squared SNR
 _RULED_OUT = 9.0  # in ln of the odds by Laplace's approximation, which may be wrong by a few; the rest are sampled
-_HOPELESS, _MISFIT = 25.0, 4.0  # in ln of the odds; and standard deviations of χ² from which the best is no good either
+_HOPELESS, _MISFIT = 25.0, 3.0  # in ln of the odds; and standard deviations of χ² from which the best is no good either
 _FIRST_DRAWS, _ROUND = 120, 500
 _FEWEST_EFFECTIVE = 30  # samples, for an evidence that is good to 0.2 in its logarithm
 _COUNTS = 3e-3  # the probability from which a model's evidence is measured that well
@@ -55,7 +55,18 @@ class Solution:
 
     @cached_property
     def chi2(self) -> float:
-        return float(self.likelihood.data.loss(self.likelihood.residuals(self.best))[0])
+        return float(self.likelihood.data.whiten.loss(self.likelihood.residuals(self.best))[0])
+
+    @property
+    def misfits(self) -> bool:
+        count = self.likelihood.data.bins.used.sum()
+        return bool(self.chi2 > count + _MISFIT * math.sqrt(2 * count))
+
+    @cached_property
+    def accidents(self) -> tuple[int, bool]:
+        """How many frames are bad, and whether there is a cloud, at the best fit."""
+        bad, depths = self.likelihood.data.whiten.chances(self.likelihood.residuals(self.best))
+        return int(np.count_nonzero(bad > 0.9)), bool(depths[0, 0] < 0.5)
 
     @cached_property
     def laplace(self) -> float:
@@ -113,12 +124,13 @@ def regression(solution: Solution) -> tuple[Regression, Array, Array, Array]:
     points, steps = posterior.neighbours(solution.peaks.x[:1])
     curves = data.curves(solution.model, posterior.parameters.values(points)[0], reference.shifts)
     modes = reference.modes(data.view, data.bins)
-    rows = data.noise_whitener(
+    whiten = Residuals.of(data.noise_whitener, data.suspects, data.clouds)
+    rows = whiten(
         np.concatenate(
             [[data.change - curves[0]], curves[1:] - curves[0], by_telescope(modes[:1]), by_telescope(modes[1:])]
         )
     )
-    rows *= np.sqrt(weights(rows[0], data.suspects))
+    rows *= np.sqrt(whiten.weights(rows[:1]))
     left, slopes, own = (
         rows[0],
         rows[1 : len(points)] * (posterior.parameters.widths / steps[0])[:, None],
@@ -155,37 +167,39 @@ def _moved(solution: Solution) -> float:
     """How far the best curve lies from the one about which the nuisance terms were measured; 1 is tolerable."""
     data, best = solution.likelihood.data, solution.best
     curves = data.curves(solution.model, best, data.shifts(solution.model, best))[0]
-    apart, whole = np.sum(data.noise_whitener.plain(np.array([curves - data.reference_curves, curves])) ** 2, axis=1)
+    apart, whole = np.sum(data.noise_whitener(np.array([curves - data.reference_curves, curves])) ** 2, axis=1)
     return apart / (_UNCHANGED[0] + _UNCHANGED[1] * whole)
 
 
 def _hopeless(solutions: Sequence[Solution]) -> set[int]:
     """The models that lag far behind one that leaves only noise. Neither finer bins nor more parameters will help."""
-    if not solutions:
-        return set()
-    best = best_of(solutions)
-    count = best.likelihood.data.bins.used.sum()
-    if best.chi2 > count + _MISFIT * math.sqrt(2 * count):
+    if not solutions or (best := best_of(solutions)).misfits:
         return set()
     return {id(one.model) for one in solutions if one.log_odds < best.log_odds - _HOPELESS}
 
 
 def _solve(
-    data: EventData, models: Sequence[LightCurveModel], earlier: Sequence[Solution], search: bool
+    data: EventData, models: Sequence[LightCurveModel], earlier: Sequence[Solution], afresh: bool
 ) -> list[Solution]:
-    """Each model in turn, so that a later one can start from what an earlier one has found."""
+    """Each model in turn, so that a later one can start from what an earlier one has found.
+
+    A model with `earlier` peaks goes on from those, unless all are to be sought `afresh`.
+    """
     solutions, starts, hopeless = list[Solution](), list[Solution](), _hopeless(earlier)
     peaks_of = {id(one.model): one.peaks.x for one in earlier}
     for model in sorted(models, key=lambda model: id(model) in hopeless):
-        lagging = _hopeless(solutions)
-        leading = sorted(
-            (one for one in (*earlier, *solutions) if id(one.model) not in hopeless | lagging),
-            key=lambda one: (one in solutions, one.log_odds),
-        )
-        found = {one.model.name: one.values for one in (*starts, *leading)}
+        if model.refinement and data.rough and solutions and not best_of(solutions).misfits:
+            continue
+        lagging = hopeless | _hopeless(solutions)
+        leading = [one for one in (*earlier, *solutions) if id(one.model) not in lagging]
+        found = {
+            one.model.name: one.values
+            for one in (*starts, *sorted(leading, key=lambda one: (one in solutions, one.log_odds)))
+        }
         posterior = Posterior(model, replace(data, found={**data.found, **found}))
         bar = min((one.peaks.cost[0] for one in solutions), default=math.inf)
-        if peaks := find_peaks(posterior, peaks_of.get(id(model)), search and id(model) not in hopeless, bar):
+        search = id(model) not in hopeless and (afresh or id(model) not in peaks_of)
+        if peaks := find_peaks(posterior, peaks_of.get(id(model)), search, bar):
             (solutions if model.prior_probability else starts).append(Solution(model, posterior, peaks))
     if not solutions:
         names = " or ".join(dict.fromkeys(model.name for model in models if model.prior_probability))
@@ -195,15 +209,17 @@ def _solve(
 
 def optimise(data: EventData, models: Sequence[LightCurveModel], passband: float = 1.0) -> list[Solution]:
     """Every model's peaks, under nuisance terms that have been measured about the best of them."""
-    solutions, search = list[Solution](), True
+    solutions, afresh = list[Solution](), True
     for remaining in range(_PASSES)[::-1]:
-        solutions = _solve(data, models, solutions, search)
+        solutions = _solve(data, models, solutions, afresh)
+        if not afresh and best_of(solutions).misfits:
+            solutions = _solve(data, models, solutions, True)
         best = best_of(solutions)
-        calibration, moved = _recalibrated(best), _moved(best)
+        calibration = _recalibrated(best)
         same = calibration.same_hypotheses(data.calibration)
-        if not remaining or (same and moved < 1 and not data.rough):
+        if not remaining or (same and not data.rough and _moved(best) < 1):
             break
-        search = data.rough or not same or best.model is not data.reference.model
+        afresh = not same or best.misfits or not (data.rough or best.model is data.reference.model)
         refined = event_data(
             data.view, data.bins.traces, data.parts, reference_of(best), calibration, data.rng, False, passband
         )

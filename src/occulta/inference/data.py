@@ -15,7 +15,7 @@ from ..model.view import View
 from ..signal.dips import Dip
 from ..signal.scatter import despiked
 from ..signal.whitening import Whitener
-from .bad_frames import BAD_RUN, binned, loss
+from .accidents import BAD_RUN, Residuals, binned, clouds
 from .bins import Bins
 from .calibration import Calibration
 from .model import LightCurveModel
@@ -88,8 +88,10 @@ class EventData:
     reference: Reference
     reference_curves: Array
     noise_whitener: Whitener
-    whitener: Whitener  # with the gains, the shifts and the passband marginalised too
-    eventless_whitener: Whitener
+    whiten: Residuals  # with the gains, the shifts and the passband marginalised too
+    eventless: Residuals
+    suspects: Array  # rows that are 1 in a bin that may hold a bad frame
+    clouds: Array
     whitened: Array
     whitened_shifts: Array  # what a second's shift adds, for each telescope's start and end
     following: Array  # (telescope, 1): how far the data outweigh each telescope's clock
@@ -104,11 +106,6 @@ class EventData:
     @property
     def cadence(self) -> float:
         return max(trace.cadence for trace in self.bins.traces)
-
-    @property
-    def suspects(self) -> int:
-        """How many bins may hold a bad frame."""
-        return len(self.whitener.suspects)
 
     def shifts(self, model: LightCurveModel, values: Values) -> Array | None:
         """About the best shifts for these trials. A loose clock follows the model, so that it stays in linear range."""
@@ -128,13 +125,9 @@ class EventData:
     def residuals(self, model: LightCurveModel, values: Values) -> Array:
         """Whitened, in a row for each trial."""
         shifts = self.shifts(model, values)
-        residuals = self.whitener(self.curves(model, values, shifts))
+        residuals = self.whiten(self.curves(model, values, shifts))
         np.subtract(self.whitened, residuals, out=residuals)
         return residuals if shifts is None else residuals + shifts.reshape(len(shifts), -1) @ self.whitened_shifts
-
-    def loss(self, residuals: Array) -> Array:
-        """-2 ln L of rows of whitened residuals, without the normalisation."""
-        return loss(residuals, self.suspects)
 
     def knowing(self, name: str, values: Mapping[str, float]) -> "EventData":
         return replace(self, found={**self.found, name: values})
@@ -195,28 +188,29 @@ def event_data(
     unit, later = modes[0], modes[1] + modes[2]
     curves = unit * reference.gains[:, None]
     misplaced = later * bins.means([trace.time_error[trace.fitted] for trace in traces])
-    noise_whitener, eventless, scatter = whiteners(
-        noise, bins, curves, misplaced**2 / bins.padded(bins.counts, 1), suspects
-    )
+    noise_whitener, eventless, scatter = whiteners(noise, bins, curves, misplaced**2 / bins.padded(bins.counts, 1))
 
     whitener = noise_whitener.marginalising(
         passband * _passband_modes(reference, view, bins, unit) * reference.gains[:, None]
     )
     if calibration.gain_scatter:
         whitener = whitener.marginalising(calibration.gain_modes(calibration.gain_scatter)[..., None] * unit)
-    following, whitened_shifts = np.zeros((len(view), 1)), np.zeros((0, 0))
+    following = np.zeros((len(view), 1))
     if calibration.loose:
         strength = np.sum((later[:, None] @ whitener.matrices) ** 2, axis=2)
         strength *= (calibration.clocks**2 + calibration.edge_scatter**2)[:, None]
         following = strength / (1 + strength)
         shifts = calibration.shift_modes(calibration.clocks, calibration.edge_scatter)
         whitener = whitener.marginalising(np.einsum("rtk,ktn->rtn", shifts, modes[1:]))
-        whitened_shifts = whitener(by_telescope(modes[1:]))
+
+    cloud_shapes = clouds(bins, 1 + curves, parts[0].middle, parts[0].length)
+    whiten = Residuals.of(whitener, suspects, cloud_shapes)
+    whitened_shifts = whiten(by_telescope(modes[1:])) if calibration.loose else np.zeros((0, 0))
     # Models are drawn with the best gains, while the gains' prior lies about the stated ones.
-    whitened = whitener((change + unit * (calibration.gains - calibration.stated_gains)[:, None])[None])[0]
+    whitened = whiten((change + unit * (calibration.gains - calibration.stated_gains)[:, None])[None])[0]
     return EventData(
         view, bins, change, scatter, parts[0], parts, noise, calibration, reference, curves, noise_whitener,
-        whitener, eventless, whitened, whitened_shifts, following, rng, rough=rough,
+        whiten, Residuals.of(eventless, suspects, clouds(bins, np.ones(curves.shape), parts[0].middle, parts[0].length)), suspects, cloud_shapes, whitened, whitened_shifts, following, rng, rough=rough,
     )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""The one likelihood: Gaussian in the whitened residuals, but for bad frames."""
+"""The one likelihood: Gaussian in the whitened residuals, but for the accidents that it allows."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,6 @@ import numpy as np
 
 from ..common.errors import OccultaError
 from ..common.tables import Array
-from .bad_frames import weights
 from .data import EventData
 from .model import LightCurveModel
 from .parameters import Values
@@ -63,15 +62,15 @@ class Likelihood:
     @property
     def normalisation(self) -> float:
         """ln L is this, less half the `loss`."""
-        return self._normalisation(self.data.whitener.log_determinant)
+        return self._normalisation(self.data.whiten.whitener.log_determinant)
 
     @property
     def noise_log_likelihood(self) -> float:
         """ln L for no event."""
-        whitener = self.data.eventless_whitener
+        eventless = self.data.eventless
         return (
-            self._normalisation(whitener.log_determinant)
-            - float(self.data.loss(whitener(self.data.change[None]))[0]) / 2
+            self._normalisation(eventless.whitener.log_determinant)
+            - float(eventless.loss(eventless(self.data.change[None]))[0]) / 2
         )
 
     def _values(self, given: Mapping[str, float | Array]) -> Values:
@@ -115,7 +114,7 @@ class Likelihood:
         """Infinite for the trials that are not `usable`, or not possible."""
         found = np.full(usable.size, np.inf)
         for rows, part in self._batches(values, usable):
-            found[rows] = self.data.loss(self.data.residuals(self.model, part))
+            found[rows] = self.data.whiten.loss(self.data.residuals(self.model, part))
         return found
 
     def residuals(self, values: Values) -> Array:
@@ -163,8 +162,8 @@ class Posterior:
         rows = self._residuals(points, values)
         shape = len(x), x.shape[1] + 1, -1
         own, density = rows.reshape(shape)[:, 0], density.reshape(shape[:2])
-        cost = self.likelihood.data.loss(own) - 2 * density[:, 0] + np.sum(offsets[:: shape[1]] ** 2, axis=1)
-        root = np.sqrt(weights(own, self.likelihood.data.suspects))
+        cost = self.likelihood.data.whiten.loss(own) - 2 * density[:, 0] + np.sum(offsets[:: shape[1]] ** 2, axis=1)
+        root = np.sqrt(self.likelihood.data.whiten.weights(own))
         if offsets.size:
             rows, root = np.hstack([rows, offsets]), np.hstack([root, np.ones((len(x), offsets.shape[1]))])
         rows = rows.reshape(shape)
@@ -198,6 +197,6 @@ class LinearPosterior(Posterior):
     def _losses(self, x: Array, values: Values, usable: np.ndarray) -> Array:
         return np.where(
             usable & self.likelihood.model.possible(values),
-            self.likelihood.data.loss(self._residuals(x, values)),
+            self.likelihood.data.whiten.loss(self._residuals(x, values)),
             np.inf,
         )

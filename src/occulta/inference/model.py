@@ -32,12 +32,15 @@ class LightCurveModel(Protocol):
     slow
         Whether one curve takes milliseconds. The intervals of such a model come from its linear approximation about
         each peak, unless the posterior is asked for.
+    refinement
+        Whether it only adds details to a model that is listed earlier. It is then fitted once that one has settled.
     """
 
     name: str
     parameters: Parameters
     prior_probability: float = 0.1
     slow: bool = False
+    refinement: bool = False
 
     def flux(self, values: Values, view: View, times: Array) -> Array:
         """The flux over its baseline at `times` in seconds, which are shaped (trial, telescope, sample).

@@ -13,11 +13,12 @@ import numpy as np
 from scipy import linalg
 
 from ..common.tables import Array
+from ..signal.baseline import filled
 from ..signal.dips import FEWEST
 from ..signal.scatter import clipped_rms, despiked, step_scatter
 from ..signal.whitening import Whitener, binned_covariance
 from ..signal.whittle import NoiseModel, coherence_sigmas, fit_noise
-from .bad_frames import BAD_RUN
+from .accidents import BAD_RUN
 from .bins import Bins
 from .traces import Trace
 
@@ -86,24 +87,28 @@ def _shared(
 
 
 def measure_noise(
-    traces: Sequence[Trace], curves: Sequence[Array], fractions: Array, trusted: Sequence[np.ndarray] | None = None
+    traces: Sequence[Trace],
+    curves: Sequence[Array],
+    fractions: Array,
+    trusted: Sequence[np.ndarray] | None,
 ) -> EventNoise:
-    """From the residuals of `curves`, which are given at the fitted samples; only the `trusted` of those are used.
+    """From the residuals of `curves`, which are given at the fitted samples; an event's misfit may spoil all but the `trusted`.
 
     `fractions` are the star's flux fractions in the telescopes.
     """
-    times, series, ratios = [], [], []
+    times, series, ratios = [trace.time for trace in traces], [], []
     for n, (trace, curve) in enumerate(zip(traces, curves, strict=True)):
         residuals, hidden, kept = trace.change.copy(), np.zeros(trace.time.size), np.ones(trace.time.size, bool)
         residuals[trace.fitted] -= curve
         hidden[trace.fitted] = np.clip(-curve / fractions[n], 0, 1)
         kept[trace.fitted] = True if trusted is None else trusted[n]
         kept |= kept.sum() < 2 * FEWEST
-        residuals, hidden = despiked((residuals / trace.scale)[kept], BAD_RUN), hidden[kept]
+        residuals = despiked(residuals / trace.scale, BAD_RUN)
+        series.append(filled(residuals, kept) / math.sqrt(kept.mean()))
+        residuals, hidden = residuals[kept], hidden[kept]
         lit = residuals[hidden < 0.5]
         ratio = _darkening(residuals, hidden, step_scatter(lit)) if lit.size >= FEWEST and np.ptp(lit) else 1.0
-        times.append(trace.time[kept])
-        series.append(residuals)
+
         ratios.append((ratio, np.mean(1 + (ratio**2 - 1) * hidden)))
     own, shared = _shared(traces, times, series) or (
         [fit_noise(values, trace.passed) for trace, values in zip(traces, series, strict=True)],
@@ -118,9 +123,7 @@ def measure_noise(
     )
 
 
-def whiteners(
-    noise: EventNoise, bins: Bins, curves: Array, variances: Array, suspects: Array
-) -> tuple[Whitener, Whitener, Array]:
+def whiteners(noise: EventNoise, bins: Bins, curves: Array, variances: Array) -> tuple[Whitener, Whitener, Array]:
     """For the event with these binned `curves`, and for no event; and the quick noise of each bin.
 
     `variances` are added to the first, bin by bin.
@@ -138,7 +141,7 @@ def whiteners(
         covariance = fast * np.outer(scale, scale) + slow * (np.outer(1 - dark, 1 - dark) + np.outer(dark, dark))
         with_event.append(covariance + baseline * np.outer(1 + curve, 1 + curve) + np.diag(variances[n, used]))
         scatter.append(np.sqrt(np.diag(fast)) * scale)
-    first, second = (Whitener.of(covariances, suspects) for covariances in (with_event, without))
+    first, second = (Whitener.of(covariances, bins.used.shape[1]) for covariances in (with_event, without))
     if noise.shared:
         fast, slow = _shared_curves(noise.shared, bins)
         dark = _thinned(hidden, curves, noise.shared)

@@ -75,8 +75,8 @@ def descend(
         # A step that fails is tried once more, shorter, unless the quadratic model promised nothing either.
         promised = np.sum((trials[:, 0] - here.x[rows]) * here.pull[rows], axis=1)
         done = stuck | (np.where(failed, promised, gain) < _SETTLED)
-        if held is None:
-            done |= lowest - _HOPE * np.where(failed, promised, gain) > min(bar, here.cost.min()) + _NEGLIGIBLE
+        best = min(bar, here.cost.min()) if held is None else bar
+        done |= lowest - _HOPE * np.where(failed, promised, gain) > best + _NEGLIGIBLE
         moving[rows[done]] = False
         here.x[rows[~failed]], here.cost[rows[~failed]] = trials[~failed, choice[~failed]], lowest[~failed]
         if (moved := rows[~failed & ~(done & (lowest > bar + _NEGLIGIBLE))]).size:
@@ -115,7 +115,7 @@ def find_peaks(posterior: Posterior, earlier: Array | None, search: bool, bar: f
         x = np.vstack([x, best_guesses(posterior, model.initial_guesses(data), count)])
     if not len(x) or not (peaks := descend(posterior, x, bar)).cost.size:
         return None
-    if search and peaks.cost[0] < bar + 2 * _NEGLIGIBLE:
+    if peaks.cost[0] < bar + (2 * _NEGLIGIBLE if search else 0):
         related = best_guesses(posterior, model.related_guesses(values_at(posterior, peaks.x[0]), data), count)
         return descend(posterior, related, bar, peaks) if len(related) else peaks
     return peaks

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..common.errors import OccultaError
 from ..common.tables import Array
 from ..instrument.readout import Readout
 from ..recording.channel import Channel
 from ..signal.dips import FEWEST
-from ..signal.scatter import median, step_scatter
+from ..signal.scatter import OUTLIER, median, step_scatter
 
 Span = tuple[float, float]
 _GAP = 4.5  # cadences; a few dropped frames leave the noise on either side as good as adjacent
+_BLOCK, _BLOCK_ERROR = 150, 0.072  # samples that give a local noise level, and its relative error
 _NEIGHBOURS = 2  # on each side, whose timestamps show where a frame belongs
 _MISPLACED = 0.2  # of a cadence: a smaller offset is the rounding of a timestamp, or the camera's own jitter
 
@@ -25,7 +27,7 @@ class Trace:
     time_error: Array  # where a timestamp disagrees with its neighbours
     tick: np.ndarray  # counts the samples, and the cadences in gaps
     change: Array  # the flux over its baseline, less one
-    scale: Array  # the file's own errors, over their median
+    scale: Array  # of the quick noise: the file's own errors, and slow changes in the scatter
     cadence: float
     exposure: float
     readout: Readout
@@ -52,6 +54,17 @@ def _regular(time: Array) -> tuple[Array, Array]:
     offset = median(np.lib.stride_tricks.sliding_window_view(padded, lags.size) - step * lags) - time
     moved = time + offset * (np.abs(offset) > _MISPLACED * step)
     return (moved if (np.diff(moved) > 0).all() else time), np.abs(offset) / 2
+
+
+def _local_scatter(time: Array, flux: Array, quiet: np.ndarray, middle: float) -> Array:
+    """The quick noise over that at the event's `middle`, as far as its changes are more than chance."""
+    if (blocks := int(quiet.sum()) // _BLOCK) < 4:
+        return np.ones(time.size)
+    steps, times = (row[: blocks * _BLOCK - blocks].reshape(blocks, -1) for row in (np.diff(flux[quiet]), time[quiet]))
+    logs = np.log(np.minimum(np.abs(steps), OUTLIER * step_scatter(flux) + 1e-300).mean(axis=1) + 1e-300)
+    real = max(1 - 2 * _BLOCK_ERROR**2 / (logs.var() + 1e-30), 0)
+    logs = real * (np.interp(np.r_[middle, time], times.mean(axis=1), ndimage.uniform_filter1d(logs, 3)))
+    return np.exp(np.clip(logs[1:] - logs[0], -2, 2))
 
 
 def trace(
@@ -84,5 +97,6 @@ def trace(
     tick = np.r_[0, np.cumsum(np.where(steps > _GAP * cadence, np.minimum(steps / cadence, time.size), 1).astype(int))]
     usual = median(scale[scale > 0]) if (scale > 0).any() else 1.0
     scale = np.where(scale > 0, scale / usual, 1.0)
+    scale *= _local_scatter(time, flux / scale, outside > (event[1] - event[0]) / 10, sum(event) / 2)
     exposure = channel.exposure or cadence
     return Trace(channel.name, time, error, tick, flux / level - 1, scale, cadence, exposure, readout, inside)

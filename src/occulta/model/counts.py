@@ -66,13 +66,14 @@ class Counter:
             part = row[first : first + BLOCK]
             if noise.wind is None:
                 part *= 1 + np.float32(np.sqrt(twinkle[telescope, 0])) * rng.standard_normal(part.size, np.float32)
+            excess = float(noise.photon_excess(self.view.star_rate, self.view.sky_rate)[telescope])
             mean = np.maximum(part * self.star_level[telescope] + self.sky_level[telescope], 0)
             if noise.measured:
                 part[:] = mean
-            elif mean.min() < _POISSON_BELOW * noise.excess**2:
-                part[:] = noise.excess**2 * rng.poisson(mean / noise.excess**2)
+            elif mean.min() < _POISSON_BELOW * excess**2:
+                part[:] = excess**2 * rng.poisson(mean / excess**2)
             else:
-                part[:] = mean + noise.excess * np.sqrt(mean) * rng.standard_normal(part.size, np.float32)
+                part[:] = mean + excess * np.sqrt(mean) * rng.standard_normal(part.size, np.float32)
 
     def drift(self, row: np.ndarray, telescope: int, rng: np.random.Generator) -> None:
         """Add the noise that does not depend on the star's light."""

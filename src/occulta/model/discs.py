@@ -19,9 +19,10 @@ from .view import View
 
 LARGEST, WIDEST = 40.0, 8.0  # Fresnel scales in the radii of the body and of the star
 # The nodes are at knee × sinh(step × n), even below the knee and geometric above. Cubic interpolation between them is
-# good to 1 % of a light curve at worst; above these SNRs the bodies' nodes lie twice and three times as close.
+# good to 1 % of a light curve at worst; above each of these SNRs, so many more nodes lie within about so many Fresnel scales.
+
 _RHO_KNEE, _RHO_STEP, _STAR_KNEE, _STAR_STEP = 1.2, 0.05, 1.0, 0.06
-_FINER = 60.0, 600.0
+_FINER, _MORE = (60.0, 600.0), (30, 2.5)
 _INSIDE, _STEP = 320, 0.02  # points in the shadow, and Fresnel scales between those outside
 _REACH = 12.0, 30.0  # Fresnel scales outside the blurred limb: the range within which the fringes are followed
 _FINE = 0.005  # the step of a point star's pattern, from which the others are made
@@ -32,30 +33,28 @@ _STRAIGHT = 0.04, 0.1  # a track's piece of so many Fresnel scales, plus this pa
 _MOST_PIECES = 24
 
 
-def _place(value: Array, knee: float, step: float) -> Array:
-    return np.arcsinh(value / knee) / step
-
-
 class Discs:
-    def __init__(self, light: Light, discs: Array, fineness: int = 1) -> None:
-        self.rho_step = _RHO_STEP / fineness
-        self.light, self.discs, self._lock = light, discs, threading.Lock()
+    def __init__(self, light: Light, discs: Array, fineness: int = 0) -> None:
+        self.light, self.discs, self.fineness, self._lock = light, discs, fineness, threading.Lock()
         self.reach = float(np.clip(radial.reach(light, 1.0, 0.0, _FAINTEST), *_REACH))
-        shape = (
-            int(_place(np.array(LARGEST), _RHO_KNEE, self.rho_step)) + 3,
-            int(_place(np.array(WIDEST), _STAR_KNEE, _STAR_STEP)) + 3,
+        radii = _RHO_KNEE * np.sinh(np.linspace(0, math.asinh(1.2 * LARGEST / _RHO_KNEE), 20_000))
+        places = self._places(radii, np.minimum(radii, WIDEST))
+        self.rhos = np.interp(np.arange(int(places[-1, 0]) + 1), places[:, 0], radii)
+        self.stars = _STAR_KNEE * np.sinh(_STAR_STEP * np.arange(int(places[-1, 1]) + 3))
+        self.rows = np.zeros(
+            (self.rhos.size, self.stars.size, _INSIDE + int((self.reach + WIDEST) / _STEP)), np.float32
         )
-        self.rows = np.zeros((*shape, _INSIDE + int((self.reach + WIDEST) / _STEP)), np.float32)
-        self.made, self.points = np.zeros(shape, bool), dict[int, tuple[Array, Array]]()
+        self.made, self.points = np.zeros(self.rows.shape[:2], bool), dict[int, tuple[Array, Array]]()
+
+    def _places(self, rho: Array, star: Array) -> Array:
+        """In units of nodes, shaped (trial, 2)."""
+        body = np.arcsinh(rho / _RHO_KNEE) / _RHO_STEP + self.fineness * _MORE[0] * np.tanh(rho / _MORE[1])
+        return np.stack([body, np.arcsinh(star / _STAR_KNEE) / _STAR_STEP], axis=1)
 
     def nearest(self, rho: Array, star: Array, stride: int) -> tuple[Array, Array]:
         """Each of these radii moved to a node, of those that lie so many apart. Such trials are quick to draw."""
-        pairs = (rho, _RHO_KNEE, _RHO_STEP), (star, _STAR_KNEE, _STAR_STEP)
-        first, second = (
-            knee * np.sinh(step * (1 + stride * np.round((_place(value, knee, step) - 1).clip(0) / stride)))
-            for value, knee, step in pairs
-        )
-        return first, second
+        nodes = 1 + stride * np.round((self._places(rho, star) - 1).clip(0) / stride).astype(int)
+        return self.rhos[nodes[:, 0]], self.stars[nodes[:, 1]]
 
     def _point(self, rho: float) -> tuple[Array, Array]:
         """A point star's pattern over ρ² / (1 + ρ²), which is finite for the smallest; and its mean within r, over 2."""
@@ -66,7 +65,7 @@ class Discs:
         return point, np.r_[point[0] / 2, np.cumsum(rings) / r[1:] ** 2]
 
     def _make(self, i: int, columns: np.ndarray) -> None:
-        rho = max(_RHO_KNEE * math.sinh(self.rho_step * i), 1e-3)
+        rho = max(self.rhos[i], 1e-3)
         if i not in self.points:
             self.points[i] = self._point(rho)
         _blur(*self.points[i], rho, columns, self.discs, self.rows[i])
@@ -79,7 +78,7 @@ class Discs:
 
         `across` is each telescope's distance from the track in Fresnel scales, and `along` the time of its passage.
         """
-        places = np.stack([_place(rho, _RHO_KNEE, self.rho_step), _place(star, _STAR_KNEE, _STAR_STEP)], axis=1)
+        places = self._places(rho, star)
         if (missing := _missing(places, self.made)).any():
             with self._lock:
                 for i in np.flatnonzero(missing.any(axis=1)).tolist():
@@ -92,9 +91,9 @@ class Discs:
 @inlined
 def _lagrange(place: float, n: int) -> float:
     """The weight of the node `int(place) - 1 + n`. The pattern is even in both radii, so node -1 is node 1."""
-    t = place - int(place + 1e-9)
+    t = place - int(place + 1e-5)
     weight = (-t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6)[n]
-    return weight if abs(weight) > 1e-9 else 0.0
+    return weight if abs(weight) > 1e-5 else 0.0
 
 
 @compiled
@@ -103,7 +102,7 @@ def _missing(places: Array, made: np.ndarray) -> np.ndarray:
     for first, second in places:
         for a in range(4):
             for b in range(4):
-                i, j = abs(int(first + 1e-9) - 1 + a), abs(int(second + 1e-9) - 1 + b)
+                i, j = abs(int(first + 1e-5) - 1 + a), abs(int(second + 1e-5) - 1 + b)
                 missing[i, j] |= not made[i, j] and _lagrange(first, a) * _lagrange(second, b) != 0
     return missing
 
@@ -181,7 +180,7 @@ def _render(
             for b in range(4):
                 weight = _lagrange(first, a) * _lagrange(second, b) * rho * rho / (1 + rho * rho)
                 if weight != 0:
-                    row = rows[abs(int(first + 1e-9) - 1 + a), abs(int(second + 1e-9) - 1 + b)]
+                    row = rows[abs(int(first + 1e-5) - 1 + a), abs(int(second + 1e-5) - 1 + b)]
                     for n in range(last):
                         profile[n] += weight * row[n]
         total = 0.0
@@ -203,4 +202,4 @@ def _discs(light: Light, discs: bytes, fineness: int) -> Discs:
 
 def discs(view: View, snr: float) -> Discs:
     """Fine enough for an event of this SNR."""
-    return _discs(view.light, star_discs(view).tobytes(), 1 + sum(snr > limit for limit in _FINER))
+    return _discs(view.light, star_discs(view).tobytes(), sum(snr > limit for limit in _FINER))

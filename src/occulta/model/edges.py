@@ -20,7 +20,7 @@ from .scene import Scene, sources
 from .view import View
 
 WIDEST = 3e4  # Fresnel scales in a star's radius
-_STEP, _REACH = 0.005, 40.0  # Fresnel scales: ten points to the last fringe, which one wavelength leaves at 2 %
+_STEP, REACH = 0.005, 40.0  # Fresnel scales: ten points to the last fringe, which one wavelength leaves at 2 %
 _STRAIGHT = 2e4  # the radius of a disc whose edge stands for a straight one
 _POINT, _RUNG = 0.05, 0.06  # the stars' radii are _POINT × sinh(_RUNG × row); between rows the flux is good to 3e-4
 _PER_RADIUS = 150  # points in the radius of a wide star
@@ -62,14 +62,14 @@ class Edges:
         self.discs, self._lock = discs, threading.Lock()
         self.stars = _POINT * np.sinh(_RUNG * np.arange(int(math.asinh(WIDEST / _POINT) / _RUNG) + 3))
         self.steps = np.maximum(_STEP, self.stars / _PER_RADIUS)
-        self.halves = np.ceil((_REACH + self.stars) / self.steps).astype(np.int64) + 1
+        self.halves = np.ceil((REACH + self.stars) / self.steps).astype(np.int64) + 1
         # Fresh pages take no memory until they are written, which `np.zeros` does not promise.
         pages = mmap.mmap(-1, 8 * self.stars.size * (2 * int(self.halves.max()) + 1), access=mmap.ACCESS_COPY)
         self.totals = np.frombuffer(pages).reshape(self.stars.size, -1)
-        x = _STEP * (np.arange(-round(_REACH / _STEP), round(_REACH / _STEP)) + 0.5)
+        x = _STEP * (np.arange(-round(REACH / _STEP), round(REACH / _STEP)) + 0.5)
         fringes = radial.deviation(_STRAIGHT + x, _STRAIGHT, [(0.0, 1.0)], light)[0] + (x < 0)
-        fringes *= np.clip(4 * (1 - np.abs(x) / _REACH), 0, 1)
-        self._point = np.r_[x - _STEP / 2, _REACH], np.r_[0, np.cumsum(fringes) * _STEP]
+        fringes *= np.clip(4 * (1 - np.abs(x) / REACH), 0, 1)
+        self._point = np.r_[x - _STEP / 2, REACH], np.r_[0, np.cumsum(fringes) * _STEP]
 
     def place(self, star: Array) -> Array:
         """The row for each radius, with the part of the way to the next, which is linear in the star's area."""

@@ -61,7 +61,7 @@ class _Run:
         own = [m for m in self.mimics if m.telescope in (None, telescope) and m.star in (None, star)]
         for first in range(0, row.size if own else 0, BLOCK):
             time = cells.times[first : first + BLOCK] - self.offsets[telescope]
-            sigma = view.setup.noise.excess * np.sqrt(level)
+            sigma = view.setup.noise.photon_excess(view.star_rate, view.sky_rate)[telescope] * np.sqrt(level)
             for mimic in sorted(own, key=lambda m: m.kind == "dropout"):
                 mimic.apply(row[first : first + BLOCK], time, cells.star_level[telescope], sigma)
         if cells is not self.samples:

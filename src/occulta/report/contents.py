@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ..common.results import Result
 from ..fitting.diameter import Diameter
 from ..fitting.grids.grid import LikelihoodGrid
+from ..fitting.quality import Window
 from ..fitting.result import Fit
 from ..forecasting.maps import ForecastMap
 from ..forecasting.summary import Forecast
@@ -34,13 +35,13 @@ def figures(result: Result) -> Iterator[tuple[str, str, Figure]]:
             )
             if len(keys := [key for key in (*THEORIST, *list(result.sigma)[11:]) if result.sigma[key]]) > 1:
                 yield "errors", "Error ellipses", corners.ellipses({"Fisher": (result.errors, result.values)}, keys)
-        case Fit():
+        case Fit(window=Window() as window):
             yield "curves", "Data, model and whitened residuals", shadows.fitted_curves(result)
             if result.scene:
                 yield (
                     "shadow",
                     "The fitted shadow's track over the array",
-                    shadows.shadow(result.window.view, result.scene),
+                    shadows.shadow(window.view, result.scene),
                 )
             elif any(own.value for key, own in result.parameters.items() if key in ("immersion_s", "emersion_s")):
                 yield "edges", "The edges, close up", shadows.edges(result)

@@ -1,11 +1,8 @@
 """The page of one event, with all that a collaboration needs to review it."""
 
-import warnings
 from dataclasses import dataclass, field
 
-from ..common.errors import OccultaError, OccultaWarning
 from ..common.results import Row
-from ..fitting.measure import fit as measured
 from ..fitting.result import Fit
 from ..model.field import entry_of
 from ..recording.recording import Recording
@@ -18,7 +15,6 @@ from .style import embedded
 from .verdicts import blend_notes, verdict
 from .words import telling
 
-_SAMPLES = 600  # of the posterior: enough for a picture
 ZOOM = "Drag a box to zoom; the boxes switch the curves off and on."
 AGAINST = (
     "The rank is an event's SNR, corrected for how common shadows and noise are at its duration and on its star. The "
@@ -60,18 +56,16 @@ class Review:
 
     @classmethod
     def of(cls, search: Search, candidate: Candidate) -> "Review":
-        """With a fit to the samples that the search kept. It is kept beside them, for the next page of the night."""
+        """With the fit that has been kept beside the search's samples of the event, if there is one."""
         kept = search.curves.get(candidate.id, {})
-        if "excerpt" in kept and "fit" not in kept:
-            kept["fit"] = _fitted(search, candidate, kept["excerpt"])
         fit, notes = kept.get(
             "fit", (None, ("The search's result holds no samples of this event; fit it to see them.",))
         )
         return cls(fit, kept.get("excerpt"), candidate.star, search, candidate, notes, kept.setdefault("drawn", []))
 
     def light_curves(self) -> list[Row]:
-        if self.fit:
-            title = "All dishes" if len(self.fit.telescopes) > 1 else "The light curve"
+        if self.fit and self.fit.window:
+            title = "All telescopes" if len(self.fit.telescopes) > 1 else "The light curve"
             title, text = f"{title}, with the fit and its residuals", f"{ZOOM} {_BINNED}"
             return [{"title": title, "text": text, "plot": curves.fitted(self.fit)}]
         if self.search and self.candidate and (kept := self.search.curves.get(self.candidate.id)):
@@ -125,7 +119,7 @@ class Review:
         return [*sections, against | {"image": background and embedded(charts.background(self.search))}]
 
     def _field(self) -> list[Row]:
-        if not (recording := self.recording) or not (self.fit or self.candidate):
+        if not (recording := self.recording) or not (self.fit and self.fit.window or self.candidate):
             return []
         star, sections = recording.star_index(self.star), list[Row]()
         time, duration = self._span()
@@ -144,22 +138,8 @@ class Review:
             return self.candidate.time_s, self.candidate.duration_s
         assert self.fit
         window = self.fit.window
+        assert window
         return curves.middle_of(self.fit), float(window.time.max() - window.time.min()) / 3
-
-
-def _fitted(search: Search, event: Candidate, excerpt: Recording) -> tuple[Fit | None, tuple[str, ...]]:
-    """A distance or a speed that the search took as known is kept."""
-    own = next(one for one in search.recordings if one["recording"] == event.recording)
-    ranges = {"distance": (own["distance_au"], "au"), "speed": (own["speed_km_s"], "km/s")}
-    known: Row = {name: f"{low}{unit}" for name, ((low, high), unit) in ranges.items() if low == high}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", OccultaWarning)  # the search has given those of the data
-            return measured(
-                excerpt, f"{event.time_s}s", target=event.star, posterior=True, samples=_SAMPLES, **known
-            ), ()
-    except OccultaError as error:
-        return None, (f"It could not be fitted: {error}.",)
 
 
 def fit_command(made: Row, event: Candidate, number: int) -> str:

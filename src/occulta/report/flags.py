@@ -93,6 +93,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "cloud": lambda rms: (
         f"the light wanders by {100 * rms:.2g} % of the star's, as under thin cloud; the errors allow for that"
     ),
+    "passing_cloud": "the light changes smoothly about the event, as under a passing cloud; the errors allow for that",
     "shared_noise": "the telescopes share a part of their noise; the errors allow for that",
     "unstated_readout": "{text}",
     "mirror": "a mirror track or another solution fits nearly as well (Δχ² = {delta_chi2:.1f}); see the alternatives",

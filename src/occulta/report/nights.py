@@ -15,7 +15,7 @@ from .events import AGAINST, ZOOM, Review, fit_command
 from .style import embedded
 from .verdicts import described, verdict
 
-_REVIEWED = 6  # detections have their pages within the night's, which keeps it under 5 MB
+REVIEWED = 6  # detections have their pages within the night's, which keeps it under 5 MB
 _LISTED = 200  # candidates, and as many vetoed events
 _DRAWN = 10  # of each have light curves
 _BAND_HZ = 2.0, 35.0  # where a Kuiper belt event's signal lies
@@ -23,14 +23,14 @@ _BAND_HZ = 2.0, 35.0  # where a Kuiper belt event's signal lies
 
 def sections(search: Search, made: Row) -> list[Row]:
     found = search.detections
-    reviews = [Review.of(search, one) for one in found[:_REVIEWED]]
+    reviews = [Review.of(search, one) for one in found[:REVIEWED]]
     shown = [] if found else _best(search)
     if found:
         shown = [own | {"lead": reviews[0].words(), "notes": reviews[0].remarks()} for own in reviews[0].light_curves()]
         links = [f"detection-{n + 1}" for n in range(len(reviews))]
-        rest = f"The first {_REVIEWED} are reviewed below; occulta fit with --detection writes the page of any other."
+        rest = f"The first {REVIEWED} are reviewed below; occulta fit with --detection writes the page of any other."
         rows = [{"detection": n + 1} | _row(search, one) for n, one in enumerate(found)]
-        shown.append({"title": "Detections", "text": rest * (len(found) > _REVIEWED), "rows": rows, "links": links})
+        shown.append({"title": "Detections", "text": rest * (len(found) > REVIEWED), "rows": rows, "links": links})
     against = {"title": "Candidates against the background", "text": AGAINST * bool(search.odds)}
     shown.append(against | {"image": embedded(charts.background(search))})
     shown += [*_time(search), *_noise(search), *_limit(search)]

@@ -50,7 +50,7 @@ def page(
     return write_text(path, text)
 
 
-def write_report(result: Result, path: PathLike, provenance: Row | None = None, about: Row | None = None) -> Path:
+def write_page(result: Result, path: PathLike, provenance: Row | None = None, about: Row | None = None) -> Path:
     """One page that opens offline, with the result's answer first.
 
     For a fit, `about` may hold its `recording` and `star`, and the `search` and `candidate` that it comes from.

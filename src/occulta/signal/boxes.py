@@ -66,15 +66,23 @@ def _strongest(sums: Array, norms: Array, lengths: np.ndarray, low: int, high: i
     return first, last, best
 
 
+def _filtered(values: Array, spectrum: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Running sums of the twice whitened values, and the terms of a dip's squared norm by length."""
+    frequency = np.arange(1, values.size) / (2 * values.size)
+    inverse = np.r_[0, 1 / spectrum(frequency)]
+    sums = np.r_[0, np.cumsum(fft.idct(fft.dct(values, norm="ortho") * inverse, norm="ortho"))]
+    lags = fft.irfft(np.r_[0, inverse[1:] / (2 * np.sin(np.pi * frequency) ** 2), 0], 2 * values.size)
+    return sums, np.r_[lags[0] - lags, 0]
+
+
+def snr_of(values: Array, spectrum: Callable[[Array], Array], box: Box) -> float:
+    return _snr(*_filtered(values, spectrum), box.first, box.last)
+
+
 def strongest_box(values: Array, spectrum: Callable[[Array], Array], touching: tuple[int, int] | None = None) -> Box:
     """The dip of any length that stands out most from noise of this `spectrum`, against a free baseline.
 
     The cosine transform lets a dip fill most of the data, or run into an end. It may have to be `touching` a range.
     """
-    count = values.size
-    frequency = np.arange(1, count) / (2 * count)
-    inverse = np.r_[0, 1 / spectrum(frequency)]
-    sums = np.r_[0, np.cumsum(fft.idct(fft.dct(values, norm="ortho") * inverse, norm="ortho"))]
-    lags = fft.irfft(np.r_[0, inverse[1:] / (2 * np.sin(np.pi * frequency) ** 2), 0], 2 * count)
-    norms = np.r_[lags[0] - lags, 0]
-    return Box(*_strongest(sums, norms, ladder(count - 1, 1.15), *(touching or (0, count))))
+    lengths = ladder(values.size - 1, 1.15)
+    return Box(*_strongest(*_filtered(values, spectrum), lengths, *(touching or (0, values.size))))

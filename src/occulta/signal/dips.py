@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.tables import Array
 from .baseline import filled
-from .boxes import Box, strongest_box
+from .boxes import Box, snr_of, strongest_box
 from .scatter import despiked, median
 from .whittle import NoiseModel, fit_noise
 
@@ -88,18 +88,23 @@ def _dip(time: Array, step: float, box: Box, depth: float, ends: Array) -> Dip:
 
 def find_dips(time: Array, values: Array, step: float, most: int) -> list[Dip]:
     """Up to `most` clear dips in the relative flux `values`, the strongest first. Lone bad frames are none."""
-    found: list[Dip] = []
-    values, live = despiked(values, 1), np.ones(time.size, bool)
+    found: list[tuple[Box, float]] = []
+    whole, live = despiked(values, 1), np.ones(time.size, bool)
+    values = whole
     while len(found) < most and live.sum() >= FEWEST and np.ptp(values):
         box, depth = _strongest(values, live, None)
         measured = [live[max(end - 2, 0) : end + 2].all() for end in (box.first, box.last) if 0 < end < time.size]
         if box.snr < CLEAR or depth <= 0 or not any(measured):  # the lines across earlier dips are no edges
             break
-        found.append(_dip(time, step, box, depth, time[[0, -1]]))
+        found.append((box, depth))
         wings = _wings(box, time.size)
         live[max(box.first - wings, 0) : box.last + wings] = False
         values = filled(values, live)
-    return found
+    if len(found) > 1 and live.sum() >= FEWEST:  # the later ones were noise to the first
+        noise = _noise(values, live).at
+        again = [(box._replace(snr=snr_of(whole, noise, box)), depth) for box, depth in found]
+        found = [own for own in again if own[0].snr > CLEAR] or found[:1]
+    return sorted((_dip(time, step, *own, time[[0, -1]]) for own in found), key=lambda dip: -dip.snr)
 
 
 def best_dip(time: Array, values: Array, step: float, start: float, end: float) -> Dip:

@@ -1,7 +1,6 @@
 """The covariance of binned noise, and the transform that makes it white."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import fft, linalg
@@ -36,12 +35,12 @@ class Whitener:
 
     matrices: Array  # (telescope, bin, bin); zero where a telescope has fewer bins
     log_determinant: float
-    suspects: Array  # rows of curves
+
     terms: tuple[tuple[Array, Array], ...] = ()  # orthonormal rows, and the same times the part that is taken out
 
     @classmethod
-    def of(cls, covariances: list[Array], suspects: Array) -> "Whitener":
-        size = suspects.shape[2]
+    def of(cls, covariances: list[Array], size: int) -> "Whitener":
+
         matrices, log_determinant = np.zeros((len(covariances), size, size)), 0.0
         for matrix, covariance in zip(matrices, covariances, strict=True):
             scatter = np.sqrt(np.diag(covariance))
@@ -49,10 +48,10 @@ class Whitener:
             inverse = linalg.lapack.dtrtri(root)[0]
             matrix[: scatter.size, : scatter.size] = inverse * (np.abs(inverse) > _NEGLIGIBLE) / scatter[:, None]
             log_determinant += 2 * float(np.log(np.diag(root) * scatter).sum())
-        return cls(matrices, log_determinant, suspects)
+        return cls(matrices, log_determinant)
 
-    def plain(self, curves: Array) -> Array:
-        """Rows of curves, as rows of independent values of unit variance, one for each bin."""
+    def __call__(self, curves: Array) -> Array:
+        """Rows of curves, as rows of independent values of unit variance."""
         white = np.empty(curves.shape)
         np.matmul(curves.transpose(1, 0, 2), self.matrices, out=white.transpose(1, 0, 2))
         white = white.reshape(len(curves), -1)
@@ -60,29 +59,14 @@ class Whitener:
             white -= (white @ axes.T) @ taken
         return white
 
-    @cached_property
-    def _apart(self) -> Array:
-        return np.linalg.qr(self.plain(self.suspects).T)[0]
-
-    def __call__(self, curves: Array) -> Array:
-        """As `plain`, but with the part along each of the `suspects` moved to a value of its own, after the bins'."""
-        white = self.plain(curves)
-        if not len(self.suspects):
-            return white
-        along = white @ self._apart
-        white -= along @ self._apart.T
-        return np.hstack([white, along])
-
     def marginalising(self, curves: Array) -> "Whitener":
         """With any sum of these rows of curves added to the noise; each row's factor has a unit Gaussian prior."""
         if not len(curves):
             return self
-        white = self.plain(curves)
+        white = self(curves)
         strength, mixing = np.linalg.eigh(white @ white.T)
         kept = strength > max(0.01, 1e-13 * strength[-1])  # a weaker one adds under 1 % to the variance
         strength = strength[kept]
         axes = (mixing[:, kept] / np.sqrt(strength)).T @ white
         term = axes, axes * (1 - 1 / np.sqrt(1 + strength))[:, None]
-        return Whitener(
-            self.matrices, self.log_determinant + float(np.log1p(strength).sum()), self.suspects, (*self.terms, term)
-        )
+        return Whitener(self.matrices, self.log_determinant + float(np.log1p(strength).sum()), (*self.terms, term))

@@ -17,12 +17,12 @@ from ..model.pointing import Pointing, coordinates
 from ..model.setup import Setup
 from ..model.simulate import simulate
 from ..report.events import Review
-from ..report.pages import write_report
 from ..report.shadows import overview
 from ..report.style import save
 from ..searching.survey.run import search
 from ..sky import ephemeris
 from ..sky.star import Star
+from .review import fit_detections, write_report
 
 FIELD = Path(__file__).parent / "data" / "m35.csv"
 RUN = {"ra": "92.3deg", "dec": "24.3deg", "date": "2027-01-06T06:30:00"}  # M35, high over VERITAS at new Moon
@@ -78,6 +78,7 @@ def demo(folder: PathLike = "occulta-demo") -> Demo:
     run: Row = RUN | {"duration": "20s", "rate": "400Hz", "mimics": "meteor", "pointing_error": "0.02deg"}
     truth = simulate_camera(camera, stars, setup, {STAR: _on_its_orbit(setup)}, seed=2014, **run)
     found = search(camera, catalogue=stars, distance=BELT)
+    fit_detections(found)
     review = Review.of(found, found.detections[0]) if found.detections else Review()
     if not review.fit or not review.candidate:
         raise OccultaError("the demo's event was not found")
