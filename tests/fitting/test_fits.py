@@ -206,5 +206,3 @@ def test_a_shadow_under_a_cloud_is_fitted_and_not_the_cloud():
     fit = occulta.fit(recording, "12s")
     assert fit.model == "round" and fit.quality.fits and any("cloud" in note for note in fit.notes)
     assert pulls(fit, recording.truth[0], ["radius_m", "distance_au", "time_s"]).max() < 3.5
-
-

@@ -3,19 +3,11 @@ from dataclasses import replace
 import astropy.units as u
 import numpy as np
 import pytest
+from scipy import stats
 
 import occulta
-from occulta import Event, OccultaError, Setup
-from occulta.common.results import quiet
-from occulta.common.units import AU, Known
-from occulta.fitting.data.window import Window
+from occulta import Channel, Event, OccultaError, Recording, Setup
 from occulta.fitting.grids.tables import Tables, direct_chi2
-from occulta.fitting.inference import posterior
-from occulta.fitting.small_body import modes
-from occulta.fitting.small_body.intervals import reported
-from occulta.fitting.small_body.likelihood import Likelihood
-from occulta.fitting.small_body.measure import target
-from occulta.fitting.small_body.space import Space
 from occulta.model.event import OBSERVER, UNITS, Parameters
 from occulta.model.scene import Scene
 from occulta.model.view import observe
@@ -51,22 +43,18 @@ def test_cta_bounds_all_seven():
 
 @pytest.mark.long
 def test_the_posterior_matches_the_grids_marginals():
-    view = observe(Setup())
-    scene = Scene.of(view, Event())
-    time = np.tile(np.arange(-200, 200) * 0.002, (4, 1))
-    data = occulta.light_curves(Setup(), Event(), time[0] * u.s) - 1
-    window = Window(view, time, 0 * time, data, np.sqrt(2 * 0.002 / view.level)[:, None] + 0 * time, 0 * time)
-    known = {
-        "share": Known(1, 1),
-        "impact": Known(-700, 700),
-        "distance": Known(8 * AU, 400 * AU),
-        "speed": Known(1e3, 2e5),
-    }
-    likelihood = Likelihood(window, Space(known, (-0.1, 0.1), scene), np.ones(4))
-    best = likelihood.best(likelihood.space.coordinates(scene.p))
-    samples = posterior.sample(
-        target(likelihood), [best, *modes.ridge(likelihood, best)], 4000, np.random.default_rng(0), quiet
-    )
+    """The grid is for data without noise. Here the noise has the model's level, but lies away from the event."""
+    view, time = observe(Setup()), np.arange(-15_000, 15_000) * 0.002
+    noise = np.random.default_rng(0).standard_normal((4, time.size)) * np.sqrt(view.level / 0.004)[:, None]
+    flux = occulta.light_curves(Setup(), Event(), time * u.s, "2ms") + noise * (np.abs(time) > 0.35)
+    recording = Recording([Channel(name, time, row) for name, row in zip(view.setup.array.names, flux, strict=True)])
+    known = {"impact": "-700m..700m", "distance": "8au..400au", "speed": "1km/s..200km/s", "radius": "10m..10km"}
+    flat = {"star_radius_uas": stats.uniform(0, 100)}
+    fit = occulta.fit(recording, "0s", Setup(), star_fraction=1, priors=flat, posterior=True, samples=4000, **known)
+    # The grid is uniform in ρ★, which goes as the star's radius times the Fresnel scale.
+    values = fit.samples
+    weight = values["weight"] * values["fresnel_scale_m"]
+    weight /= weight.sum()
 
     def cells(low, high, count):
         return low + (np.arange(count) + 0.5) / count * (high - low)
@@ -78,14 +66,13 @@ def test_the_posterior_matches_the_grids_marginals():
         "angle": cells(-70, 90, 21) * u.deg,
     }
     grid = occulta.likelihood_grid(**axes)
-    values = reported(likelihood, samples.x)
     for key, nodes in grid.axes.items():
         to = np.log if key == "fresnel_scale_m" else np.asarray
         mean = grid.marginal(key) @ to(nodes)
         sigma = np.sqrt(grid.marginal(key) @ (to(nodes) - mean) ** 2)
-        own = samples.weight @ to(values[key])
+        own = weight @ to(values[key])
         assert own == pytest.approx(mean, abs=0.1 * sigma)
-        assert np.sqrt(samples.weight @ (to(values[key]) - own) ** 2) == pytest.approx(sigma, rel=0.08)
+        assert np.sqrt(weight @ (to(values[key]) - own) ** 2) == pytest.approx(sigma, rel=0.08)
 
 
 def test_too_large_a_grid_is_refused():

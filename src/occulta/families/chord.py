@@ -159,7 +159,7 @@ class Chord(LargeBody):
     def _scan(self, data: EventData, best: Mapping[str, Any], reach: Any) -> Values:
         """Each edge in turn moves by up to `reach` seconds, and turns."""
         for side, limb in zip(self.sides, self.limb_names, strict=False):
-            shape = len(best["star_fraction"]), _TRIALS * (3 if self.setting.extended else 1)
+            shape = len(best["star_fraction"]), _TRIALS * (2 if self.setting.extended else 1)
             changed = np.arange(shape[1]) > 0
             moves = spread(data, np.minimum(data.cadence / 5, reach), reach, shape) * data.rng.choice([-1, 1], shape)
             trials = {f"{side}_s": best[f"{side}_s"] + moves * changed}

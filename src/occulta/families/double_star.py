@@ -7,6 +7,8 @@ import numpy as np
 
 from ..common.tables import Array
 from ..inference.data import EventData
+from ..inference.likelihood import Posterior
+from ..inference.optimiser import best_guesses
 from ..inference.parameters import Parameter, Values
 from ..inference.priors import LogUniform, SignedLogUniform
 from ..model.view import View
@@ -16,7 +18,7 @@ from .limbs import limbs
 
 _FAINTEST = 0.01  # of the light; a fainter second star is no better known than the limb's own roughness
 _FRACTIONS = np.array([0.04, 0.15, 0.3, 0.45])  # at which the delays are first sought
-_TRIALS = 40
+_TRIALS, _FOLLOWED = 30, 4
 
 
 class DoubleStar(Chord):
@@ -75,7 +77,7 @@ class DoubleStar(Chord):
             best = best_in_rows(
                 self, data, best | {f"{side}_delay_s": delays, f"{side}_s": best[f"{side}_s"] - lag * delays}
             )
-        return joined(best)
+        return self.parameters.values(best_guesses(Posterior(self, data), joined(best), _FOLLOWED))[0]
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
         """At each edge the two stars may come in the other order."""

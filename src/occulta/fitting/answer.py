@@ -176,7 +176,7 @@ def answer(comparison: Comparison, setting: Setting, samples: int, exposure_stat
         likelihood=chosen.likelihood,
     )
 
-    flags = list(cautions.of_comparison(comparison))
+    flags, sure = list(cautions.of_comparison(comparison)), comparison.probability("double") > cautions.CLAIMED
     if isinstance(model, RoundBody):
         fit, own = _small_body(fit, chosen, setting)
         flags += own
@@ -185,9 +185,7 @@ def answer(comparison: Comparison, setting: Setting, samples: int, exposure_stat
     if model.name != "round":
         fit.details["limb_darkened"] = bool(data.view.setup.star.surface.limb)
     if isinstance(model, LargeBody) or any(one.family == "double" for one in fit.families):
-        fit.details["double_star"] = _double_star(
-            list(fit.families), found, model.name == "double" and whole.fits and not absent
-        )
+        fit.details["double_star"] = _double_star(list(fit.families), found, sure and whole.fits and not absent)
     if data.calibration.loose and data.calibration.clocks.any():
         offsets = cautions.clock_offsets(comparison)
         fit = replace(

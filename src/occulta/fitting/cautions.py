@@ -14,6 +14,7 @@ from ..inference.estimate import Estimate
 from .intervals import PLAUSIBLE
 
 WEAK = 7.0  # the SNR that noise reaches in a fit of a few parameters, now and then
+CLAIMED = 0.9  # the probability from which a second star is called detected; below it the choice is called ambiguous
 _CLOUD = 0.01  # of the star's light, rms, from which slow noise is named; and it must outweigh the quick noise
 _EQUAL = 0.48  # of the light: a second star that may have this much may be the brighter one
 _LAGGING = 4.0  # samples: a second star that follows so closely at every edge may be the readout
@@ -118,7 +119,7 @@ def of_family(
         yield Flag("partial_eclipse")
     elif model.name == "gradual":
         yield Flag("atmosphere", {"surface": bool(comparison.chosen.best["surface_depth"][0] < 0)})
-    elif model.name == "double" and isinstance(model, Chord):
+    elif model.name == "double" and isinstance(model, Chord) and comparison.probability("double") > CLAIMED:
         yield Flag("double_star", {"equal": (found["second_star_fraction"].high_95 or 0) > _EQUAL})
         if all(0 < (found[f"{side}_delay_s"].value or 0) < _LAGGING * data.cadence for side in model.sides):
             yield Flag("readout_lag")

@@ -28,7 +28,7 @@ _BAD = _CHANCE * math.sqrt(2 / math.pi) / _WIDTH  # its density over the Gaussia
 # parts of the event's length, but no cloud is briefer than the last of these figures, in seconds.
 _DEPTHS, _CLOUDY = np.array([0, 0.003, 0.01, 0.03, 0.1]), 0.1
 _LOG_CHANCES = np.log(np.where(_DEPTHS > 0, _CLOUDY / (_DEPTHS.size - 1), 1 - _CLOUDY))
-_WIDTHS, _PLACES, _BRIEFEST = np.array([0.35, 1.2]), np.arange(-4, 5), 0.5
+_WIDTHS, _PLACES, _BRIEFEST = np.array([0.45, 1.5]), np.arange(-3, 4), 0.5
 
 
 def binned(bins: Bins, curves: list[Array], rough: bool) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from .sampler import weighted_quantiles
 
 UPPER_LIMIT = "an upper limit"
 _REACHES = np.array([-3, -1.96, -1, 1, 1.96, 3])  # in standard deviations: the ends of the 99.7, 95 and 68 % intervals
-_TAILS = np.array([4.5, 2.4, np.inf, np.inf, 2.4, 4.5])  # each end lies at most this many `sigma` from the value
+_TAILS = np.array([4.5, 2.6, np.inf, np.inf, 2.6, 4.5])  # each end lies at most this many `sigma` from the value
 _DETECTED = 0.15  # a size whose 95 % interval begins below this part of its upper end is not told from zero
 
 

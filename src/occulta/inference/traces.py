@@ -56,6 +56,17 @@ def _regular(time: Array) -> tuple[Array, Array]:
     return (moved if (np.diff(moved) > 0).all() else time), np.abs(offset) / 2
 
 
+def _level(time: Array, flux: Array, event: Span, fitted: slice) -> Array:
+    """A rough baseline. A steady trend is divided out, if there is light on both sides of the event to show it."""
+    beside = flux[fitted][(time[fitted] < event[0]) | (time[fitted] > event[1])]
+    sides = time < event[0], time > event[1]
+    if min(side.sum() for side in sides) >= _BLOCK:
+        (first, early), (last, late) = ((median(time[side]), median(flux[side])) for side in sides)
+        if (line := early + (late - early) * (time - first) / (last - first)).min() > min(early, late) / 3:
+            return line
+    return np.full(time.size, median(beside) if beside.size else flux[fitted].max())
+
+
 def _local_scatter(time: Array, flux: Array, quiet: np.ndarray, middle: float) -> Array:
     """The quick noise over that at the event's `middle`, as far as its changes are more than chance."""
     if (blocks := int(quiet.sum()) // _BLOCK) < 4:
@@ -85,9 +96,8 @@ def trace(
         return None
     if not step_scatter(flux):
         raise OccultaError(f"{channel.name} has no noise to measure near this time")
-    beside = flux[inside][outside[inside] > 0]
-    level = float(median(beside) if beside.size else flux[inside].max())
-    if level <= 0:
+    level = _level(time, flux, event, inside)
+    if (level <= 0).any():
         raise OccultaError(
             f"{channel.name} has no positive baseline near this time; is its flux a current or a magnitude "
             "(--flux-format)?"
@@ -97,6 +107,6 @@ def trace(
     tick = np.r_[0, np.cumsum(np.where(steps > _GAP * cadence, np.minimum(steps / cadence, time.size), 1).astype(int))]
     usual = median(scale[scale > 0]) if (scale > 0).any() else 1.0
     scale = np.where(scale > 0, scale / usual, 1.0)
-    scale *= _local_scatter(time, flux / scale, outside > (event[1] - event[0]) / 10, sum(event) / 2)
+    scale *= _local_scatter(time, flux / level / scale, outside > (event[1] - event[0]) / 10, sum(event) / 2)
     exposure = channel.exposure or cadence
     return Trace(channel.name, time, error, tick, flux / level - 1, scale, cadence, exposure, readout, inside)
