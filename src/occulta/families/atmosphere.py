@@ -33,7 +33,7 @@ _MOST_PIECES = 12
 _THICKNESS = LogUniform(5e-4, 0.1)
 _TRIALS = 40
 # Of the bodies that are over 1,500 km wide, about a third have an atmosphere; no smaller one is known to.
-_HOLDS_AIR, _PRIORS = 1500.0, (0.01, 0.1)
+_HOLDS_AIR, _PRIORS = 1500.0, (0.005, 0.07)
 
 
 @inlined
@@ -113,16 +113,22 @@ class Atmosphere(LargeBody):
     """A `surface` may cut the light curve short. The parameters' times are those at which w is 1; a result states
     those of half light, which the focusing moves a little.
 
-    `focusing` is 1 for a clear isothermal atmosphere. Haze and a temperature gradient change the flash, so it is free.
+    `focusing` is 1 for a clear isothermal atmosphere. Haze and a temperature gradient change the flash, so it is free;
+    in a `hazy` one it is zero.
     """
 
     name = "gradual"
 
     def __init__(
-        self, setting: Setting, sides: tuple[str, ...] = SIDES, surface: bool = False, duration: float = 0.0
+        self,
+        setting: Setting,
+        sides: tuple[str, ...] = SIDES,
+        duration: float = 0.0,
+        surface: bool = False,
+        hazy: bool = False,
     ) -> None:
-        self.surface, large = surface, duration * setting.stated_range("speed_km_s")[0] > _HOLDS_AIR
-        self.prior_probability, self.refinement = _PRIORS[bool(large)], surface
+        self.surface, self.hazy, large = surface, hazy, duration * setting.stated_range("speed_km_s")[0] > _HOLDS_AIR
+        self.prior_probability, self.refinement = _PRIORS[bool(large)], surface or hazy
         super().__init__(setting, sides)
 
     def _length(self, values: Values) -> Any:
@@ -134,7 +140,7 @@ class Atmosphere(LargeBody):
         found = [
             Parameter("scale_time_s", _THICKNESS, "s", "log", 0.0, per=self._length, relative_to="the duration"),
             Parameter("impact_over_radius", Uniform(0, 0.95) if both else 0.0, minimum=0, maximum=0.999),
-            Parameter("focusing", Uniform(0, 2) if both else 0.0, minimum=0),
+            Parameter("focusing", Uniform(0, 2) if both and not self.hazy else 0.0, minimum=0),
             # In scale heights below half light.
             Parameter("surface_depth", Uniform(-1, 10) if self.surface else math.inf),
         ]

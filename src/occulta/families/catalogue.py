@@ -30,6 +30,9 @@ CHOICES = {name: (name,) for name in FAMILIES} | {
 }
 
 
+_ATMOSPHERES = (False, False), (True, False), (False, True)  # whether it has a surface, and whether it is hazy
+
+
 def _sides(dip: Dip, wanted: Collection[str], at: float | None) -> Iterator[tuple[str, ...]]:
     """The sets of edges that the data may hold."""
     yield SIDES
@@ -45,7 +48,7 @@ def built_in(setting: Setting, dip: Dip, wanted: Collection[str], at: float | No
     for sides in _sides(dip, wanted, at):
         plain = Chord(setting, sides)
         own = [
-            *(Atmosphere(setting, sides, surface, dip.length) for surface in (False, True)),
+            *(Atmosphere(setting, sides, dip.length, *kind) for kind in _ATMOSPHERES[: len(sides) + 1]),
             DoubleStar(setting, sides),
         ]
         own += [*(Ring(setting, whole) for whole in wholes), Graze(setting)] if sides == SIDES else []

@@ -7,12 +7,14 @@ import numpy as np
 
 from ..common.tables import Array
 from ..inference.data import EventData
+from ..inference.likelihood import Posterior
 from ..inference.model import LightCurveModel
+from ..inference.optimiser import best_guesses
 from ..inference.parameters import Parameter, Parameters, Values
 from ..inference.priors import PowerLaw, Uniform
 from ..model.edges import WIDEST, edges
 from ..model.view import View
-from .guesses import best_in_rows, extents, joined, spread
+from .guesses import best_in_rows, drawn, extents, joined, spread
 from .limbs import NEVER, limbs
 from .setting import Setting, scale_m, star_m, uas_per_scale
 
@@ -95,9 +97,15 @@ class Chord(LargeBody):
         self.table = edges(setting.view)
 
     @property
-    def limb_names(self) -> tuple[str, ...]:
-        """The beginnings of the keys of the two limbs' speeds and directions."""
-        return ("immersion_", "emersion_") if len(self.sides) == 2 else ("", "")
+    def limbs(self) -> dict[str, str]:
+        """For each edge, how the keys of its limb's speed and direction begin."""
+        return {side: f"{side}_" * (len(self.sides) == 2) for side in self.sides}
+
+    def _speed(self, values: Mapping[str, Any], edge: str) -> Any:
+        return values[f"{self.limbs[edge]}normal_speed_km_s"]
+
+    def _limb_delay(self, values: Values, edge: str) -> Array:
+        return self._delay(values[f"{self.limbs[edge]}direction_deg"], self._speed(values, edge))
 
     def _normal_speed(self, limb: str) -> Parameter:
         return Parameter(
@@ -108,7 +116,7 @@ class Chord(LargeBody):
     def _further(self) -> list[Parameter]:
         setting = self.setting
         found = [setting.distance(0.3, 100), setting.speed(), setting.star()]
-        for limb in dict.fromkeys(self.limb_names):
+        for limb in dict.fromkeys(self.limbs.values()):
             found += [self._normal_speed(limb), setting.direction(f"{limb}direction_deg")]
         return found + [Parameter("roundness", Uniform(0, 1), minimum=0, maximum=1)] * (
             self.curved and len(self.sides) == 2
@@ -117,29 +125,19 @@ class Chord(LargeBody):
     def delays(self, values: Values, view: View) -> Array:
         if not self.setting.extended:
             return super().delays(values, view)
-        own = [
-            self._delay(values[f"{limb}direction_deg"], values[f"{limb}normal_speed_km_s"]) for limb in self.limb_names
-        ]
-        return np.stack(own, axis=2)
+        return np.stack([self._limb_delay(values, side) for side in (self.sides[0], self.sides[-1])], axis=2)
 
-    def _optics(self, values: Values) -> tuple[Array, Array]:
-        """For each limb, the Fresnel scales in a second and in the star's radius."""
-        scale, star = scale_m(values)[:, None], star_m(values)
-        speeds = np.stack([values[f"{limb}normal_speed_km_s"] for limb in self.limb_names], axis=1)
-        other = (
-            star_m(values | {"star_radius_uas": values["emersion_star_radius_uas"]})
-            if "emersion_star_radius_uas" in values
-            else star
-        )
-        return 1e3 * speeds / scale, np.stack([star, other], axis=1) / scale
+    def _optics(self, values: Values, edges: tuple[str, ...] = ()) -> tuple[Array, Array]:
+        """For the two outer limbs, or these two, the Fresnel scales in a second and in the star's radius."""
+        speeds = np.array([self._speed(values, edge) for edge in edges or (self.sides[0], self.sides[-1])])
+        radii = np.array([values["star_radius_uas"], values.get("emersion_star_radius_uas", values["star_radius_uas"])])
+        return (1e3 * speeds / scale_m(values)).T.copy(), (radii / uas_per_scale(values)).T.copy()
 
     def _change(self, values: Values, view: View, times: Array, widths: Array) -> Array:
         """In the star's own flux."""
         bends = None
         if "roundness" in values:
-            cosines = (
-                np.minimum(values[f"{limb}normal_speed_km_s"] / values["speed_km_s"], 1) for limb in self.limb_names
-            )
+            cosines = (np.minimum(self._speed(values, side) / values["speed_km_s"], 1) for side in SIDES)
             bends = np.stack([values["roundness"], *cosines], axis=1)
         return limbs(self.table, self._edges(values, view), *self._optics(values), times, widths, bends)
 
@@ -154,75 +152,73 @@ class Chord(LargeBody):
         return duration * 1e3 * values["speed_km_s"] > _SHORTEST * scale_m(values)
 
     def possible(self, values: Values) -> np.ndarray:
-        return super().possible(values) & self._long_enough(values) & (self._optics(values)[1].max(axis=1) < WIDEST)
+        return super().possible(values) & self._long_enough(values) & (star_m(values) < WIDEST * scale_m(values))
 
-    def _scan(self, data: EventData, best: Mapping[str, Any], reach: Any) -> Values:
-        """Each edge in turn moves by up to `reach` seconds, and turns."""
-        for side, limb in zip(self.sides, self.limb_names, strict=False):
-            shape = len(best["star_fraction"]), _TRIALS * (2 if self.setting.extended else 1)
-            changed = np.arange(shape[1]) > 0
-            moves = spread(data, np.minimum(data.cadence / 5, reach), reach, shape) * data.rng.choice([-1, 1], shape)
-            trials = {f"{side}_s": best[f"{side}_s"] + moves * changed}
+    def _scan(self, data: EventData, best: Mapping[str, Any]) -> Values:
+        """For columns of values: each edge in turn moves, and over an array also turns."""
+        reach = max(data.dip.length / 8, 2 * data.cadence)
+        shape = len(best["star_fraction"]), _TRIALS * (2 if self.setting.extended else 1)
+        changed = np.arange(shape[1]) > 0
+        for edge, limb in self.limbs.items():
+            moves = spread(data, data.cadence / 5, reach, shape) * data.rng.choice([-1, 1], shape)
+            trials = {f"{edge}_s": best[f"{edge}_s"] + moves * changed}
             if self.setting.extended:
+                turned = changed * (np.arange(shape[1]) % 3 > 0)
+                trials[f"{edge}_s"] = np.where(turned, best[f"{edge}_s"], trials[f"{edge}_s"])
                 trials[f"{limb}direction_deg"] = (
-                    best[f"{limb}direction_deg"] + data.rng.uniform(-180, 180, shape) * changed
+                    best[f"{limb}direction_deg"] + data.rng.uniform(-180, 180, shape) * turned
                 )
-                trials[f"{limb}normal_speed_km_s"] = (
-                    best[f"{limb}normal_speed_km_s"] * spread(data, 0.6, 1.6, shape) ** changed
-                )
+                trials[f"{limb}normal_speed_km_s"] = self._speed(best, edge) * spread(data, 0.6, 1.6, shape) ** turned
             best = best_in_rows(self, data, {**best, **trials})
         return dict(best)
 
+    def _best_of(self, data: EventData, guesses: Mapping[str, Any], count: int) -> Values:
+        return self.parameters.values(best_guesses(Posterior(self, data), guesses, count))[0]
+
+    def _depth(self, data: EventData) -> dict[str, float]:
+        """The values that give the square dip's depth."""
+        return {"star_fraction": data.dip.depth}
+
     def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
-        """For each square dip, the best edges before a narrow star and before a wide one."""
-        times = {key: np.repeat(column, 2, axis=0) for key, column in self._first_times(data).items()}
-        shape = 2 * len(extents(data)), 2 * _TRIALS
-        drawn = self.parameters.from_unit_cube(data.rng.random((shape[0] * shape[1], len(self.parameters.free))))
-        trials = {key: value.reshape(shape) for key, value in drawn.items()} | times | {"star_fraction": data.dip.depth}
+        """For each square dip, the best edges before a narrow star and before a wide one; and those of other families."""
+        shape, length = (2 * len(extents(data)), 2 * _TRIALS), data.dip.length
+        trials = drawn(self, data, shape) | self._depth(data)
+        trials |= {key: np.repeat(column, 2, axis=0) for key, column in self._first_times(data).items()}
         if not self.setting.knows("speed_km_s"):
             trials["speed_km_s"] = spread(data, 0.5, 50, shape)
-        speed, length = trials["speed_km_s"] * spread(data, 0.3, 1, shape), data.dip.length
-        trials[f"{self.limb_names[0]}normal_speed_km_s"] = speed
-        trials[f"{self.limb_names[1]}normal_speed_km_s"] = speed
-        if self.setting.extended:
-            trials[f"{self.limb_names[1]}direction_deg"] = trials[f"{self.limb_names[0]}direction_deg"]
+        speed, direction = trials["speed_km_s"] * spread(data, 0.3, 1, shape), data.rng.uniform(-180, 180, shape)
+        for limb in self.limbs.values():
+            trials |= {f"{limb}normal_speed_km_s": speed, f"{limb}direction_deg": direction}
         blur = spread(data, min(data.cadence, length / 3), length / 2, shape) * 1e3 * speed
         trials["star_radius_uas"][1::2] = (blur / scale_m(trials) * uas_per_scale(trials))[1::2]
-        scanned = self._scan(data, best_in_rows(self, data, trials), max(length / 8, 2 * data.cadence))
-        richer = [data.found.get(name, {}) for name in ("double", "graze", "chord")]
-        richer[-1] = (
-            {**richer[-1], **{key.removeprefix(f"{self.sides[0]}_"): value for key, value in richer[-1].items()}}
-            if len(self.sides) == 1
-            else {}
-        )
-        return joined(scanned, *({key: one[key] for key in scanned} for one in richer if scanned.keys() <= one.keys()))
+        scanned = self._scan(data, best_in_rows(self, data, trials))
+        others = [data.found[name] for name in ("chord", "double", "graze") if name in data.found and name != self.name]
+        others = [
+            {**{key.removeprefix(f"{self.sides[0]}_"): value for key, value in one.items()}, **one} for one in others
+        ]
+        return joined(scanned, *({key: one[key] for key in scanned} for one in others if scanned.keys() <= one.keys()))
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
-        """Where the noise is large, an edge has many minima, and beside a bad frame it has two. Fringes make minima
-        in the speed."""
+        """In much noise an edge has many minima, and beside a bad frame it has two. Fringes make minima in the speed."""
         start = {key: np.full((1, 1), value) for key, value in best.items()}
-        faster = (
-            start
-            | {key: start[key] * _RATES for key in start if key.endswith("speed_km_s")}
-            | {"star_radius_uas": start["star_radius_uas"] / 3}
-        )
-        moved = self._scan(data, start, max(data.dip.length / 8, 2 * data.cadence))
-        return joined(moved, best_in_rows(self, data, faster), self._frames_apart(best, data))
+        faster = {key: start[key] * _RATES for key in start if key.endswith("speed_km_s")}
+        faster = best_in_rows(self, data, start | faster | {"star_radius_uas": start["star_radius_uas"] / 3})
+        return joined(self._scan(data, start), faster, self._frames_apart(best, data))
 
     def _frames_apart(self, best: Mapping[str, float], data: EventData) -> Values:
         times = data.time.ravel()[np.nonzero(data.suspects.reshape(-1, data.time.size))[1]]
         near = [
             key
             for key in best
-            if key.endswith(("ersion_s", "ppearance_s")) and (np.abs(times - best[key]) < 2 * data.cadence).any()
+            if key.removesuffix("_s") in self.limbs and (np.abs(times - best[key]) < 2 * data.cadence).any()
         ]
         return joined(*({**best, key: best[key] + data.cadence * np.array([-1, 1])} for key in near))
 
     def reported(self, values: Values, view: View) -> Values:
         setting = self.setting
         found = super().reported(values, view) | setting.star_keys(values)
-        for side, limb in zip(self.sides, self.limb_names, strict=False):
-            speed = values[f"{limb}normal_speed_km_s"]
+        for side in self.sides:
+            speed, limb = self._speed(values, side), self.limbs[side]
             if setting.knows("distance_au") or setting.knows(f"{limb}normal_speed_km_s"):
                 found[f"{side}_normal_speed_km_s" if len(self.sides) == 2 else "normal_speed_km_s"] = speed
             if setting.knows("distance_au", "speed_km_s"):
@@ -231,12 +227,12 @@ class Chord(LargeBody):
 
     def _circle(self, values: Values, found: Values) -> Values:
         """The round body that has the mean of the two slopes."""
-        speeds, circle = [values[f"{limb}normal_speed_km_s"] for limb in self.limb_names], {}
+        speeds, circle = [self._speed(values, side) for side in SIDES], {}
         if self.setting.knows("distance_au", "speed_km_s"):
             cosine = np.minimum(np.sqrt(speeds[0] * speeds[1]) / values["speed_km_s"], 1)
             radius = found["chord_m"] / 2 / cosine
             circle = {"radius_m": radius, "rho": radius / scale_m(values), "impact_m": radius * np.sqrt(1 - cosine**2)}
         if self.setting.extended:
-            normals = (np.exp(1j * np.radians(values[f"{limb}direction_deg"])) for limb in self.limb_names)
+            normals = (np.exp(1j * np.radians(values[f"{limb}direction_deg"])) for limb in self.limbs.values())
             circle["angle_deg"] = np.degrees(np.angle(sum(normals)))
         return circle

@@ -7,8 +7,6 @@ import numpy as np
 
 from ..common.tables import Array
 from ..inference.data import EventData
-from ..inference.likelihood import Posterior
-from ..inference.optimiser import best_guesses
 from ..inference.parameters import Parameter, Values
 from ..inference.priors import LogUniform, SignedLogUniform
 from ..model.view import View
@@ -17,8 +15,9 @@ from .guesses import best_in_rows, joined, spread
 from .limbs import limbs
 
 _FAINTEST = 0.01  # of the light; a fainter second star is no better known than the limb's own roughness
-_FRACTIONS = np.array([0.04, 0.15, 0.3, 0.45])  # at which the delays are first sought
-_TRIALS, _FOLLOWED = 30, 4
+# The second star's fraction, and which of the three shapes of `_sharpened`, for each first guess.
+_FIRST = (0.04, 0), (0.12, 0), (0.12, 2), (0.25, 1), (0.4, 1), (0.4, 2)
+_DELAYS, _FOLLOWED = 9, 4  # delays of each sign that are tried, and guesses that are followed
 
 
 class DoubleStar(Chord):
@@ -55,32 +54,36 @@ class DoubleStar(Chord):
         )
         return first + second[:, None, None] * (other - first)
 
+    def _with_delays(self, data: EventData, best: dict[str, Any], plain: bool) -> Values:
+        """For columns of values, the best delay at each edge in turn. A `plain` edge lies at the first star's step, at
+        the second's, or between them."""
+        fractions = best["second_star_fraction"]
+        sizes = np.geomspace(data.cadence / 2, max(data.dip.length / 3, data.cadence), _DELAYS)
+        for side in self.sides:
+            delays = np.tile(np.r_[-sizes, sizes], 2) * spread(data, 0.85, 1.15, (len(fractions), 4 * _DELAYS))
+            lag = np.where(np.arange(4 * _DELAYS) < 2 * _DELAYS, fractions, fractions > 0.35)
+            middle = best[f"{side}_s"] + (0 if plain else lag * best[f"{side}_delay_s"])
+            best = best_in_rows(self, data, best | {f"{side}_delay_s": delays, f"{side}_s": middle - lag * delays})
+        return best
+
+    def _sharpened(self, values: Mapping[str, float]) -> list[dict[str, float]]:
+        """As they are; with both limbs as square as the squarer one; and with a smaller star too. Plain edges take two
+        steps for a slanted limb, or for a wide star."""
+        keys = [key for key in values if key.endswith("normal_speed_km_s")]
+        squarer = {**values, **dict.fromkeys(keys, max(*(values[key] for key in keys), 0.8 * values["speed_km_s"]))}
+        return [dict(values), squarer, squarer | {"star_radius_uas": values["star_radius_uas"] / 5}]
+
     def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
-        """From plain edges, which lie at the first star's steps, at the second's, or between them."""
         if not (plain := self._outer(data)):
             return {}
-        fractions = np.repeat(_FRACTIONS, 2)[:, None]
-        best: dict[str, Any] = {key: np.full(fractions.shape, value) for key, value in plain.items()}
-        best |= {"second_star_fraction": fractions} | {f"{side}_delay_s": 0 * fractions for side in self.sides}
-        # Plain edges may have taken the two steps for a wide star or a slanted limb.
-        best["star_radius_uas"][1::2] /= 10
-        for limb in set(self.limb_names):
-            best[f"{limb}normal_speed_km_s"][1::2] = np.maximum(
-                plain[f"{limb}normal_speed_km_s"], 0.8 * plain["speed_km_s"] * self.setting.knows("speed_km_s")
-            )
-        for side in self.sides:
-            shape = len(fractions), _TRIALS
-            delays = spread(data, data.cadence / 2, max(data.dip.length / 3, data.cadence), shape) * data.rng.choice(
-                [-1, 1], shape
-            )
-            lag = np.choose(np.arange(_TRIALS) % 3, [0 * fractions, fractions, 1.0 * (fractions > 0.25)])
-            best = best_in_rows(
-                self, data, best | {f"{side}_delay_s": delays, f"{side}_s": best[f"{side}_s"] - lag * delays}
-            )
-        return self.parameters.values(best_guesses(Posterior(self, data), joined(best), _FOLLOWED))[0]
+        shapes, none = self._sharpened(plain), {f"{side}_delay_s": 0.0 for side in self.sides}
+        rows = joined(*(shapes[shape] | none | {"second_star_fraction": fraction} for fraction, shape in _FIRST))
+        return self._best_of(
+            data, joined(self._with_delays(data, {key: row[:, None] for key, row in rows.items()}, True)), _FOLLOWED
+        )
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
-        """At each edge the two stars may come in the other order."""
+        """With other delays for this second star. And at each edge the two may come in the other order."""
         swapped = [
             {
                 **best,
@@ -90,7 +93,10 @@ class DoubleStar(Chord):
             for side in self.sides
             for part in (1, 2 * best["second_star_fraction"])
         ]
-        return joined(*swapped, self._frames_apart(best, data))
+        again = self._with_delays(
+            data, {key: row[:, None] for key, row in joined(*self._sharpened(best)).items()}, False
+        )
+        return joined(again, *swapped, self._frames_apart(best, data))
 
     def reported(self, values: Values, view: View) -> Values:
         own = "second_star_fraction", *(f"{side}_delay_s" for side in self.sides)

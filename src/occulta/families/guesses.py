@@ -17,6 +17,12 @@ def spread(data: EventData, low: Any, high: Any, shape: int | tuple[int, ...]) -
     return low * (high / low) ** data.rng.random(shape)
 
 
+def drawn(model: LightCurveModel, data: EventData, shape: tuple[int, int]) -> dict[str, Any]:
+    """From the model's priors."""
+    cube = data.rng.random((shape[0] * shape[1], len(model.parameters.free)))
+    return {key: value.reshape(shape) for key, value in model.parameters.from_unit_cube(cube).items()}
+
+
 def extents(data: EventData) -> Array:
     """Rows of a start and an end: those of the strongest dip, and those of all its parts together."""
     whole = min(dip.start for dip in data.parts), max(dip.end for dip in data.parts)

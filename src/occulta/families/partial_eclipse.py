@@ -14,7 +14,7 @@ from ..inference.priors import LogUniform, Uniform
 from ..model.edges import behind_disc, star_discs
 from ..model.view import View
 from ..optics.compiled import compiled
-from .guesses import best_in_rows, joined, spread
+from .guesses import best_in_rows, drawn, joined, spread
 from .limbs import GAUSS
 from .setting import Setting, scale_m, star_m, uas_per_scale
 
@@ -96,8 +96,7 @@ class PartialEclipse(LightCurveModel):
     def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
         """A row of trials for each range of sizes, all with about the length and the depth of the square dip."""
         shape, dip = (3, _TRIALS // 2), data.dip
-        drawn = self.parameters.from_unit_cube(data.rng.random((shape[0] * shape[1], len(self.parameters.free))))
-        trials = {key: value.reshape(shape) for key, value in drawn.items()}
+        trials = drawn(self, data, shape)
         ratio = spread(data, np.array([[0.2], [0.7], [1.5]]), np.array([[0.7], [1.5], [4.0]]), shape)
         miss = data.rng.random(shape) * (0.8 * ratio + 0.7)
         star = dip.length * 1e3 * trials["speed_km_s"] / (1.4 * np.sqrt((1 + ratio) ** 2 - miss**2))

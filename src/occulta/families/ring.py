@@ -15,7 +15,7 @@ from ..inference.priors import Uniform
 from ..model.view import View
 from ..optics.compiled import compiled, inlined
 from .chord import Chord
-from .guesses import best_in_rows, joined, spread
+from .guesses import best_in_rows, drawn, joined, spread
 from .limbs import limbs
 from .setting import Setting, scale_m
 
@@ -90,8 +90,8 @@ class Ring(Chord):
     refinement = True
 
     @property
-    def limb_names(self) -> tuple[str, ...]:
-        return "", ""
+    def limbs(self) -> dict[str, str]:
+        return dict.fromkeys(self.sides, "")
 
     def __init__(self, setting: Setting, whole: bool = False) -> None:
         """As for a round body, one variant has a star that gives the `whole` light."""
@@ -116,34 +116,29 @@ class Ring(Chord):
         )
         return (1 - passed) * (opaque - passed * slit + (1 - passed) * together)
 
-    def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
-        plain = self._outer(data) or {}
-        start: dict[str, Any] = {
-            key.removeprefix("immersion_") if key != "immersion_s" else key: value for key, value in plain.items()
-        }
-        depth = plain.get("star_fraction", data.dip.depth)
-        if self.setting.knows("star_fraction"):
-            depth = data.dip.depth
+    def _depth(self, data: EventData) -> dict[str, float]:
         most = min(self.setting.stated_range("star_fraction")[1], 1.0)
-        own = {"star_fraction": most, "opacity": np.clip(depth / most, 0.01, 0.98)}
+        return {"star_fraction": most, "opacity": min(data.dip.depth / most, 0.98)}
+
+    def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
+        """Those of a chord; and narrow bands, whose dip is about two Fresnel scales wider than they are, and shallower."""
         shape = len(_WIDTHS) - 1, _TRIALS
-        drawn = self.parameters.from_unit_cube(data.rng.random((shape[0] * shape[1], len(self.parameters.free))))
-        trials: dict[str, Any] = {key: value.reshape(shape) for key, value in drawn.items()}
-        # A narrow band's dip is about two Fresnel scales wider than the band, and shallower.
+        trials, plain = drawn(self, data, shape) | self._depth(data), self._outer(data)
         width = spread(data, _WIDTHS[:-1, None], _WIDTHS[1:, None], shape)
         half = data.dip.length / 2 * width / (width + data.rng.uniform(0, 2, shape))
         if not self.setting.knows("speed_km_s"):
             trials["normal_speed_km_s"] = width * scale_m(trials) / (2e3 * half)
             trials["speed_km_s"] = 1.1 * trials["normal_speed_km_s"]
-        trials |= {"immersion_s": data.dip.middle - half, "emersion_s": data.dip.middle + half, "star_fraction": most}
-        trials["opacity"] = np.clip(
-            data.dip.depth / most * data.dip.length / 2 / half * spread(data, 0.8, 3, shape), 0.01, 0.98
+        trials |= {"immersion_s": data.dip.middle - half, "emersion_s": data.dip.middle + half}
+        trials["opacity"] = np.minimum(
+            trials["opacity"] * data.dip.length / 2 / half * spread(data, 0.8, 3, shape), 0.98
         )
         narrow = best_in_rows(self, data, trials)
-        return joined(narrow, {key: (start | own)[key] for key in narrow} if plain else {})
-
-    def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
-        return self._frames_apart(best, data)
+        if not plain or self.setting.knows("star_fraction"):  # then a plain chord has had the wrong depth
+            return joined(narrow, super().initial_guesses(data))
+        wide = {**{key.removeprefix("immersion_"): value for key, value in plain.items()}, **plain}
+        wide |= {"star_fraction": 1.0, "opacity": min(plain["star_fraction"], 0.98)}
+        return self._best_of(data, joined(narrow, {key: wide[key] for key in narrow}), 2)
 
     def reported(self, values: Values, view: View) -> Values:
         found = super().reported(values, view) | {"opacity": values["opacity"]}

@@ -25,6 +25,7 @@ _AVERAGED = 1e-4  # the probability from which a model enters the intervals
 _SIZES = "star_radius_uas", "star_diameter_mas", "rho_star"
 _TIMES = "time_s", "immersion_s", "emersion_s", "reappearance_s", "disappearance_s"
 _BORROWED = *_TIMES, "duration_s", "drop", "floor"  # are stated even if only a less probable family has them
+_SHARES = "star_fraction", "drop", "floor"
 _CIRCLE = "radius_m", "rho", "impact_m", "angle_deg"
 _WIDER = np.array([2.5]), np.array([7.0, 20, 60, 200])  # factors on the star's 95 % bound that are tried, in two rounds
 _ON_A_RIDGE = 0.8  # the correlation of the star's radius with the limb's slope
@@ -56,9 +57,9 @@ def _reported(solution: Solution, values: Values) -> Values:
     data = solution.likelihood.data
     found, calibration = solution.model.reported(values, data.view), data.calibration
     if "star_fraction" in found:
-        found["star_fraction"] = np.minimum(found["star_fraction"] * calibration.gains[calibration.seen][0], 1)
+        found["star_fraction"] = found["star_fraction"] * calibration.gains[calibration.seen][0]
     if "drop" in found:
-        found["drop"] = np.minimum(found["drop"] * (calibration.weights @ calibration.stated_gains), 1)
+        found["drop"] = found["drop"] * (calibration.weights @ calibration.stated_gains)
         found["floor"] = 1 - found["drop"]
     return found
 
@@ -157,6 +158,9 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
             found[key] = Estimate.from_samples(
                 np.zeros(1000) + (prior if isinstance(prior, float) else prior.ppf(cells)), np.ones(1000)
             )
+    for key in found.keys() & _SHARES:  # noise may carry them past their ends, and `sigma` keeps that
+        ends = {name: getattr(found[key], name) for name in ("value", "low", "high", "low_95", "high_95")}
+        found[key] = replace(found[key], **{n: min(max(end, 0.0), 1.0) for n, end in ends.items() if end is not None})
     order = (
         sorted(found, key=lambda key: (not found[key].sigma, key in UNITS)) if isinstance(model, LargeBody) else found
     )

@@ -75,7 +75,10 @@ def own_edges(solution: Solution, speed: float | None) -> list[Row]:
     _, own, slopes, left = regression(solution)
     # The shifts take the place of the model's own times and directions.
     shaping = np.array(
-        [not name.endswith(("ersion_s", "direction_deg", "angle_deg")) for name in model.parameters.names]
+        [
+            not name.endswith(("ersion_s", "ersion_direction_deg", "angle_deg")) and name != "direction_deg"
+            for name in model.parameters.names
+        ]
     )
     room = 3 * data.cadence + data.dip.length / 20
     design = np.vstack([slopes[shaping], own[:count] * data.calibration.gain_scatter, own[count:] * room])

@@ -145,8 +145,17 @@ class Finder:
             found.append(None if alike else find_dips(time, change, whole.step, 3))
         return found
 
-    def weak_dip(self, at: float, within: float) -> Dip:
-        grid, _, _ = next(self._stretches(self.recording.grid(_STEP), at))
+    def weak_dip(self, at: float | None, within: float) -> Dip:
+        """The best dip near `at`, or in the whole recording."""
+        first, last = self.recording.span
+        if at is None:
+            at, within, grid = (
+                (first + last) / 2,
+                last - first,
+                self.recording.grid(max(_STEP, (last - first) / _CELLS)),
+            )
+        else:
+            grid, _, _ = next(self._stretches(self.recording.grid(_STEP), at))
         time, change = self.series(grid)
         if time.size < FEWEST:
             raise OccultaError(f"{self.recording.name} has no data, or no noise to measure, near {at:g} s")
@@ -181,14 +190,10 @@ def _events(dips: Sequence[Dip]) -> list[list[Dip]]:
 
 
 def locate(finder: Finder, at: float | None, within: float) -> Located:
-    """The clear event nearest to `at`, or else the best dip near it. Without `at`, the strongest event."""
+    """The clear event nearest to `at`, or else the best dip near it. Without `at`, the strongest of all."""
     events = _events(finder.dips(at, within))
     if at is None:
-        if not events:
-            raise OccultaError(
-                f"{finder.recording.name} has no clear dip, so give the event's rough time (--at), or `search` it"
-            )
-        chosen = events[0]
+        chosen = events[0] if events else [finder.weak_dip(None, within)]
     elif near := [parts for parts in events if any(_near(dip, at, within) for dip in parts)]:
         # How far the time lies from a dip's nearer end tells a brief event from the long one that holds it.
         chosen = min(

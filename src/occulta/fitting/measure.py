@@ -25,6 +25,7 @@ from ..model.setup import Setup
 from ..model.shapes import Shape
 from ..recording.readout_check import unstated_roll_off
 from ..recording.recording import Recording
+from ..signal.dips import CLEAR
 from ..sky.ephemeris import julian_date
 from . import shapes
 from .answer import answer
@@ -36,6 +37,7 @@ from .result import Fit
 
 Models = str | LightCurveModel | Sequence[str | LightCurveModel]
 EFFECTIVE = 200  # samples for the intervals of a plain fit; the ends of a 68 % interval are then good to 0.1σ
+_DECISIVE = 15.0  # ln of the odds from which an event is taken as found, although no square dip is clear
 _THICKEST = 0.3  # the most relative error that a cloud gives a stated flux fraction
 _DOUBTED = (
     "star_fraction",
@@ -219,6 +221,8 @@ def fit(
         comparison = compare(solutions, wanted or EFFECTIVE, posterior, progress)
 
     result = answer(comparison, setting, wanted, all(channel.exposure for channel in request.finder.recording.channels))
+    if time is None and located.parts[0].snr < CLEAR and comparison.log_odds < _DECISIVE:
+        raise OccultaError(f"{recording.name} has no clear dip, so give the event's rough time (--at), or `search` it")
     flags += _other_events(located, result, time)
     if note := unstated_roll_off(request.finder.recording, request.view.readouts):
         flags.append(Flag("unstated_readout", {"text": note}))

@@ -115,7 +115,7 @@ def find_peaks(posterior: Posterior, earlier: Array | None, search: bool, bar: f
         x = np.vstack([x, best_guesses(posterior, model.initial_guesses(data), count)])
     if not len(x) or not (peaks := descend(posterior, x, bar)).cost.size:
         return None
-    if peaks.cost[0] < bar + (2 * _NEGLIGIBLE if search and not model.refinement else 0):
+    if peaks.cost[0] < bar + ((2 * _NEGLIGIBLE if not model.refinement else _NEGLIGIBLE / 3) * search):
         related = best_guesses(posterior, model.related_guesses(values_at(posterior, peaks.x[0]), data), count)
         return descend(posterior, related, bar, peaks) if len(related) else peaks
     return peaks
