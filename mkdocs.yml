@@ -43,6 +43,7 @@ nav:
       - guides/night.md
       - guides/asteroid.md
       - python.md
+      - models.md
   - Methods:
       - The model and forecasts: methods.md
       - instruments.md
