@@ -82,7 +82,8 @@ def samplers():
     outcomes = many(compared, events())
     for seed, family, count, (plain, ours, theirs, error), apart in outcomes:
         what, key = f"{family} {seed}, {count} parameters", max(apart, key=apart.get)
-        measured = f"{plain - theirs:+.2f} for a plain fit, {ours - theirs:+.2f} with the posterior; dynesty's error {error:.2f}"
+        measured = f"{plain - theirs:+.2f} for a plain fit, {ours - theirs:+.2f} with the posterior; "
+        measured += f"dynesty's error {error:.2f}"
         yield f"{what}: ln Z less dynesty's", measured, max(abs(plain - theirs), abs(ours - theirs)) < 1
         yield (
             f"{what}: largest difference from emcee's 16, 50 and 84 % points",

@@ -43,14 +43,24 @@ def test_cta_bounds_all_seven():
 
 @pytest.mark.long
 def test_the_posterior_matches_the_grids_marginals():
-    """The grid is for data without noise. Here the noise has the model's level, but lies away from the event."""
+    """The grid is for data without noise. Here the noise has the model's level, but no part that a shadow could fit."""
     view, time = observe(Setup()), np.arange(-15_000, 15_000) * 0.002
     noise = np.random.default_rng(0).standard_normal((4, time.size)) * np.sqrt(view.level / 0.004)[:, None]
-    flux = occulta.light_curves(Setup(), Event(), time * u.s, "2ms") + noise * (np.abs(time) > 0.35)
-    recording = Recording([Channel(name, time, row) for name, row in zip(view.setup.array.names, flux, strict=True)])
+    flux = occulta.light_curves(Setup(), Event(), time * u.s, "2ms")
     known = {"impact": "-700m..700m", "distance": "8au..400au", "speed": "1km/s..200km/s", "radius": "10m..10km"}
-    flat = {"star_radius_uas": stats.uniform(0, 100)}
-    fit = occulta.fit(recording, "0s", Setup(), star_fraction=1, priors=flat, posterior=True, samples=4000, **known)
+    known |= {"star_fraction": 1, "priors": {"star_radius_uas": stats.uniform(0, 100)}, "posterior": True}
+
+    def fitted(samples):
+        channels = [Channel(name, time, row) for name, row in zip(view.setup.array.names, flux + noise, strict=True)]
+        return occulta.fit(Recording(channels), "0s", Setup(), samples=samples, **known)
+
+    first, near = fitted(400), np.abs(time) < 0.5
+    trials = {key: column[:600] for key, column in first.samples.items()} | {"star_fraction": np.ones(600)}
+    times = np.tile(time[near], (1, 4, 1))
+    shadows = first.likelihood.model.mean_flux(trials, view, times, np.full(times.shape, 0.002)).reshape(600, -1)
+    modes = np.linalg.svd(shadows, full_matrices=False)[2][:60]
+    noise[:, near] -= (modes @ noise[:, near].ravel() @ modes).reshape(4, -1)
+    fit = fitted(4000)
     # The grid is uniform in ρ★, which goes as the star's radius times the Fresnel scale.
     values = fit.samples
     weight = values["weight"] * values["fresnel_scale_m"]

@@ -1,9 +1,9 @@
 """A round isothermal atmosphere (Baum and Code 1953; Elliot and Young 1992), seen through both of its limbs.
 
-A ray that passes at the radius r is bent by an angle that falls by e in each scale height. With w for the angle in units
-of that at half light, it reaches the distance y from the shadow's centre where w + ln w = 1 - (y - R) / H. Its flux is
-1 / (1 + w), times r / |y| for the focusing by the limb's curvature, which makes the central flash. The far limb's ray
-has a negative y. Lengths are in seconds of the shadow's travel.
+A ray that passes at the radius r is bent by an angle that falls by e in each scale height. With w for the angle in
+units of that at half light, it reaches the distance y from the shadow's centre where w + ln w = 1 - (y - R) / H. Its
+flux is 1 / (1 + w), times r / |y| for the focusing by the limb's curvature, which makes the central flash. The far
+limb's ray has a negative y. Lengths are in seconds of the shadow's travel.
 """
 
 import math

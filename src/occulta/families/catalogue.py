@@ -42,7 +42,7 @@ def _sides(dip: Dip, wanted: Collection[str], at: float | None) -> Iterator[tupl
 
 
 def built_in(setting: Setting, dip: Dip, wanted: Collection[str], at: float | None = None) -> list[LightCurveModel]:
-    """The variants of the `wanted` families. Those that start from plain edges come after them, and bring them along."""
+    """The variants of the `wanted` families. Those that start from plain edges come after them, and need them."""
     models: list[LightCurveModel] = []
     wholes = [False] if setting.knows("star_fraction") else [True, False]
     for sides in _sides(dip, wanted, at):

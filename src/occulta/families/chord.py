@@ -180,9 +180,9 @@ class Chord(LargeBody):
         return {"star_fraction": data.dip.depth}
 
     def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
-        """For each square dip, the best edges before a narrow star and before a wide one; and those of other families."""
+        """For each square dip, the best edges before a narrow and a wide star; and those of other families."""
         shape, length = (2 * len(extents(data)), 2 * _TRIALS), data.dip.length
-        trials = drawn(self, data, shape) | self._depth(data)
+        trials: dict[str, Any] = drawn(self, data, shape) | self._depth(data)
         trials |= {key: np.repeat(column, 2, axis=0) for key, column in self._first_times(data).items()}
         if not self.setting.knows("speed_km_s"):
             trials["speed_km_s"] = spread(data, 0.5, 50, shape)
@@ -199,7 +199,7 @@ class Chord(LargeBody):
         return joined(scanned, *({key: one[key] for key in scanned} for one in others if scanned.keys() <= one.keys()))
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
-        """In much noise an edge has many minima, and beside a bad frame it has two. Fringes make minima in the speed."""
+        """In much noise an edge has many minima, and beside a bad frame two. Fringes make minima in the speed."""
         start = {key: np.full((1, 1), value) for key, value in best.items()}
         faster = {key: start[key] * _RATES for key in start if key.endswith("speed_km_s")}
         faster = best_in_rows(self, data, start | faster | {"star_radius_uas": start["star_radius_uas"] / 3})

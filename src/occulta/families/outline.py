@@ -36,7 +36,8 @@ class Outline(RoundBody):
         scene = Scene(Seven(*[1.0] * 7), shape, setting.view.setup.star.surface)
         if unknown := [key for key in further if key not in (*scene.extras, *_ALWAYS)]:
             raise OccultaError(
-                f"'{unknown[0]}' cannot be fitted: give one of {', '.join(EXTRAS)}, and a spot or companion to start from"
+                f"'{unknown[0]}' cannot be fitted: give one of {', '.join(EXTRAS)}, "
+                "and a spot or companion to start from"
             )
         self.template = (
             scene.put("flattening", _FLATTENING) if "flattening" in further and not scene.surface.flattening else scene

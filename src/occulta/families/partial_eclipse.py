@@ -59,8 +59,8 @@ class PartialEclipse(LightCurveModel):
             relative_to="the star's radius at the body",
         )
         impact = Parameter(
-            "impact_m", Uniform(-1.0 * setting.extended, 1), "m", per=lambda values: values["radius_m"] + star_m(values),
-            relative_to="the sum of the two radii",
+            "impact_m", Uniform(-1.0 * setting.extended, 1), "m",
+            per=lambda values: values["radius_m"] + star_m(values), relative_to="the sum of the two radii",
         )  # fmt: skip
         self.parameters = Parameters(
             [

@@ -48,7 +48,7 @@ def _interference(
     edges: Array, rates: Array, stars: Array, times: Array, widths: Array, wave: np.ndarray, roots: Array,
     weights: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Twice the real part of one edge's wave times the conjugate of the other's, in the mean over band, star and cell."""
+    """Twice the real part of one edge's wave times the other's conjugate, in the mean over band, star and cell."""
     sums = np.zeros(int(_COHERENT / _STEP) + 2)
     angles = np.pi * np.arange(1, _STRIPS + 1) / (_STRIPS + 1)
     offsets, shares = np.cos(angles), np.sin(angles) ** 2 * 2 / (_STRIPS + 1)
@@ -121,7 +121,7 @@ class Ring(Chord):
         return {"star_fraction": most, "opacity": min(data.dip.depth / most, 0.98)}
 
     def initial_guesses(self, data: EventData) -> Mapping[str, Any]:
-        """Those of a chord; and narrow bands, whose dip is about two Fresnel scales wider than they are, and shallower."""
+        """Those of a chord; and narrow bands, whose dip is shallower than they are, and two Fresnel scales wider."""
         shape = len(_WIDTHS) - 1, _TRIALS
         trials, plain = drawn(self, data, shape) | self._depth(data), self._outer(data)
         width = spread(data, _WIDTHS[:-1, None], _WIDTHS[1:, None], shape)

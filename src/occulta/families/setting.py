@@ -115,7 +115,7 @@ class Setting:
 
     def scale_keys(self, values: Values) -> dict[str, Array]:
         """The distance and the speed, and what follows from them, as far as they were stated."""
-        found = {key: values[key] for key in ("distance_au", "speed_km_s") if self.knows(key) and key in values}
+        found: Values = {key: values[key] for key in ("distance_au", "speed_km_s") if self.knows(key) and key in values}
         if "distance_au" in found:
             found["fresnel_scale_m"] = scale_m(values)
         if len(found) == 3:

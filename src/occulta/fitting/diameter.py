@@ -142,8 +142,10 @@ def _profiles(comparison: Comparison, file: str, found: dict[str, Estimate]) -> 
         )
         cost = descend(posterior, model.parameters.coordinates(start), held=model.parameters.names.index(key)).cost
         time, speed = found[f"{side}_s"], found.get(f"{side}_normal_speed_km_s") or found["normal_speed_km_s"]
-        numbers = time.value, time.sigma, speed.value, speed.sigma, found["drop"].value
-        edge = Edge(file, data.view.setup.array.names[0], side, *(number or 0.0 for number in numbers), Estimate())
+        edge = Edge(
+            file, data.view.setup.array.names[0], side, time.value or 0.0, time.sigma or 0.0, speed.value or 0.0,
+            speed.sigma or 0.0, found["drop"].value or 0.0, Estimate(),
+        )  # fmt: skip
         yield _Profile(edge, radii[np.isfinite(cost)] / 500, (cost - cost.min())[np.isfinite(cost)])
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def _reported(solution: Solution, values: Values) -> Values:
 
 def tables(comparison: Comparison) -> list[Table]:
     """The chosen model's comes first. Times have the error of the clocks' mean, which no light curve can show."""
-    found, data = [], comparison.data
+    found, data = list[Table](), comparison.data
     for one in sorted(comparison.solutions, key=lambda one: one is not comparison.chosen):
         if one.samples and (one.probability > _AVERAGED or not found):
             values = _reported(one, one.model.parameters.values(one.samples.x)[0])
@@ -88,7 +89,7 @@ def _pooled(pool: Sequence[Table], key: str) -> tuple[Array, Array]:
         counts, ends = np.histogram((values + turn / 2) % turn - turn / 2, 24, (-turn / 2, turn / 2), weights=weights)
         start = ends[counts.argmax()] - turn / 2
         values = (values - start) % turn + start
-        values -= turn * round(weighted_quantiles(values, weights, np.array(0.5)) / turn)
+        values -= turn * np.round(weighted_quantiles(values, weights, np.array(0.5)) / turn)
     return values, weights
 
 
@@ -159,8 +160,11 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
                 np.zeros(1000) + (prior if isinstance(prior, float) else prior.ppf(cells)), np.ones(1000)
             )
     for key in found.keys() & _SHARES:  # noise may carry them past their ends, and `sigma` keeps that
-        ends = {name: getattr(found[key], name) for name in ("value", "low", "high", "low_95", "high_95")}
-        found[key] = replace(found[key], **{n: min(max(end, 0.0), 1.0) for n, end in ends.items() if end is not None})
+        ends: dict[str, Any] = {
+            name: getattr(found[key], name) for name in ("value", "low", "high", "low_95", "high_95")
+        }
+        ends |= {name: min(max(end, 0.0), 1.0) for name, end in ends.items() if end is not None}
+        found[key] = replace(found[key], **ends)
     order = (
         sorted(found, key=lambda key: (not found[key].sigma, key in UNITS)) if isinstance(model, LargeBody) else found
     )
@@ -231,7 +235,7 @@ def opened(estimate: Estimate, sigmas: float, upwards: bool) -> Estimate:
     if estimate.value is None or not estimate.sigma or sigmas >= 3:
         return estimate
     side = "high" if upwards else "low"
-    ends = {name: None for name, needed in ((side, 1), (f"{side}_95", 1.96)) if sigmas < needed}
+    ends: dict[str, Any] = {name: None for name, needed in ((side, 1), (f"{side}_95", 1.96)) if sigmas < needed}
     return replace(estimate, **ends).noted(f"no {'upper' if upwards else 'lower'} bound at 3σ")
 
 

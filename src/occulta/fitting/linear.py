@@ -1,4 +1,4 @@
-"""What follows from the best fit's derivatives: Fisher's errors, the clocks' tolerance, and each telescope's own edges."""
+"""From the best fit's derivatives: Fisher's errors, the clocks' tolerance, and each telescope's own edges."""
 
 import math
 from typing import NamedTuple

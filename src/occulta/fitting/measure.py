@@ -69,11 +69,12 @@ def _clock_times(fit: Fit, recording: Recording, date: Any, middle: float) -> Ro
 
 def _wanted(model: Models) -> tuple[list[str], list[LightCurveModel]]:
     """The names of our families, and the user's own models."""
-    given = list(model) if isinstance(model, list | tuple) else [model]
+    given: list[Any] = list(model) if isinstance(model, list | tuple) else [model]
     for one in given:
         if one not in CHOICES if isinstance(one, str) else LightCurveModel not in type(one).__mro__:
             raise OccultaError(
-                f"unknown model '{one}': give one of {', '.join(CHOICES)}, or an instance of a class derived from LightCurveModel"
+                f"unknown model '{one}': give one of {', '.join(CHOICES)}, "
+                "or an instance of a class derived from LightCurveModel"
             )
     own = [one for one in given if not isinstance(one, str)]
     for one in own:

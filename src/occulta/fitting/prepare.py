@@ -144,7 +144,8 @@ def prepare(request: FitRequest, located: Located, passband: float = 1.0) -> tup
         raise OccultaError(f"{finder.recording.name} has too few samples at this time to fit anything")
     if len(traces) < count:
         warn(
-            f"only {', '.join(one.name for one in traces)} recorded at this time; `diameter` fits edges at different times together"
+            f"only {', '.join(one.name for one in traces)} recorded at this time; "
+            "`diameter` fits edges at different times together"
         )
         return prepare(request.of_telescopes([n for n, one in enumerate(found) if one]), located, passband)
 

@@ -22,7 +22,7 @@ def needs_outline(setting: Setting) -> bool:
 
 
 def outlines(setting: Setting, shape: str | Shape, further: Sequence[str], whole: bool) -> list[LightCurveModel]:
-    """The round body, which has no part in the result unless it is to be compared, and the shapes that are asked for."""
+    """The round body, which has no part in the result unless it is compared, and the shapes that are asked for."""
     plain = Outline(setting, None, further, whole) if further or needs_outline(setting) else RoundBody(setting, whole)
     shapes = (
         [shape] if not isinstance(shape, str) else [own for name, own in SHAPES.items() if shape in (name, "compare")]

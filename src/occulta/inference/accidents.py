@@ -3,8 +3,9 @@
 Each is a few directions among the whitened residuals. Those become coordinates of their own, after the bins', and alone
 have a distribution that is a mixture. So one evaluation marginalises over whether they happened.
 
-Bad frames are suspected in the bins with a spike, in the light curve or in its residuals. A step is no spike, so no model
-can explain away an edge. A cloud is smooth, and dims the light that is left; it could otherwise pass for a second star.
+Bad frames are suspected in the bins with a spike, in the light curve or in its residuals. A step is no spike, so no
+model can explain away an edge. A cloud is smooth, and dims the light that is left; it could otherwise pass for a
+second star.
 """
 
 import math
@@ -82,7 +83,7 @@ class Residuals:
         return np.hstack([white, along])
 
     def _parts(self, residuals: Array) -> tuple[Array, Array, Array]:
-        """The bins' values, the suspects' squares, and the logarithm of the chance of the cloud's values at each depth."""
+        """The bins' values, the suspects' squares, and ln of the chance of the cloud's values at each depth."""
         bins, frames = len(self.axes), len(self.axes) + self.suspects
         depths = (
             _LOG_CHANCES
@@ -100,7 +101,7 @@ class Residuals:
         return np.where(np.isnan(found), np.inf, found)
 
     def chances(self, residuals: Array) -> tuple[Array, Array]:
-        """For each row: that each suspect is a bad frame, and that the cloud has each depth, of which the first is none."""
+        """For each row: that each suspect is a bad frame, and that the cloud has each depth; the first is none."""
         _, squares, depths = self._parts(residuals)
         bad, depths = _BAD / (1 + squares / _WIDTH**2), np.exp(depths - depths.max(axis=1, keepdims=True))
         return bad / (bad + np.exp(-np.minimum(squares, 1e3) / 2)), depths / depths.sum(axis=1, keepdims=True)

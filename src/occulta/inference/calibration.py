@@ -19,6 +19,7 @@ FREE_CLOCK = 10.0  # s: the width of a prior that says nothing
 _GAIN_SCATTERS = {0.0: (0, 0), 0.03: (-5, 0), 0.1: (-6, 0), 0.3: (-7, -1), 1.0: (-8, -2)}
 _FAULTY_CLOCKS, _OWN_EDGES = -9.0, -7.0  # the same for each of the scatters of shifts that are tried
 _SHIFT_SCATTERS = np.geomspace(1e-4, FREE_CLOCK, 11)
+_FAR_APART = 0.1  # s: edges that differ by more are those of separate chords, not of one array
 _UNSHRUNK = 30.0  # the factor by which a prior is widened for a measurement that does not rest on it
 _UNSEEN, _SEEN = 3.0, 8.0  # SNRs in one telescope: that noise gives, and that it cannot hide
 
@@ -52,7 +53,7 @@ class Calibration:
     @property
     def anchored(self) -> bool:
         """Whether times are those of the first telescope that shows the event, since no mean of all is of any use."""
-        apart = self.edge_scatter > 0 and np.ptp(self.arrivals, axis=0).max() > 0.1 * FREE_CLOCK * _SHIFT_SCATTERS[6]
+        apart = self.edge_scatter > 0 and np.ptp(self.arrivals, axis=0).max() > _FAR_APART
         return self.faulty_clocks or bool(np.isinf(self.stated_clocks).all() or apart)
 
     @cached_property
@@ -140,7 +141,7 @@ def recalibrated(
     hypotheses += [(_OWN_EDGES, stated, scatter) for scatter in _SHIFT_SCATTERS if two_edges]
     hypotheses = hypotheses if doubting or old.faulty_clocks or old.edge_scatter else hypotheses[:1]
     roomy = old.gain_modes(max(old.gain_scatter, 0.1))
-    odds = [prior + regression.solve(roomy, old.shift_modes(*scatters))[0] for prior, *scatters in hypotheses]
+    odds = [prior + regression.solve(roomy, old.shift_modes(own, edge))[0] for prior, own, edge in hypotheses]
     prior, clocks, edges = hypotheses[int(np.argmax(odds))]
 
     shifts = old.shift_modes(clocks, edges)

@@ -75,7 +75,7 @@ class Reference:
 
 @dataclass(frozen=True, eq=False)
 class EventData:
-    """What a model may read to make its first guesses is `dip`, `parts`, `time`, `change`, `view`, `rng` and `found`."""
+    """For its first guesses a model may read `dip`, `parts`, `time`, `change`, `view`, `rng` and `found`."""
 
     view: View
     bins: Bins
@@ -205,12 +205,13 @@ def event_data(
 
     cloud_shapes = clouds(bins, 1 + curves, parts[0].middle, parts[0].length)
     whiten = Residuals.of(whitener, suspects, cloud_shapes)
+    without = Residuals.of(eventless, suspects, clouds(bins, np.ones(curves.shape), parts[0].middle, parts[0].length))
     whitened_shifts = whiten(by_telescope(modes[1:])) if calibration.loose else np.zeros((0, 0))
     # Models are drawn with the best gains, while the gains' prior lies about the stated ones.
     whitened = whiten((change + unit * (calibration.gains - calibration.stated_gains)[:, None])[None])[0]
     return EventData(
         view, bins, change, scatter, parts[0], parts, noise, calibration, reference, curves, noise_whitener,
-        whiten, Residuals.of(eventless, suspects, clouds(bins, np.ones(curves.shape), parts[0].middle, parts[0].length)), suspects, cloud_shapes, whitened, whitened_shifts, following, rng, rough=rough,
+        whiten, without, suspects, cloud_shapes, whitened, whitened_shifts, following, rng, rough=rough,
     )  # fmt: skip
 
 

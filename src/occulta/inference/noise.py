@@ -26,8 +26,8 @@ _BASELINE = 3.0  # the width of the baseline's prior, in errors of a plain mean
 _SHARED = 3.5  # standard deviations of their coherence from which telescopes are taken to share noise
 _SHADOW_SCATTER = 0.3  # of the prior on the logarithm of the noise in a shadow over that outside
 _QUIETEST = 0.15  # of the noise outside a shadow; no model of an edge is good to less
-# The hidden light's noise, and the baseline's error, have the shape of the event. If they could take up more than 1/30 of
-# its depth, they would let any model fit. A thicker cloud widens the prior of the star's flux fraction instead.
+# The hidden light's noise, and the baseline's error, have the shape of the event. If they could take up more than 1/30
+# of its depth, they would let any model fit. A thicker cloud widens the prior of the star's flux fraction instead.
 THIN_CLOUD = 1 / 30
 
 
@@ -81,7 +81,7 @@ def _shared(
 
     def independent(frequency: Array) -> Array:
         ratios = [trace.cadence / step for trace in traces]
-        return sum(w**2 * r * noise.at(frequency * r) for w, r, noise in zip(weights, ratios, own, strict=True))
+        return weights**2 * ratios @ [noise.at(frequency * ratio) for ratio, noise in zip(ratios, own, strict=True)]
 
     return own, fit_noise(mean, traces[slowest].passed, independent)
 
@@ -92,9 +92,9 @@ def measure_noise(
     fractions: Array,
     trusted: Sequence[np.ndarray] | None,
 ) -> EventNoise:
-    """From the residuals of `curves`, which are given at the fitted samples; an event's misfit may spoil all but the `trusted`.
+    """From the residuals of `curves`, which are given at the fitted samples.
 
-    `fractions` are the star's flux fractions in the telescopes.
+    An event's misfit may spoil all but the `trusted`. `fractions` are the star's flux fractions in the telescopes.
     """
     times, series, ratios = [trace.time for trace in traces], [], []
     for n, (trace, curve) in enumerate(zip(traces, curves, strict=True)):

@@ -17,10 +17,14 @@ from .likelihood import Expansion, Posterior
 
 _FREEDOM = 7.0  # of each component: tails this heavy keep the weights bounded
 _PROBE = 2.0  # standard deviations along each axis at which a component is tried against the posterior
-_FAR, _STILL_LIKELY = np.array([4.0, 6, 9, 14, 21, 32]), 8.0  # further ones, and the rise in χ² within which they count
+_FAR = 4 * 1.5 ** np.arange(18.0).reshape(3, 6)  # further ones, a row at a time
+_STILL_LIKELY = 8.0  # the rise in χ² within which those count
+_FLAT = 0.05  # of its prior's width: a coordinate that seems as free as this may lie between walls
+_LADDER = 0.5 ** np.arange(1.0, 12)  # standard deviations at which those are sought
 _SEEDS = 8  # new components in a round, at most
 _EFFICIENT = 0.2  # effective samples for each draw, from which no components are added
 _PEAKS = 12
+_MOST_WASTED = 10  # draws for each one that falls within the bounds
 
 
 @compiled
@@ -84,11 +88,31 @@ def _inward(posterior: Posterior, points: Expansion) -> Expansion:
     return posterior.expand(trials[near.argmax(axis=0), np.arange(len(x))])
 
 
+def _with_walls(posterior: Posterior, points: Expansion) -> Array:
+    """The curvatures, with more for a coordinate that is flat between two walls, as an edge's time is in a gap."""
+    parameters, curvature = posterior.parameters, points.curvature.copy()
+    sigmas = np.diagonal(curvature, axis1=1, axis2=2) ** -0.5
+    rows, columns = np.nonzero(sigmas > _FLAT * parameters.widths)
+
+    def likely(factors: Array) -> np.ndarray:
+        steps = np.multiply.outer([-1, 1], factors)[..., None] * sigmas[rows, columns]
+        x = np.clip(
+            points.x[rows] + steps[..., None] * np.eye(sigmas.shape[1])[columns], parameters.low, parameters.high
+        )
+        return posterior.cost(x.reshape(-1, x.shape[-1])).reshape(steps.shape) < points.cost[rows] + _STILL_LIKELY
+
+    if rows.size and (walled := ~likely(_LADDER[:1]).any(axis=(0, 1))).any():
+        rows, columns = rows[walled], columns[walled]
+        room = np.maximum((likely(_LADDER) * _LADDER[:, None]).max(axis=1).sum(axis=0), _LADDER[-1])
+        curvature[rows, columns, columns] *= 1 + (2 / room) ** 2
+    return curvature
+
+
 def _local_components(posterior: Posterior, points: Expansion) -> tuple[Array, Array]:
     """Means and axes (in rows). The curvature's own axes are shortened where the ridge bends or ends, and lengthened
     where it is flat."""
     parameters, x, size = posterior.parameters, points.x, points.x.shape[1]
-    strength, axes = np.linalg.eigh(points.curvature * parameters.widths * parameters.widths[:, None])
+    strength, axes = np.linalg.eigh(_with_walls(posterior, points) * parameters.widths * parameters.widths[:, None])
     axes = axes.swapaxes(1, 2) * parameters.widths / np.sqrt(np.maximum(strength, 1))[..., None]
     sides = np.array([-1.0, 1.0])[:, None, None, None] * axes
     room = np.where(sides > 0, parameters.high - x[:, None], x[:, None] - parameters.low)
@@ -112,15 +136,29 @@ def _local_components(posterior: Posterior, points: Expansion) -> tuple[Array, A
 
 
 def _far_reach(posterior: Posterior, mean: Array, axes: Array) -> Array:
-    """The factor on each axis that takes in any far points that are still likely, as noise makes them beside an edge."""
-    steps = np.r_[-_FAR, _FAR]
-    costs = posterior.cost(np.vstack([mean, (mean + steps[:, None, None] * axes).reshape(-1, mean.size)]))
-    likely = costs[1:].reshape(steps.size, -1) < costs[0] + _STILL_LIKELY
-    return np.maximum((likely * np.abs(steps)[:, None]).max(axis=0) / _PROBE, 1)
+    """How far down and up each coordinate is still likely, if that is far beyond this component's reach.
+
+    The noise beside an edge makes such tails, and so does the dead time between two frames.
+    """
+    sigmas, reach = np.linalg.norm(axes, axis=0), np.zeros((2, mean.size))
+    sides, columns = np.nonzero(reach == 0)
+    bar = posterior.cost(mean[None])[0] + _STILL_LIKELY
+    for factors in _FAR:
+        steps = np.outer(factors, (2 * sides - 1) * sigmas[columns])
+        x = mean + steps[..., None] * np.eye(mean.size)[columns]
+        likely = posterior.cost(x.reshape(-1, mean.size)).reshape(steps.shape) < bar
+        reach[sides, columns] = np.maximum((likely * np.abs(steps)).max(axis=0), reach[sides, columns])
+        sides, columns = sides[likely[-1]], columns[likely[-1]]
+        if not sides.size:
+            break
+    return reach
 
 
 class Sampler:
     """Holds the draws so far, so that a model that turns out to matter can be sampled further."""
+
+    samples: Samples
+    members: Array  # each component's share in each sample
 
     def __init__(self, posterior: Posterior, peaks: Expansion, rng: np.random.Generator) -> None:
         self.posterior, self.rng, size = posterior, rng, peaks.x.shape[1]
@@ -131,8 +169,9 @@ class Sampler:
         self._add(*_local_components(posterior, _inward(posterior, peaks)))
         masses = (peaks.cost[0] - peaks.cost) / 2 - self.heights
         self.mixture, self.efficiency = np.exp((masses - masses.max()) / 2), 1.0
-        if (stretch := _far_reach(posterior, self.means[0], self.axes[0])).max() > 1:
-            self._add(self.means[:1], self.axes[:1] * stretch[:, None])
+        if (reach := _far_reach(posterior, self.means[0], self.axes[0])).any():
+            covariance = self.axes[0].T @ self.axes[0] + np.diag((reach.sum(axis=0) / 2) ** 2)
+            self._add(self.means[:1] + (reach[1] - reach[0]) / 2, np.linalg.cholesky(covariance).T[None])
             self.mixture = np.r_[self.mixture, self.mixture.sum() / 2]
 
     def _add(self, means: Array, axes: Array) -> None:
@@ -149,7 +188,9 @@ class Sampler:
         self.log_components = np.r_[self.log_components, new]
 
     def _draw(self, count: int) -> None:
+        """About so many within the bounds. Those beyond them cost nothing, but count for the weights."""
         rng, periods = self.rng, self.posterior.parameters.periods
+        count = int(count * min((self.counts.sum() + 1) / (len(self.x) + 1), _MOST_WASTED))
         pairs = (np.arange(count // 2) + rng.random()) / (count // 2)
         which = np.searchsorted(np.cumsum(self.mixture / self.mixture.sum()), pairs).clip(max=len(self.means) - 1)
         steps = rng.standard_normal((which.size, 1, periods.size)) * np.sqrt(
@@ -173,7 +214,7 @@ class Sampler:
         if self.efficiency > _EFFICIENT:
             return
         parameters, size = self.posterior.parameters, self.x.shape[1]
-        count = min(_SEEDS, np.count_nonzero(samples.weights**2))
+        count = min(_SEEDS, int(np.count_nonzero(samples.weights**2)))
         seeds = self.rng.choice(len(self.x), count, False, samples.weights**2 / np.sum(samples.weights**2))
         self._add(*_local_components(self.posterior, self.posterior.expand(self.x[seeds])))
         self.mixture = np.r_[self.mixture, np.full(count, 0.7 / count)]
@@ -190,7 +231,7 @@ class Sampler:
 
     @property
     def drawn(self) -> int:
-        return int(self.counts.sum())
+        return int(max(len(self.x), self.counts.sum() / _MOST_WASTED))
 
     def extend(self, count: int) -> Samples:
         """All samples so far, after `count` more draws. Each is weighted by the mixture of all rounds."""

@@ -19,7 +19,8 @@ from .view import View
 
 LARGEST, WIDEST = 40.0, 8.0  # Fresnel scales in the radii of the body and of the star
 # The nodes are at knee × sinh(step × n), even below the knee and geometric above. Cubic interpolation between them is
-# good to 1 % of a light curve at worst; above each of these SNRs, so many more nodes lie within about so many Fresnel scales.
+# good to 1 % of a light curve at worst; above each of these SNRs, so many more nodes lie within about so many
+# Fresnel scales.
 
 _RHO_KNEE, _RHO_STEP, _STAR_KNEE, _STAR_STEP = 1.2, 0.05, 1.0, 0.06
 _FINER, _MORE = (60.0, 600.0), (30, 2.5)
@@ -57,7 +58,7 @@ class Discs:
         return self.rhos[nodes[:, 0]], self.stars[nodes[:, 1]]
 
     def _point(self, rho: float) -> tuple[Array, Array]:
-        """A point star's pattern over ρ² / (1 + ρ²), which is finite for the smallest; and its mean within r, over 2."""
+        """A point star's pattern over ρ² / (1 + ρ²), which is finite at ρ = 0; and its mean within r, over 2."""
         r = np.arange(0, rho + self.reach, _FINE)
         fade = np.sin(np.pi / 2 * np.minimum((r[-1] - r) / 3, 1)) ** 2
         point = radial.deviation(r, rho, [(0.0, 1.0)], self.light)[0] * fade * (1 + rho**-2)

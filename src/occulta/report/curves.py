@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from ..common.errors import OccultaError
 from ..common.results import Row
 from ..common.tables import Array
+from ..fitting.quality import Window
 from ..fitting.result import Fit
 from ..model.field import companions
 from ..recording.channel import Ticks
@@ -15,8 +17,16 @@ _BINS = 4  # in that duration, and more where the recording is shorter
 _GAP = 20  # usual steps between two samples, beyond which a line is broken
 
 
+def window_of(fit: Fit) -> Window:
+    if not fit.window:
+        raise OccultaError(
+            "this fit was read from a file that holds no light curves; fit the recording again to draw it"
+        )
+    return fit.window
+
+
 def middle_of(fit: Fit) -> float:
-    return fit.parameters["time_s"].value or float(np.median(fit.window.time))
+    return fit.parameters["time_s"].value or float(np.median(window_of(fit).time))
 
 
 def _axis(middle: float, reach: float) -> tuple[float, str]:
@@ -26,7 +36,7 @@ def _axis(middle: float, reach: float) -> tuple[float, str]:
 
 def fitted(fit: Fit) -> Row:
     """Every telescope's data, model and whitened residuals; of many telescopes, the strongest first."""
-    window, middle = fit.window, middle_of(fit)
+    window, middle = window_of(fit), middle_of(fit)
     residuals = window.residuals
     factor, across = _axis(middle, float(np.abs(window.time - middle)[window.weight > 0].max()))
     order = np.arange(len(fit.telescopes))

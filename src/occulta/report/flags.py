@@ -60,7 +60,8 @@ def _clock_fault(offsets_s: dict[str, float], telescope: str) -> str:
 def _own_edges(apart_s: float, telescope: str | None) -> str:
     whose = f"those of {telescope}" if telescope else "their mean"
     return (
-        f"the telescopes' edges lie up to {apart_s:.2g} s off one straight limb, so each has its own times in the table "
+        f"the telescopes' edges lie up to {apart_s:.2g} s off one straight limb, so each has its own times "
+        "in the table "
         f"of telescopes; the array's times are {whose}"
     )
 
@@ -78,7 +79,8 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         + "; --shape compare tries other outlines" * (family == "round")
     ),
     "ambiguous": _ambiguous,
-    "wide_star": "the data cannot tell this from a partial eclipse of a far wider star; only the rarity of such stars does, so state --vmag or --star-radius",
+    "wide_star": "the data cannot tell this from a partial eclipse of a far wider star; "
+    "only the rarity of such stars does, so state --vmag or --star-radius",
     "not_converged": "the sampling has not converged, so the intervals are rough; --posterior draws more samples",
     "statement_rejected": lambda key: f"no model fits with the stated {_KEYS[key]}, so it was fitted instead",
     "clock_fault": _clock_fault,
@@ -99,9 +101,11 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "mirror": "a mirror track or another solution fits nearly as well (Δχ² = {delta_chi2:.1f}); see the alternatives",
     "distance_open": "these data bound the distance only from below; the star's radius or the orbit would close it",
     "unmeasured": lambda keys: f"these data cannot measure the {', '.join(_KEYS[key] for key in keys)}",
-    "fraction_fitted": "the star does not give all of the light, so its flux fraction was fitted; --star-fraction sets it",
+    "fraction_fitted": "the star does not give all of the light, so its flux fraction was fitted; "
+    "--star-fraction sets it",
     "fraction_trades": "the star's flux fraction trades against the radius; --star-fraction sets it",
-    "graze": "the light returns from {start_s:.3f} to {end_s:.3f} s, as in a graze; the immersion and the emersion are the outer edges",
+    "graze": "the light returns from {start_s:.3f} to {end_s:.3f} s, as in a graze; "
+    "the immersion and the emersion are the outer edges",
     "partial_eclipse": "a dip without edges or fringes may also be a cloud; see whether other stars dimmed",
     "atmosphere": lambda surface: (
         "the light only sags before it drops sharply, as it would under a thin cloud too"
@@ -114,7 +118,8 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "readout_lag": "a slow readout would lag at each edge as this second star does; state it with --time-constant",
     "edge_in_gap": "the {edge} may lie anywhere in the gap from {start_s:.3f} to {end_s:.3f} s",
-    "exposure_assumed": "times within a frame take each exposure to last the whole cadence; if it is shorter, give --exposure",
+    "exposure_assumed": "times within a frame take each exposure to last the whole cadence; "
+    "if it is shorter, give --exposure",
     "no_fringes": "the exposures or the noise hide the fringes, so the limb's slope is not measured",
     "distance_needed": "--distance and --speed turn the times into a chord, and the fringes into a star's diameter",
     "left_out": "{telescope} of {file} is left out: {cause}",

@@ -14,6 +14,7 @@ from ..recording.channel import Ticks
 from ..recording.dark import dark_spectra
 from ..recording.noise import measure_noise
 from ..recording.recording import Recording
+from .curves import middle_of, window_of
 from .style import COLOURS, dress, literal, logarithmic, panels
 
 _EDGE_BINS = 110  # that are drawn; a fit's bins are finest at its edges
@@ -67,8 +68,8 @@ def shadow(view: View, scene: Scene) -> Figure:
 
 
 def _draw_fit(figure: Any, fit: Fit, columns: int, residuals: bool) -> None:
-    window = fit.window
-    middle = fit.parameters["time_s"]["value"] or float(np.median(fit.window.time))
+    window = window_of(fit)
+    middle = middle_of(fit)
     shown = np.sort(np.argsort([-row["snr"] for row in fit.telescopes])[:6])
     whitened = window.residuals
     rows = -(-shown.size // columns)
@@ -118,7 +119,7 @@ def overview(fit: Fit) -> Figure:
     assert fit.scene is not None
     figure = Figure(figsize=(12.5, 4.6), layout="constrained")
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1, 1.35])[0]
-    draw_shadow(dress(left.add_subplot()), fit.window.view, fit.scene)
+    draw_shadow(dress(left.add_subplot()), window_of(fit).view, fit.scene)
     _draw_fit(right, fit, min(len(fit.telescopes), 2), False)
     return figure
 
@@ -127,7 +128,7 @@ def edges(fit: Fit) -> Figure:
     """A large body's edges, close up."""
     names = [name for name in ("immersion", "emersion") if fit.parameters[f"{name}_s"].value is not None]
     figure, (axes,) = panels(1, len(names), (10.5, 3.8), sharey=True, squeeze=False)
-    window = fit.window
+    window = window_of(fit)
     for one, name in zip(axes, names, strict=True):
         middle = fit.parameters[f"{name}_s"]["value"]
         for n in np.argsort([-row["snr"] for row in fit.telescopes])[:4]:

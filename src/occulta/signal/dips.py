@@ -51,8 +51,8 @@ def _noise_beside(values: Array, live: np.ndarray, box: Box) -> tuple[NoiseModel
     away = (np.abs(place - box.first + 0.5) > wings) & (np.abs(place - box.last + 0.5) > wings)
     near = ~inside & (np.abs(place - (box.first + box.last) / 2) < 3 * (box.last - box.first) + FEWEST)
     level, floor = (median(values[part & away if (part & away).any() else part]) for part in (near, inside))
-    # A brief event has no flat floor, so only a long one adds to what is known of the noise.
-    quiet = live & away & (~inside | (box.last - box.first > values.size / 4))
+    # An event need not have a flat floor, so only one that fills most of the data must serve to measure the noise.
+    quiet = live & away & (~inside | (box.last - box.first > values.size / 2))
     quiet = quiet if quiet.sum() >= FEWEST else live
     return _noise(values + inside * (level - floor), quiet), level - values[inside].mean()
 

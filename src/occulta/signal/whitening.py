@@ -52,7 +52,7 @@ class Whitener:
 
     def __call__(self, curves: Array) -> Array:
         """Rows of curves, as rows of independent values of unit variance."""
-        white = np.empty(curves.shape)
+        white: Array = np.empty(curves.shape)
         np.matmul(curves.transpose(1, 0, 2), self.matrices, out=white.transpose(1, 0, 2))
         white = white.reshape(len(curves), -1)
         for axes, taken in self.terms:
