@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-RELEASE = "f1bc0df"
+RELEASES = {"0.1.0": "f1bc0df", "0.2.0": "02f6ef6"}
 
 
 def seconds(function, repeats=1, clock=time.perf_counter):
@@ -19,9 +19,9 @@ def seconds(function, repeats=1, clock=time.perf_counter):
     return min(times)
 
 
-def released(folder):
-    """The source of version 0.1.0, unpacked from the history into `folder`."""
-    archive = subprocess.run(["git", "archive", RELEASE, "src"], check=True, capture_output=True).stdout
+def released(folder, version="0.1.0"):
+    """The source of a released version, unpacked from the history into `folder`."""
+    archive = subprocess.run(["git", "archive", RELEASES[version], "src"], check=True, capture_output=True).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return str(Path(folder) / "src")
 

@@ -28,25 +28,36 @@ print(time.process_time() - start)
 """
 
 
-_SEVEN = """
-import time, occulta
-recordings = [occulta.simulate(events=occulta.Event(time="30s"), seed=seed) for seed in range(5)]
-occulta.fit(recordings[0], "30s")
+_FITS = """
+import sys, time, occulta
+from occulta import Event, Setup
+setup, event, options, sampling = eval(sys.argv[1])
+recordings = [occulta.simulate(setup, event, seed=seed, **sampling) for seed in range(5)]
+occulta.fit(recordings[0], "30s", **options)
 start = time.process_time()
 for recording in recordings:
-    occulta.fit(recording, "30s")
+    occulta.fit(recording, "30s", **options)
 print((time.process_time() - start) / len(recordings))
 """
+_SMALL = "Event(time='30s'), {}, {}"
+_ASTEROID = (
+    "Event('30km', '2.5au', '15km/s', '12km', '40deg', '30s'), dict(distance='2.5au', speed='15km/s'), "
+    "dict(rate='300Hz')"
+)
+_CASES = {
+    "seven parameters, VERITAS": f"Setup(), {_SMALL}",
+    "the same in realistic noise": f"Setup(noise='realistic'), {_SMALL}",
+    "an asteroid": f"Setup(), {_ASTEROID}",
+    "an asteroid in realistic noise": f"Setup(noise='realistic'), {_ASTEROID}",
+}
 
 
 def small(folder):
-    old = released(folder)
-    turns = [[float(script(_SEVEN, source)) for source in (None, old)] for _ in range(3)]  # a machine's speed drifts
-    ours, before = map(min, zip(*turns, strict=True))
-    yield (
-        "seven parameters, VERITAS, CPU",
-        f"{ours:.2f} s: {ours / before:.2f} times the {before:.2f} s of version 0.1.0",
-    )
+    old = released(folder, "0.2.0")
+    for name, case in _CASES.items():
+        turns = [[float(script(_FITS, source, case)) for source in (None, old)] for _ in range(2)]  # speeds drift
+        ours, before = map(min, zip(*turns, strict=True))
+        yield f"{name}, CPU", f"{ours:.2f} s: {ours / before:.2f} times the {before:.2f} s of version 0.2.0"
     recording = occulta.simulate(events=Event(time="30s"), seed=1)
     yield (
         "with 2,000 effective samples of the posterior",

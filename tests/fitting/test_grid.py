@@ -57,7 +57,7 @@ def test_the_posterior_matches_the_grids_marginals():
     first, near = fitted(400), np.abs(time) < 0.5
     trials = {key: column[:600] for key, column in first.samples.items()} | {"star_fraction": np.ones(600)}
     times = np.tile(time[near], (1, 4, 1))
-    shadows = first.likelihood.model.mean_flux(trials, view, times, np.full(times.shape, 0.002)).reshape(600, -1)
+    shadows = first.likelihood.model.mean_flux(trials, view, times, np.full(times.shape[1:], 0.002)).reshape(600, -1)
     modes = np.linalg.svd(shadows, full_matrices=False)[2][:60]
     noise[:, near] -= (modes @ noise[:, near].ravel() @ modes).reshape(4, -1)
     fit = fitted(4000)

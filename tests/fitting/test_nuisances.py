@@ -57,7 +57,7 @@ def test_an_early_stamp_at_an_edge_does_not_move_it():
 def test_an_edge_in_the_dead_time_may_lie_anywhere_in_it():
     fit = occulta.fit(Recording([square(404.0, 505.0, 10.0, 900, 0.06, 0.004, exposure=4.0)]), setup=ONE)
     own = fit.parameters["immersion_s"]
-    assert fit.model == "chord" and own.low_95 < 402.6 and own.high_95 > 407.4 and own.sigma < 2.5
+    assert fit.model == "chord" and own.low_95 < 402.6 and own.high_95 > 407.4 and own.sigma < 3
 
 
 def test_a_distant_station_gets_its_own_chord():

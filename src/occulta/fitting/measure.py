@@ -177,11 +177,12 @@ def fit(
         For a small body: `round`, `ellipse`, `binary`, `compare` or a shape to start from; and further parameters of
         the star to fit.
     posterior, samples, seed
-        Whether to keep the posterior's samples, their effective number, and the seed of all random draws.
+        Whether to keep the posterior's samples; their effective number, if they are kept; and the seed of all draws.
     priors
         A frozen SciPy distribution for any key of the result's parameters, in that key's unit.
     vmag
-        The star's V magnitude, which narrows the prior of its radius. By default the setup's, unless that is 12.
+        The star's V magnitude, which narrows the prior of its radius. By default it is the setup's. A setup's 12
+        is its default, so that counts as unknown.
 
     Returns
     -------

@@ -147,6 +147,10 @@ class Fit(Result):
         if not (window := self.window):
             return self.to_dict()
         setup = window.view.setup
+        try:
+            Setup.from_dict(setup.to_dict())
+        except OccultaError:  # no file can hold a user's own subclass, so only the numbers are stored
+            return self.to_dict()
         curves = {name: getattr(window, name) for name in _CURVES} | {"model": self.curves}
         return self.to_dict() | {"light_curves": plain(curves | {"setup": setup.to_dict()})}
 

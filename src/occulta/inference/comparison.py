@@ -263,6 +263,11 @@ def compare(
                     np.clip(1.2 * missing / max(sampler.efficiency, 0.01), _FIRST_DRAWS, max(_ROUND, sampler.drawn / 2))
                 )
         progress(min(int(sum(sampler.samples.effective for sampler in samplers.values())), effective), effective)
+    for n, sampler in samplers.items():  # the samples may have come upon a higher peak than the search did
+        one = solutions[n]
+        if one.samples and sampler.posterior is one.posterior and -2 * sampler.log_posterior.max() < one.peaks.cost[0]:
+            starts = np.r_[one.peaks.x, sampler.x[[sampler.log_posterior.argmax()]]]
+            solutions[n] = replace(one, peaks=find_peaks(one.posterior, starts, False, math.inf) or one.peaks)
     return Comparison(
         data, [replace(one, probability=float(p)) for one, p in zip(solutions, probabilities, strict=True)]
     )

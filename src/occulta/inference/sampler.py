@@ -142,9 +142,9 @@ def _far_reach(posterior: Posterior, mean: Array, axes: Array) -> Array:
     """
     sigmas, reach = np.linalg.norm(axes, axis=0), np.zeros((2, mean.size))
     sides, columns = np.nonzero(reach == 0)
-    bar = posterior.cost(mean[None])[0] + _STILL_LIKELY
+    bar, farthest = posterior.cost(mean[None])[0] + _STILL_LIKELY, _FAR[0, 0] * posterior.parameters.widths
     for factors in _FAR:
-        steps = np.outer(factors, (2 * sides - 1) * sigmas[columns])
+        steps = np.minimum(np.outer(factors, sigmas[columns]), farthest[columns]) * (2 * sides - 1)
         x = mean + steps[..., None] * np.eye(mean.size)[columns]
         likely = posterior.cost(x.reshape(-1, mean.size)).reshape(steps.shape) < bar
         reach[sides, columns] = np.maximum((likely * np.abs(steps)).max(axis=0), reach[sides, columns])

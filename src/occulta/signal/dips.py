@@ -12,6 +12,7 @@ from .whittle import NoiseModel, fit_noise
 
 CLEAR = 6.0  # the SNR of a dip that is surely not noise
 FEWEST = 12  # samples in which a dip can be told from noise
+_OVERSHOOT = 4.0  # the factor by which a dip's ends may be deeper than its mean, as with fringes or a flash
 _WINGS = 0.25  # of a dip's length, or of the light beside it: how far its edges and fringes reach
 
 
@@ -52,7 +53,7 @@ def _noise_beside(values: Array, live: np.ndarray, box: Box) -> tuple[NoiseModel
     near = ~inside & (np.abs(place - (box.first + box.last) / 2) < 3 * (box.last - box.first) + FEWEST)
     level, floor = (median(values[part & away if (part & away).any() else part]) for part in (near, inside))
     # An event need not have a flat floor, so only one that fills most of the data must serve to measure the noise.
-    quiet = live & away & (~inside | (box.last - box.first > values.size / 2))
+    quiet = live & away & (~inside | (box.last - box.first > 0.75 * values.size))
     quiet = quiet if quiet.sum() >= FEWEST else live
     return _noise(values + inside * (level - floor), quiet), level - values[inside].mean()
 
@@ -71,9 +72,16 @@ def _strongest(values: Array, live: np.ndarray, touching: tuple[int, int] | None
             noise, depth = _noise_beside(values, live, box)
             box, before = strongest_box(values, noise.at, touching), box
             if _same(box, before, values.size):
-                found.append((box, depth))
+                found.append((_lasting(box, depth, noise, values.size), depth))
                 break
     return max(found, key=lambda pair: pair[0].snr) if found else (box, _noise_beside(values, live, box)[1])
+
+
+def _lasting(box: Box, depth: float, noise: NoiseModel, count: int) -> Box:
+    """In red noise the filter sees only a dip's ends. The light must also stay low between them."""
+    unit = np.zeros(count)
+    unit[box.first : box.last] = -1
+    return box._replace(snr=min(box.snr, _OVERSHOOT * depth * snr_of(unit, noise.at, box)))
 
 
 def _same(box: Box, other: Box, count: int) -> bool:
