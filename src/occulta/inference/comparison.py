@@ -266,7 +266,7 @@ def compare(
     for n, sampler in samplers.items():  # the samples may have come upon a higher peak than the search did
         one = solutions[n]
         if one.samples and sampler.posterior is one.posterior and -2 * sampler.log_posterior.max() < one.peaks.cost[0]:
-            starts = np.r_[one.peaks.x, sampler.x[[sampler.log_posterior.argmax()]]]
+            starts = np.r_[sampler.x[[sampler.log_posterior.argmax()]], one.peaks.x]
             solutions[n] = replace(one, peaks=find_peaks(one.posterior, starts, False, math.inf) or one.peaks)
     return Comparison(
         data, [replace(one, probability=float(p)) for one, p in zip(solutions, probabilities, strict=True)]
