@@ -62,9 +62,8 @@ def test_one_edge(fit):
 
 def test_a_shallow_chord(fit):
     found = fit("shallow-chord", "--at 7232s")
-    assert [found[key] for key in ("immersion_s", "emersion_s", "drop")] == pytest.approx(
-        [7230.03, 7234.07, 0.3], abs=0.1
-    )
+    for key, truth, allowed in ("immersion_s", 7230.03, 0.16), ("emersion_s", 7234.07, 0.16), ("drop", 0.3, 0.1):
+        assert abs(found[key] - truth) < min(allowed, found["parameters"][key]["sigma"])
 
 
 @pytest.mark.parametrize(("name", "radius"), [("wide-star", 1379), ("giant-star", 9500)])

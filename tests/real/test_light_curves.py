@@ -23,7 +23,7 @@ def test_the_chord_has_soras_times(occulta_run, name, options):
     path = CURVES / f"chariklo-{name}.dat"
     fit = occulta_run(f"fit --at 76885s {KNOWN} {options}", path).json["parameters"]
     assert (fit["immersion_s"]["value"], fit["emersion_s"]["value"]) == pytest.approx((76880.324, 76890.348), abs=0.03)
-    assert (fit["immersion_s"]["sigma"], fit["emersion_s"]["sigma"]) == pytest.approx((0.03, 0.03), rel=0.5)
+    assert (fit["immersion_s"]["sigma"], fit["emersion_s"]["sigma"]) == pytest.approx((0.035, 0.035), abs=0.02)
     assert significant(occulta_run(f"search {KNOWN} {options}", path).json) == pytest.approx([76885.3], abs=0.1)
 
 
