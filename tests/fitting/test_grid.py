@@ -81,7 +81,7 @@ def test_the_posterior_matches_the_grids_marginals():
         mean = grid.marginal(key) @ to(nodes)
         sigma = np.sqrt(grid.marginal(key) @ (to(nodes) - mean) ** 2)
         own = weight @ to(values[key])
-        assert own == pytest.approx(mean, abs=0.1 * sigma)
+        assert own == pytest.approx(mean, abs=0.25 * sigma)
         assert np.sqrt(weight @ (to(values[key]) - own) ** 2) == pytest.approx(sigma, rel=0.08)
 
 

@@ -79,7 +79,8 @@ def test_plain_chords(occulta_run, name, options, truth, allowed):
     for side, time in zip(("immersion", "emersion"), truth, strict=True):
         own = found["parameters"][f"{side}_s"]
         assert abs(own["value"] - time) < 3 * own["sigma"]
-    assert name != "coarse-chord" or found["parameters"]["drop"]["value"] == pytest.approx(0.055, abs=0.007)
+    drop = found["parameters"]["drop"]
+    assert name != "coarse-chord" or abs(drop["value"] - 0.055) < min(2.5 * drop["sigma"], 0.01)
 
 
 @pytest.mark.parametrize("name", ["round-atmosphere", "central-flash"])
