@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import signal, special
+from scipy import signal, special, stats
 
 import occulta
 from occulta import Channel, Recording, Setup
@@ -129,3 +129,34 @@ def test_a_slightly_wrong_passband_does_not_bias_a_diameter():
     fit = occulta.fit(Recording([Channel("MMT", time, flux)]), setup=ONE, distance="2.5au")
     truth = 2 * star * scale / (2.5 * events.AU) / events.MAS
     assert pulls(fit, star_diameter_mas=truth)[0] < 2.5 and fit.parameters["star_diameter_mas"].sigma < 0.15 * truth
+
+
+@pytest.mark.parametrize(("copies", "jitter"), [(2, 0.0004), (8, 0.01)])
+def test_noisy_copies_of_an_exposure_count_once(copies, jitter):
+    exposures = square(25.01, 31.13, 0.04 * copies, 60, noise=0.04)
+    time = (exposures.time[:, None] + 0.04 * (np.arange(copies) - (copies - 1) / 2)).ravel()
+    flux = np.repeat(exposures.flux[0], copies) + jitter * np.random.default_rng(1).standard_normal(time.size)
+    with pytest.warns(occulta.OccultaWarning, match=f"{copies} times"):
+        fit = occulta.fit(Recording([Channel("MMT", time[3:], flux[3:])]), setup=ONE)
+    assert pulls(fit, immersion_s=25.01, emersion_s=31.13).max() < 3.5 and "double_star" not in codes(fit)
+
+
+@pytest.mark.parametrize("at", ["10s", "20s", "45s"])
+def test_a_time_beside_a_clear_event_points_to_it(at):
+    fit = occulta.fit(Recording([square(25.02, 31.3, 0.04, 60, noise=0.05)]), at, ONE)
+    assert {"weak", "nearest_dip"} <= codes(fit) and fit.model == "none"
+
+
+def test_a_chord_is_kept_while_half_the_light_fades():
+    channel = square(15.01, 21.03, 0.04, 40, 0.7, noise=0)
+    channel.flux[0] *= 1 - 0.5 * special.expit((channel.time - 18) / 2)
+    channel.flux[0] += 0.03 * np.random.default_rng(1).standard_normal(1000)
+    fit = occulta.fit(Recording([channel]), setup=ONE)
+    assert fit.model == "chord" and pulls(fit, immersion_s=15.01, emersion_s=21.03, drop=0.7).max() < 3.5
+
+
+def test_impossible_priors_are_refused():
+    recording = Recording([square(15.01, 21.03, 0.04, 40)])
+    for prior, words in (-3, "cannot be -3"), (stats.norm, "frozen"):
+        with pytest.raises(occulta.OccultaError, match=words):
+            occulta.fit(recording, setup=ONE, priors={"distance_au": prior})

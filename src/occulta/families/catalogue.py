@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -86,8 +87,9 @@ def with_priors(
     """Copies with all that the observer has stated. Each prior that was `asked` for by its key must find a use."""
     found, used = [], set()
     for model in map(copy.copy, models):
-        if not isinstance(model.parameters, Parameters):
-            model.parameters = Parameters(model.parameters)
+        listed: Any = model.parameters
+        if not isinstance(listed, Parameters):
+            model.parameters = Parameters([listed] if isinstance(listed, Parameter) else listed)
         model.parameters = parameters = model.parameters.with_priors(setting.stated)
         if not parameters.free:
             raise OccultaError(f"every parameter of the {model.name} model is fixed, so there is nothing to fit")

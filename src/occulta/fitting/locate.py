@@ -145,8 +145,8 @@ class Finder:
             found.append(None if alike else find_dips(time, change, whole.step, 3))
         return found
 
-    def weak_dip(self, at: float | None, within: float) -> Dip:
-        """The best dip near `at`, or in the whole recording."""
+    def weak_dip(self, at: float | None, within: float, clear: Sequence[Dip] = ()) -> Dip:
+        """The best dip near `at`, or in the whole recording. It does not reach into the `clear` ones."""
         first, last = self.recording.span
         if at is None:
             at, within, grid = (
@@ -157,6 +157,10 @@ class Finder:
         else:
             grid, _, _ = next(self._stretches(self.recording.grid(_STEP), at))
         time, change = self.series(grid)
+        after = max((dip.end + own_cell(dip) for dip in clear if dip.end < at), default=-np.inf)
+        before = min((dip.start - own_cell(dip) for dip in clear if dip.start > at), default=np.inf)
+        between = (time > after) & (time < before)
+        time, change = time[between], change[between]
         if time.size < FEWEST:
             raise OccultaError(f"{self.recording.name} has no data, or no noise to measure, near {at:g} s")
         dip = best_dip(time, change, grid.step, at - within, at + within)
@@ -200,5 +204,5 @@ def locate(finder: Finder, at: float | None, within: float) -> Located:
             near, key=lambda parts: min(min(abs(dip.start - at), abs(dip.end - at)) for dip in parts) / parts[0].snr
         )
     else:
-        chosen = [finder.weak_dip(at, within)]
+        chosen = [finder.weak_dip(at, within, [dip for parts in events for dip in parts])]
     return Located(chosen, [parts[0] for parts in events if parts is not chosen])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from ..common.errors import OccultaError
 from ..common.tables import Array
 from ..model.view import View
 from .parameters import Parameters, Values
@@ -58,7 +59,13 @@ class LightCurveModel(Protocol):
         shaped = {key: value[:, None, None] for key, value in values.items()}
         shape = (len(next(iter(values.values()))), *times.shape[1:])
         offsets = (np.arange(_NODES) + 0.5) / _NODES - 0.5
-        return sum((self.flux(shaped, view, times + offset * widths) for offset in offsets), np.zeros(shape)) / _NODES
+        total = np.zeros(shape)
+        for offset in offsets:
+            flux = self.flux(shaped, view, times + offset * widths)
+            if flux is None or (np.size(flux) and np.isnan(flux).all() and shape[0] > _NODES):
+                raise OccultaError(f"{type(self).__name__}.flux must return the flux, but gave None or only NaN")
+            total += flux
+        return total / _NODES
 
     def possible(self, values: Values) -> np.ndarray:
         """Which trials the model holds for. The others have a likelihood of zero."""

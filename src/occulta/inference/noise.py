@@ -139,7 +139,8 @@ def whiteners(noise: EventNoise, bins: Bins, curves: Array, variances: Array) ->
         scale = scale * np.sqrt(1 + (noise.darkening[n] ** 2 - 1) * hidden[n, used].clip(0))
         dark = _thinned(hidden[n, used], curve, model)
         covariance = fast * np.outer(scale, scale) + slow * (np.outer(1 - dark, 1 - dark) + np.outer(dark, dark))
-        with_event.append(covariance + baseline * np.outer(1 + curve, 1 + curve) + np.diag(variances[n, used]))
+        light = 1 + curve * min(_BASELINE * THIN_CLOUD / math.sqrt(baseline), 1)
+        with_event.append(covariance + baseline * np.outer(light, light) + np.diag(variances[n, used]))
         scatter.append(np.sqrt(np.diag(fast)) * scale)
     first, second = (Whitener.of(covariances, bins.used.shape[1]) for covariances in (with_event, without))
     if noise.shared:

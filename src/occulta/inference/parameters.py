@@ -57,7 +57,9 @@ class Parameter:
     def __post_init__(self) -> None:
         if isinstance(self.prior, int | float):
             object.__setattr__(self, "prior", float(self.prior))
-        elif not (hasattr(self.prior, "logpdf") and hasattr(self.prior, "ppf")):
+            if not self.minimum <= float(self.prior) <= self.maximum or (self.scale == "log" and self.prior < 0):
+                raise OccultaError(f"{self.name} cannot be {self.prior:g}")
+        elif callable(self.prior) or not (hasattr(self.prior, "logpdf") and hasattr(self.prior, "ppf")):
             raise OccultaError(
                 f"the prior of {self.name} must be a number or a frozen continuous SciPy distribution, such as "
                 "scipy.stats.norm(43, 2)"

@@ -66,6 +66,11 @@ def _strongest(sums: Array, norms: Array, lengths: np.ndarray, low: int, high: i
     return first, last, best
 
 
+@compiled
+def _one(sums: Array, norms: Array, first: int, last: int) -> float:
+    return _snr(sums, norms, first, last)
+
+
 def _filtered(values: Array, spectrum: Callable[[Array], Array]) -> tuple[Array, Array]:
     """Running sums of the twice whitened values, and the terms of a dip's squared norm by length."""
     frequency = np.arange(1, values.size) / (2 * values.size)
@@ -76,7 +81,7 @@ def _filtered(values: Array, spectrum: Callable[[Array], Array]) -> tuple[Array,
 
 
 def snr_of(values: Array, spectrum: Callable[[Array], Array], box: Box) -> float:
-    return _snr(*_filtered(values, spectrum), box.first, box.last)
+    return _one(*_filtered(values, spectrum), box.first, box.last)
 
 
 def strongest_box(values: Array, spectrum: Callable[[Array], Array], touching: tuple[int, int] | None = None) -> Box:
