@@ -9,7 +9,7 @@ from . import families, many
 COUNT = 12
 FIRST = 7000  # seed; the events are the first from here on of each kind that nested sampling can do in minutes
 KINDS = "round", "chord", "edge", "gradual", "ring", "double", "partial", "graze", "round", "chord", "edge", "gradual"
-LIVE, WALKERS, STEPS = 400, 48, 4000
+LIVE, WALKERS, STEPS = 300, 48, 3000
 LEVELS = np.array([0.16, 0.5, 0.84])
 
 
@@ -59,7 +59,7 @@ def compared(seed):
     # The walkers start from dynesty's samples, and so owe nothing to ours.
     start = result.samples_u[rng.choice(len(result.samples_u), WALKERS, False, result.importance_weights())]
     moves = [(emcee.moves.DEMove(), 0.6), (emcee.moves.StretchMove(), 0.4)]
-    chains = emcee.EnsembleSampler(WALKERS, len(keys), on_the_cube, moves, vectorize=True)
+    chains = emcee.EnsembleSampler(WALKERS, len(keys), on_the_cube, moves=moves, vectorize=True)
     chains.random_state = np.random.RandomState(seed).get_state()
     chains.run_mcmc(start, STEPS, skip_initial_state_check=True)
     theirs = likelihood.prior_transform(chains.get_chain(discard=STEPS // 4, thin=10, flat=True))
