@@ -160,3 +160,10 @@ def test_impossible_priors_are_refused():
     for prior, words in (-3, "cannot be -3"), (stats.norm, "frozen"):
         with pytest.raises(occulta.OccultaError, match=words):
             occulta.fit(recording, setup=ONE, priors={"distance_au": prior})
+
+
+@pytest.mark.parametrize("model", ["chord", "gradual", "partial", "ring", "double", "graze"])
+def test_each_familys_likelihood_can_be_sampled_from_its_prior(model):
+    likelihood = occulta.fit(Recording([square(15.01, 21.03, 0.2, 40)]), setup=ONE, model=model).likelihood
+    rows = likelihood.prior_transform(np.random.default_rng(0).random((500, len(likelihood.parameters))))
+    assert np.isfinite(likelihood(dict(zip(likelihood.parameters, rows.T, strict=True)))).any()

@@ -85,7 +85,7 @@ class Likelihood:
         rows = self._values(values)
         inside = [(rows[one.name] >= one.minimum) & (rows[one.name] <= one.maximum) for one in self.model.parameters]
         positive = [rows[one.name] > 0 for one in self.model.parameters.free if one.scale == "log"]
-        usable = np.all([*inside, *positive, *map(np.isfinite, rows.values())], axis=0)
+        usable = np.all([*inside, *positive, *(np.isfinite(rows[key]) for key in values)], axis=0)
         found = self.normalisation - self.losses(rows, usable) / 2
         return found if any(map(np.ndim, values.values())) else float(found[0])
 
