@@ -10,6 +10,7 @@ COUNT = 12
 FIRST = 7000  # seed; the events are the first from here on of each kind that nested sampling can do in minutes
 KINDS = "round", "chord", "edge", "gradual", "ring", "double", "partial", "graze", "round", "chord", "edge", "gradual"
 LIVE, WALKERS, STEPS = 300, 48, 3000
+WALKS = 90  # steps between live points; with dynesty's default, ln Z came out up to 1 above that of plain integration
 LEVELS = np.array([0.16, 0.5, 0.84])
 
 
@@ -51,7 +52,7 @@ def compared(seed):
     angles = [n for n, key in enumerate(keys) if key.endswith("_deg")] or None
     nested = dynesty.NestedSampler(
         lambda row: max(log_likelihood(row), -1e30), likelihood.prior_transform, len(keys), LIVE,
-        sample="rwalk", periodic=angles, rstate=rng,
+        sample="rwalk", walks=WALKS, periodic=angles, rstate=rng,
     )  # fmt: skip
     nested.run_nested(print_progress=False, dlogz=0.2)
     result = nested.results
@@ -64,7 +65,8 @@ def compared(seed):
     chains.run_mcmc(start, STEPS, skip_initial_state_check=True)
     theirs = likelihood.prior_transform(chains.get_chain(discard=STEPS // 4, thin=10, flat=True))
 
-    ours = fit.samples
+    ours = dict(fit.samples)  # they state the first telescope's flux fraction, while the likelihood takes the mean
+    ours["star_fraction"] = ours["star_fraction"] / likelihood.data.calibration.gains[0]
     apart = {}
     for key, column in zip(keys, theirs.T, strict=True):
         if (
