@@ -6,7 +6,7 @@ from scipy import signal, special, stats
 
 import occulta
 from occulta import Channel, Recording, Setup
-from validation import events
+from validation import events, families
 
 ONE = Setup("mmt", band=events.BAND)
 
@@ -167,3 +167,11 @@ def test_each_familys_likelihood_can_be_sampled_from_its_prior(model):
     likelihood = occulta.fit(Recording([square(15.01, 21.03, 0.2, 40)]), setup=ONE, model=model).likelihood
     rows = likelihood.prior_transform(np.random.default_rng(0).random((500, len(likelihood.parameters))))
     assert np.isfinite(likelihood(dict(zip(likelihood.parameters, rows.T, strict=True)))).any()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [20300, 20351])
+def test_a_rare_family_does_not_win_because_a_chords_refinements_were_not_tried(seed):
+    case = families.drawn(seed)
+    fit = occulta.fit(case.recording, setup=case.setup, **case.options)
+    assert "atmosphere" not in codes(fit) and pulls(fit, immersion_s=case.truth["immersion_s"]).max() < 3.5

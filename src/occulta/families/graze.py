@@ -73,13 +73,16 @@ class Graze(Chord):
         guesses |= {f"{edge}_s": column for edge, column in zip(_EDGES, rows.T, strict=True)}
         for edge, alike in zip(_INNER, ("emersion", "immersion"), strict=True):
             guesses |= {f"{edge}_{key}": plain[f"{alike}_{key}"] for key in ("normal_speed_km_s", "direction_deg")}
-        return self._best_of(data, joined(guesses), 2)
+        sharp = self._sharp(guesses) | {"star_fraction": data.dip.depth}
+        return joined(*(self._best_of(data, joined(own), 2) for own in (guesses, sharp)))
+
+    def _sharp(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """With sharp edges, which a plain chord may have blurred."""
+        speeds = {key: max(value, 0.8 * values["speed_km_s"]) for key, value in values.items() if "normal_speed" in key}
+        return {**values, **speeds, "star_radius_uas": values["star_radius_uas"] / 10}
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
-        """Also with sharp edges, which a plain chord may have blurred."""
-        speeds = {key: max(value, 0.8 * best["speed_km_s"]) for key, value in best.items() if "normal_speed" in key}
-        sharp = {**best, **speeds, "star_radius_uas": best["star_radius_uas"] / 10}
-        return joined(sharp, super().related_guesses(best, data))
+        return joined(self._sharp(best), super().related_guesses(best, data))
 
     def reported(self, values: Values, view: View) -> Values:
         return super().reported(values, view) | {f"{edge}_s": values[f"{edge}_s"] for edge in _INNER}

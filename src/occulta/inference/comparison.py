@@ -25,6 +25,7 @@ _PASSES = 6  # in which the nuisance terms are measured again about the best mod
 _UNCHANGED = 25.0, 0.002  # that ends once the best curve moves by less than this χ² plus this part of its squared SNR
 _RULED_OUT = 9.0  # in ln of the odds by Laplace's approximation, which may be wrong by a few; the rest are sampled
 _HOPELESS, _MISFIT = 25.0, 3.0  # in ln of the odds; and standard deviations of χ² from which the best is no good either
+_RARER = 5.0  # a model that is so many times rarer than another must beat that one's full search, and its refinements
 _FIRST_DRAWS, _ROUND = 120, 500
 _FEWEST_EFFECTIVE = 30  # samples, for an evidence that is good to 0.2 in its logarithm
 _COUNTS = 3e-3  # the probability from which a model's evidence is measured that well
@@ -175,7 +176,8 @@ def _hopeless(solutions: Sequence[Solution]) -> set[int]:
     """The models that lag far behind one that leaves only noise. Neither finer bins nor more parameters will help."""
     if not solutions or (best := best_of(solutions)).misfits:
         return set()
-    return {id(one.model) for one in solutions if one.log_odds < best.log_odds - _HOPELESS}
+    behind = (one.model for one in solutions if one.log_odds < best.log_odds - _HOPELESS)
+    return {id(model) for model in behind if model.prior_probability <= _RARER * best.model.prior_probability}
 
 
 def _solve(
