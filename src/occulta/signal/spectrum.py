@@ -40,10 +40,6 @@ class PowerSpectrum:
     def at(self, frequency: np.ndarray) -> np.ndarray:
         return np.interp(frequency, self.frequency, self.power)
 
-    def autocovariance(self, lags: int) -> Array:
-        size = fft.next_fast_len(max(4 * lags, 4096), True)
-        return fft.irfft(self.at(fft.rfftfreq(size)), size)[:lags]
-
 
 class _Bands:
     """The frequencies of a segment of `length` samples, in the bands over which a spectrum is smoothed."""
