@@ -206,7 +206,7 @@ class Chord(LargeBody):
         return joined(self._scan(data, start), faster, self._frames_apart(best, data))
 
     def _frames_apart(self, best: Mapping[str, float], data: EventData) -> Values:
-        times = data.time.ravel()[np.nonzero(data.suspects.reshape(-1, data.time.size))[1]]
+        times = data.suspect_times
         near = [
             key
             for key in best

@@ -87,7 +87,7 @@ def of_residuals(p_value: float, bad_frames: int) -> Iterator[Flag]:
 def _bad_times(solution: Solution) -> Array:
     data = solution.likelihood.data
     chances = data.whiten.chances(solution.likelihood.residuals(solution.best))[0][0]
-    return data.time.ravel()[np.nonzero(data.suspects.reshape(-1, data.time.size))[1]][chances > 0.5]
+    return data.suspect_times[chances > 0.5]
 
 
 def _of_edges(

@@ -25,7 +25,10 @@ ENOUGH = 25  # effective samples, below which intervals are called rough
 _AVERAGED = 1e-4  # the probability from which a model enters the intervals
 _SIZES = "star_radius_uas", "star_diameter_mas", "rho_star"
 _TIMES = "time_s", "immersion_s", "emersion_s", "reappearance_s", "disappearance_s"
-_BORROWED = *_TIMES, "duration_s", "drop", "floor"  # are stated even if only a less probable family has them
+_BORROWED = *_TIMES, "duration_s", "chord_m", "drop", "floor"  # are stated even if only a less probable family has them
+# How rare second stars and atmospheres are is known only roughly. So the intervals of the values that all families
+# share must also hold if the ratios of the families' prior probabilities were only their square roots.
+_TEMPERING = 0.5
 _SHARES = "star_fraction", "drop", "floor"
 _CIRCLE = "radius_m", "rho", "impact_m", "angle_deg"
 _WIDER = np.array([2.5]), np.array([7.0, 20, 60, 200])  # factors on the star's 95 % bound that are tried, in two rounds
@@ -77,12 +80,14 @@ def tables(comparison: Comparison) -> list[Table]:
     return found
 
 
-def _pooled(pool: Sequence[Table], key: str) -> tuple[Array, Array]:
-    """The samples that have this value. An angle lies within half a turn of its most likely value."""
-    values, weights = (
-        np.concatenate(part)
-        for part in zip(*((one.values[key], one.weights) for one in pool if key in one.values), strict=True)
-    )
+def _pooled(pool: Sequence[Table], key: str, tempering: float = 0.0) -> tuple[Array, Array]:
+    """The samples that have this value. An angle lies within half a turn of its most likely value.
+
+    `tempering` takes that power of each family's prior probability out of the weights.
+    """
+    having = [one for one in pool if key in one.values]
+    values = np.concatenate([one.values[key] for one in having])
+    weights = np.concatenate([one.weights / one.solution.model.prior_probability**tempering for one in having])
     values, weights = values[np.isfinite(values)], weights[np.isfinite(values)]
     if key.endswith(("angle_deg", "direction_deg")) and values.size:
         turn = next((one.period for one in pool[0].solution.model.parameters if one.name == key and one.period), 360)
@@ -144,6 +149,8 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
         if isinstance(model, Chord) and key in _CIRCLE and not _is_round(pool[0]):
             continue
         found[key] = Estimate.from_samples(values, weights, size=key in _SIZES and not setting.knows("star_radius_uas"))
+        if key in _BORROWED:
+            found[key] = found[key].spanning(Estimate.from_samples(*_pooled(pool, key, _TEMPERING)))
         if not own or (
             sum(table.weights.sum() for table in pool if key in table.values) < 1 - PLAUSIBLE and found[key].sigma
         ):

@@ -1,5 +1,6 @@
 """Where an event lies, before any model: square dips of any length, in a recording of any length."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -22,8 +23,8 @@ _OWN_CELLS = (
 )  # in a dip, for the search of each telescope alone: for a brief one, and for one of over two seconds
 SURE = 8.0  # the SNR of a dip that noise gives in none of many telescopes
 _MOST_DIPS = 6  # in a stretch
-# Dips belong to one event if they lie within so many lengths of the shorter one: a track beside a small body meets its
-# dark ring twice, and a graze has several dips.
+# Dips belong to one event if they lie within so many times the geometric mean of their lengths: a track beside a small
+# body meets its dark ring twice, and a graze has several dips. A brief dip, such as a ring's, goes by its own length.
 _TOGETHER = 8.0
 _BRIEF = 1 / 20  # of a long dip's length: a shorter dip within it is an event of its own
 _BLOCKS = 16  # in a stretch, of which the brightest shows the baseline
@@ -175,10 +176,16 @@ def _near(dip: Dip, at: float, within: float) -> bool:
     return dip.distance(at) < within + dip.length / 2
 
 
+def _amid(parts: Sequence[Dip], at: float) -> bool:
+    return min(dip.start for dip in parts) < at < max(dip.end for dip in parts)
+
+
 def _together(first: Dip, second: Dip) -> bool:
     shorter, longer = sorted((first, second), key=lambda dip: dip.length)
-    within = longer.start < shorter.start and shorter.end < longer.end and shorter.length < _BRIEF * longer.length
-    return not within and first.distance(second.start, second.end) < _TOGETHER * shorter.length
+    gap = first.distance(second.start, second.end)
+    if shorter.length > _BRIEF * longer.length:
+        return gap < _TOGETHER * math.sqrt(shorter.length * longer.length)
+    return gap < _TOGETHER * shorter.length and not (longer.start < shorter.start and shorter.end < longer.end)
 
 
 def _events(dips: Sequence[Dip]) -> list[list[Dip]]:
@@ -198,7 +205,7 @@ def locate(finder: Finder, at: float | None, within: float) -> Located:
     events = _events(finder.dips(at, within))
     if at is None:
         chosen = events[0] if events else [finder.weak_dip(None, within)]
-    elif near := [parts for parts in events if any(_near(dip, at, within) for dip in parts)]:
+    elif near := [parts for parts in events if _amid(parts, at) or any(_near(dip, at, within) for dip in parts)]:
         # How far the time lies from a dip's nearer end tells a brief event from the long one that holds it.
         chosen = min(
             near, key=lambda parts: min(min(abs(dip.start - at), abs(dip.end - at)) for dip in parts) / parts[0].snr

@@ -40,7 +40,9 @@ _SCATTERS = [own for one in LEVELS.tolist() for own in (Scatter(one, _LESSER * o
 SCATTERS = dict.fromkeys(_SCATTERS, 0.5 / len(_SCATTERS)) | {SMOOTH: 0.5}
 RELIEF_ANGLE = 0.8  # radians along the limb over which its relief is correlated; the largest features dominate
 _HIGHEST_RELIEF = 15.0  # km: the σ of a further prior on its rms height, since gravity levels a large body
-ELLIPTICITY = 0.35  # the prior's σ of each component of ln(a/b): half of all limbs have b/a above 0.66
+# The prior of ln(a/b) is half a Gaussian of this σ, so half of all limbs have b/a above 0.71, and round ones are as
+# likely as any. Its density in the two components has a peak at zero, which is rounded off within the second figure.
+ELLIPTICITY, _NEARLY_ROUND = 0.5, 0.02
 _LATITUDE = 87.0  # degrees: the longest chord is at least a twentieth of the diameter
 _UNSEEN = 0.002  # of the radius: a graze this shallow lasts 6 % of a central chord, and may pass for a miss
 _ONE_CHORD = 0.05  # of the longest chord: tracks that are nearer to each other than this count as one
@@ -178,7 +180,9 @@ class LimbModel:
         missed = special.log_ndtr(self.clearances(limbs) / np.hypot(roughness, _UNSEEN)[:, None])
         rows = [np.linalg.solve(root, beyond[..., None])[..., 0], np.sqrt(-2 * missed)]
         rows.append((roughness * limbs.radius / _HIGHEST_RELIEF)[:, None])
-        rest += 2 * np.log(np.abs(_squeezed(values["stretch"] + 1j * values["shear"], 1)))  # the prior's Jacobian
+        ellipticity = values["stretch"] + 1j * values["shear"]
+        rest += 2 * np.log(np.abs(_squeezed(ellipticity, 1)))  # the prior's Jacobian
+        rest -= np.log(np.hypot(np.abs(ellipticity), _NEARLY_ROUND))
         rest -= np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
         if self.radius:
             rows.append((limbs.radius[:, None] - self.radius.mean) / self.radius.sigma)

@@ -19,6 +19,7 @@ from .limb_fit import Position, StationFit
 from .stations import Station
 
 _RULED_OUT = 0.01  # the probability below which a rough limb no longer widens the intervals
+_USUAL_RELIEF = 0.05  # rms, over the radius: the limbs of asteroids and small moons are rough by a few per cent
 _FOR_CLOCKS = 300  # samples, which give an offset's error to 4 %
 
 
@@ -53,12 +54,18 @@ def smooth_chi2(model: LimbModel, draws: Draws) -> tuple[float, int]:
 
 def _estimate(values: np.ndarray, draws: Draws, size: bool = False) -> Estimate:
     """A few chords of a rough body may fit a smooth limb by chance. So unless the edges rule relief out, the
-    intervals also reach as far as they would if the limb were known to be rough."""
+    intervals also reach as far as they would if the limb were known to be rough.
+
+    The relief then has a half-Cauchy prior. A log-uniform one would decide for a low relief wherever the edges say
+    little (Gelman 2006).
+    """
     found = Estimate.from_samples(values, draws.weights, size=size)
-    rough = draws.values["roughness"] > np.maximum(draws.values["jitter"], SMOOTH.roughness)
+    roughness = draws.values["roughness"]
+    rough = roughness > np.maximum(draws.values["jitter"], SMOOTH.roughness)
     if draws.weights[rough].sum() < _RULED_OUT:
         return found
-    return found.joined(Estimate.from_samples(values[rough], draws.weights[rough], size=size), equal=True)
+    weights = draws.weights * roughness / (1 + (roughness / _USUAL_RELIEF) ** 2)
+    return found.joined(Estimate.from_samples(values[rough], weights[rough], size=size), equal=True)
 
 
 def estimates(model: LimbModel, draws: Draws) -> dict[str, Estimate]:

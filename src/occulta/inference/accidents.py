@@ -15,13 +15,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..common.tables import Array
-from ..signal.scatter import despiked, spikes
+from ..signal.scatter import OUTLIER, despiked, spikes
 from ..signal.whitening import Whitener
 from .bins import Bins
 
 BAD_RUN = 3  # bad frames in a row, at most, that are told from a change in the light
 _SUSPECT = 3.5  # standard deviations; below that a bad frame is less likely than noise
-_MOST = 60  # suspects in all telescopes; the strongest are taken
+_MOST, _MOST_SHARED = 60, 6  # suspects of single telescopes, and of all at once; the strongest are taken
 # One frame in 500 is taken to be bad, and then to follow a Cauchy distribution that is five times as wide as the noise.
 _CHANCE, _WIDTH = 0.002, 5.0
 _BAD = _CHANCE * math.sqrt(2 / math.pi) / _WIDTH  # its density over the Gaussian's, at zero
@@ -32,23 +32,47 @@ _LOG_CHANCES = np.log(np.where(_DEPTHS > 0, _CLOUDY / (_DEPTHS.size - 1), 1 - _C
 _WIDTHS, _PLACES, _BRIEFEST = np.array([0.45, 1.5]), np.arange(-3, 4), 0.5
 
 
-def binned(bins: Bins, curves: list[Array], rough: bool) -> tuple[Array, Array]:
-    """The data in their bins, and a row for each suspect that is 1 in its bin.
+def _in_all_telescopes(bins: Bins, spikes_by_sample: list[Array]) -> np.ndarray:
+    """A row of bins for each frame whose spike shows better in the sum of the telescopes than in any one."""
+    times = [trace.time[trace.fitted] for trace in bins.traces]
+    frames = max(times, key=len)
+    nearest = [np.searchsorted((time[1:] + time[:-1]) / 2, frames) for time in times]
+    each = np.array(
+        [
+            spike[at] * (np.abs(time[at] - frames) <= trace.cadence / 2)
+            for spike, time, at, trace in zip(spikes_by_sample, times, nearest, bins.traces, strict=True)
+        ]
+    )
+    size = np.abs(each.sum(axis=0)) / math.sqrt(len(each))
+    found = np.flatnonzero(size > np.maximum(np.abs(each).max(axis=0), OUTLIER))
+    found = found[np.argsort(-size[found])[:_MOST_SHARED]]
+    held = np.array([np.searchsorted(first, at[found], "right") - 1 for first, at in zip(bins.firsts, nearest, strict=True)])
+    return np.unique(held, axis=1).T[..., None] == np.arange(bins.used.shape[1])
+
+
+def binned(bins: Bins, curves: list[Array], rough: bool, shared: bool) -> tuple[Array, Array]:
+    """The data in their bins, and a row for each suspect that is 1 in its bins.
 
     Bad frames in wide bins are replaced at once, as the light is smooth there. The `curves` are the best model at the
-    fitted samples; if they are only `rough`, their residuals say nothing of narrow bins.
+    fitted samples; if they are only `rough`, their residuals say nothing of narrow bins. A bad frame may be `shared` by
+    all telescopes.
     """
-    rows, sizes = [], []
+    rows, sizes, plain = [], [], []
     for trace, curve, first, counts in zip(bins.traces, curves, bins.firsts, bins.counts, strict=True):
         change, wide = trace.change[trace.fitted], np.repeat(counts > BAD_RUN, counts)
         rows.append(np.where(wide, curve + despiked(change - curve, BAD_RUN), change))
-        size = np.maximum(spikes(change, BAD_RUN), 0 if rough else spikes(change - curve, BAD_RUN))
+        plain.append(spikes(change, BAD_RUN))
+        size = np.maximum(np.abs(plain[-1]), 0 if rough else np.abs(spikes(change - curve, BAD_RUN)))
         sizes.append(np.maximum.reduceat(size * ~wide, first))
     size = bins.padded(sizes)
     if bins.sudden:  # at an edge, either of two frames may be the bad one
         size = np.where(bins.padded(bins.sudden) > 0, ndimage.maximum_filter1d(size, 3), size)
+    together = _in_all_telescopes(bins, plain) if shared and len(size) > 1 else np.zeros((0, *size.shape), bool)
+    for row in together:  # with the others' suspects, that of the last telescope would add no direction
+        size[np.unravel_index(np.where(row, size, np.inf).argmin(), size.shape)] = 0
     suspects = np.argsort(-size.ravel())[: min(np.count_nonzero(size > _SUSPECT), _MOST)]
-    return bins.means(rows), (suspects[:, None] == np.arange(size.size)).reshape(-1, *size.shape).astype(float)
+    alone = (suspects[:, None] == np.arange(size.size)).reshape(-1, *size.shape)
+    return bins.means(rows), np.concatenate([together, alone]).astype(float)
 
 
 def clouds(bins: Bins, light: Array, middle: float, length: float) -> Array:

@@ -91,7 +91,7 @@ class EventData:
     noise_whitener: Whitener
     whiten: Residuals  # with the gains, the shifts and the passband marginalised too
     eventless: Residuals
-    suspects: Array  # rows that are 1 in a bin that may hold a bad frame
+    suspects: Array  # rows that are 1 in the bins that may hold a bad frame
     clouds: Array
     whitened: Array
     whitened_shifts: Array  # what a second's shift adds, for each telescope's start and end
@@ -107,6 +107,10 @@ class EventData:
     @property
     def cadence(self) -> float:
         return max(trace.cadence for trace in self.bins.traces)
+
+    @property
+    def suspect_times(self) -> Array:
+        return self.time.ravel()[self.suspects.reshape(-1, self.time.size).argmax(axis=1)]
 
     def shifts(self, model: LightCurveModel, values: Values) -> Array | None:
         """About the best shifts for these trials. A loose clock follows the model, so that it stays in linear range."""
@@ -167,7 +171,8 @@ def event_data(
 ) -> EventData:  # fmt: skip
     """Measure the nuisance terms about the `reference`. `passband` multiplies the errors of the passband.
 
-    `spectra` are each telescope's own noise and the shared noise, if a search has measured them and the baseline.
+    `spectra` are each telescope's own noise and the shared noise, if a search has measured them and the baseline. A
+    search has its own models of what disturbs all telescopes at once.
     """
     samples = Bins.single(traces)
     drawn = reference.drawn(view, samples) * reference.gains[:, None]
@@ -185,7 +190,7 @@ def event_data(
         * (_ROUGH if rough else 1)
     )
     bins = Bins.following(traces, [curve / scatter for curve, scatter in zip(exact, quick, strict=True)], count)
-    change, suspects = binned(bins, exact, rough)
+    change, suspects = binned(bins, exact, rough, not spectra)
 
     modes = reference.modes(view, bins)
     unit, later = modes[0], modes[1] + modes[2]

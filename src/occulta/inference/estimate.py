@@ -16,6 +16,7 @@ from .sampler import weighted_quantiles
 UPPER_LIMIT = "an upper limit"
 _REACHES = np.array([-3, -1.96, -1, 1, 1.96, 3])  # in standard deviations: the ends of the 99.7, 95 and 68 % intervals
 _TAILS = np.array([4.5, 2.6, np.inf, np.inf, 2.6, 4.5])  # each end lies at most this many `sigma` from the value
+_OUTWARDS = {"low_95": min, "low": min, "high": max, "high_95": max}
 _DETECTED = 0.15  # a size whose 95 % interval begins below this part of its upper end is not told from zero
 
 
@@ -74,12 +75,19 @@ class Estimate(Record):
             return self
         return replace(self, sigma=max(self.sigma, abs(farthest - self.value) / sigmas))
 
+    def spanning(self, other: "Estimate") -> "Estimate":
+        """With intervals that hold those of another estimate, which has all its ends."""
+        if self.value is None or not self.sigma or not other.sigma:
+            return self
+        ends = [pick(self[name], other[name]) for name, pick in _OUTWARDS.items()]
+        return Estimate.between(self.value, max(self.sigma, other.sigma, (ends[2] - ends[1]) / 2), np.array(ends), self.note)
+
     def joined(self, other: "Estimate", equal: bool) -> "Estimate":
         """Wide enough for another estimate; in its 68 % interval too, if that one is its `equal`."""
         if self.value is None or other.value is None or not self.sigma:
             return self
         ends = []
-        for name, pick in ("low_95", min), ("low", min), ("high", max), ("high_95", max):
+        for name, pick in _OUTWARDS.items():
             both = self[name], other[name] if equal or "95" in name else self[name]
             ends.append(math.nan if None in both else pick(both))
         sigma = max(self.sigma, np.nan_to_num((ends[2] - ends[1]) / 2))

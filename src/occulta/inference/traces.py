@@ -56,6 +56,12 @@ def _regular(time: Array) -> tuple[Array, Array]:
     return (moved if (np.diff(moved) > 0).all() else time), np.abs(offset) / 2
 
 
+def _empty(flux: Array) -> np.ndarray:
+    """The frames that hold nothing. Noise gives an exact zero only where values are cut off there, or are whole steps."""
+    nearest = np.sort(np.abs(flux[flux != 0]))[:FEWEST]
+    return (flux == 0) & bool((flux < 0).any() and np.diff(nearest).all())
+
+
 def _level(time: Array, flux: Array, event: Span, fitted: slice) -> Array:
     """A rough baseline. A steady trend is divided out, if there is light on both sides of the event to show it."""
     beside = flux[fitted][(time[fitted] < event[0]) | (time[fitted] > event[1])]
@@ -86,7 +92,7 @@ def trace(
     time, error = _regular(np.asarray(channel.time[rows], float))
     flux = np.asarray(channel.flux[star, rows], dtype=float)
     scale = np.ones(time.size) if channel.error is None else np.asarray(channel.error[star, rows], dtype=float)
-    good = np.isfinite(flux)
+    good = np.isfinite(flux) & ~_empty(flux)
     for start, end in masked:
         good &= (time < start) | (time > end)
     time, error, flux, scale = time[good], error[good], flux[good], scale[good]

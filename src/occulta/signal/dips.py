@@ -64,17 +64,19 @@ def _noise(values: Array, live: np.ndarray) -> NoiseModel:
 
 def _strongest(values: Array, live: np.ndarray, touching: tuple[int, int] | None) -> tuple[Box, float]:
     """The strongest dip and its depth. Its own power would hide it in the spectrum, and a drift would win in white
-    noise. So it is sought in both ways, and then in the noise that lies beside each of the two."""
+    noise. So it is sought in both ways, and each candidate is judged in the noise that lies beside it."""
     found: list[tuple[Box, float]] = []
     for spectrum in np.ones_like, _noise(values, live).at:
         box = strongest_box(values, spectrum, touching)
-        for _ in range(0 if any(_same(box, other, values.size) for other, _ in found) else 2):
-            noise, depth = _noise_beside(values, live, box)
-            box, before = strongest_box(values, noise.at, touching), box
-            if _same(box, before, values.size):
-                found.append((_lasting(box, depth, noise, values.size), depth))
+        for _ in range(2):
+            if any(_same(box, other, values.size) for other, _ in found):
                 break
-    return max(found, key=lambda pair: pair[0].snr) if found else (box, _noise_beside(values, live, box)[1])
+            noise, depth = _noise_beside(values, live, box)
+            best = strongest_box(values, noise.at, touching)
+            box = best if _same(best, box, values.size) else box._replace(snr=snr_of(values, noise.at, box))
+            found.append((_lasting(box, depth, noise, values.size), depth))
+            box = best
+    return max(found, key=lambda pair: pair[0].snr)
 
 
 def _lasting(box: Box, depth: float, noise: NoiseModel, count: int) -> Box:

@@ -39,8 +39,8 @@ def _running_median(values: Array, neighbours: int) -> Array:
 
 
 def spikes(values: Array, neighbours: int) -> Array:
-    """The standard deviations by which each value lies off the median of so many neighbours on each side."""
-    return np.abs(values - _running_median(values, neighbours)) / (step_scatter(values) + 1e-300)
+    """The standard deviations by which each value lies above the median of so many neighbours on each side."""
+    return (values - _running_median(values, neighbours)) / (step_scatter(values) + 1e-300)
 
 
 def despiked(values: Array, neighbours: int) -> Array:
