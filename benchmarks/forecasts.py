@@ -9,13 +9,21 @@ from occulta.fitting.grids.tables import direct_chi2
 from occulta.model.scene import Scene
 from occulta.model.view import observe
 
-from . import command, seconds
+from . import command, released, script, seconds
+
+_LIBRARIES = (
+    "import numpy, astropy.units, scipy.special, numba.core.registry as r; r.cpu_target.target_context.refresh()"
+)
 
 
-def start(_):
-    command("forecast")
-    for arguments in ["--help"], ["forecast"]:
-        yield f"occulta {arguments[0]}", f"{min(command(*arguments)[0] for _ in range(3)):.2f} s"
+def start(folder):
+    old, path = released(folder, "0.2.0"), folder / "event.h5"
+    occulta.simulate(Setup(noise="realistic"), Event(time="30s"), seed=1).write(path)
+    for arguments in ["--help"], ["forecast"], ["fit", path, "--at", "30s"]:
+        turns = [[command(*arguments, source=source)[0] for source in (None, old)] for _ in range(5)]
+        ours, before = map(min, zip(*turns, strict=True))
+        yield f"occulta {arguments[0]}", f"{ours:.2f} s: {ours / before:.2f} times the {before:.2f} s of version 0.2.0"
+    yield "loading NumPy, Astropy's units, SciPy and Numba alone", f"{seconds(lambda: script(_LIBRARIES), 5):.2f} s"
 
 
 def grid(_):

@@ -112,6 +112,26 @@ def against_release(folder):
         yield f"{name}, CPU", f"{own:.2f} s: {own / old:.2f} times the {old:.2f} s of version 0.2.0"
 
 
+_REVIEW = """
+import sys, time, warnings, occulta
+warnings.simplefilter("ignore")
+def page(count):
+    events = [occulta.Event("400m", time=f"{20 * n + 20}s") for n in range(count)]
+    found = occulta.search(occulta.simulate(occulta.Setup(noise="realistic"), events, duration="120s", seed=1))
+    start = time.perf_counter()
+    occulta.write_report(found, sys.argv[1])
+    return time.perf_counter() - start, len(found.detections)
+page(1)
+(whole, count), (empty, _) = page(4), page(0)
+print((whole - empty) / count)
+"""
+
+
+def review(folder):
+    ours, before = (float(script(_REVIEW, own, folder / "night.html")) for own in (None, released(folder, "0.2.0")))
+    yield "each of four detections on a page", f"{ours:.2f} s: {before / ours:.1f} times as fast as version 0.2.0"
+
+
 _TEMPLATE_AS_A_COMMAND = """
 import sys, h5py, numpy, scipy.signal
 def filtered(_, item):
@@ -129,7 +149,7 @@ def hour(folder):
     )
     template, own = _one_template(occulta.read(path)), _cpu(lambda: occulta.search(path))
     yield (
-        "one hour of four dishes, from file to detections",
+        "one hour of four telescopes, from file to detections",
         f"{own:.2f} s of CPU: {own / template:.1f} templates of {template:.2f} s",
     )
     whole = seconds(lambda: script(_TEMPLATE_AS_A_COMMAND, None, path), 5)
@@ -226,6 +246,7 @@ BENCHMARKS = {
     "magic": magic,
     "search-readout": readout,
     "search": against_release,
+    "review": review,
     "hour": hour,
     "large-array": large_array,
     "sensitivity": sensitivity,

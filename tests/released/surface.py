@@ -95,6 +95,8 @@ def names():
 
 def options():
     """By command, each flag and whether it takes a value."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        main(["--version"])  # offers all commands
     return {
         name: sorted(
             flag + " VALUE" * (not getattr(one, "is_flag", False)) for one in command.params for flag in one.opts

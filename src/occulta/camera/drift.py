@@ -13,6 +13,7 @@ from scipy.interpolate import BSpline
 
 from ..common.tables import Array
 from ..recording.channel import BLOCK, Ticks
+from ..signal.baseline import interpolated
 
 _CELL_S = 1.0
 _DEGREE = 5
@@ -64,7 +65,7 @@ class Drift:
         first, last = self.at_ends @ spline
         nodes, values = np.r_[-0.5, self.middles, self.count], np.r_[first, self.basis @ spline, last]
         for block in blocks:
-            drift = np.interp(np.arange(block.start, block.stop), nodes, values).astype(np.float32)
+            drift = interpolated(nodes - block.start, values, block.stop - block.start)
             flux[star : star + 1, block] = (flux[star, block] - drift)[None]
 
     def _cells(self, flux: np.ndarray) -> Array:

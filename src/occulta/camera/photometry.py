@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..common.tables import Array
+from ..optics.compiled import compiled
 from .calibration import Calibration
 from .drift import Drift
 from .faults import faulty
@@ -82,8 +83,9 @@ class Photometry:
             edges = times[first] - times.step / 2, times[last - 1] + times.step / 2
             samples, dead, railed = faulty(camera.read(slice(first, last)), own.floor + min(sky - own.sky, 0))
             bad = dead | railed
-            live = np.count_nonzero(bad, axis=0) < len(bad) / 2  # the other samples are a gap in the whole camera
-            failing = np.count_nonzero(bad if live.all() else bad[:, live], axis=1) > _BRIEF * live.sum()
+            failing = bad.any(axis=1)
+            live = np.count_nonzero(bad[failing], axis=0) < len(bad) / 2  # the others are a gap in the whole camera
+            failing[failing] = np.count_nonzero(bad[failing][:, live], axis=1) > _BRIEF * live.sum()
             for pixel in np.flatnonzero(failing).tolist():
                 (self.saturated if railed[pixel].sum() > dead[pixel, live].sum() else self.dead).add(pixel)
             resting[failing] = edges[1] + _REST_S
@@ -91,8 +93,7 @@ class Photometry:
             bad[:, ~live] = True
 
             before, spots = spots @ flux, own.spots(self._directions, edges[1])
-            light = np.c_[before + own.pedestal, spots @ flux - before].astype(np.float32)
-            samples -= light @ np.array([np.ones(last - first), _ramp(last - first)], np.float32)
+            _add_lines(samples, -np.c_[before + own.pedestal, spots @ flux + own.pedestal])
             level = _usual(samples, bad)
             emptiest = used & (before <= np.quantile(before[used], 0.25)) if used.any() else used
             sky = float(np.median(level[emptiest])) if emptiest.any() and live.any() else sky
@@ -134,8 +135,7 @@ class Photometry:
             faded = offset * weights.seen * math.exp((block.edges[0] - block.edges[1]) / _HANDOVER_S)
             skies = _sky_at_edges(previous if previous is not block else None, block, following)
             ends = self.baseline[:, None] + np.c_[offset, faded] - np.outer(weights.matrix.sum(axis=1), skies)
-            ramp = _ramp(block.residual.shape[1])
-            curves = weights.matrix @ block.residual + ends.astype(np.float32) @ np.array([1 - ramp, ramp], np.float32)
+            _add_lines(curves := weights.applied(block.residual), ends)
             _mend(curves, weights, block)
             yield block.where, curves
             previous, block, offset = block, following, faded
@@ -155,8 +155,14 @@ def _sky_at_edges(previous: _Block | None, block: _Block, following: _Block | No
     return block.sky + np.array([before or -(after or 0), after or -(before or 0)]) / 2
 
 
-def _ramp(count: int) -> Array:
-    return (np.arange(count) + 0.5) / count
+@compiled
+def _add_lines(rows: np.ndarray, ends: Array) -> None:
+    """To each row, the straight line between its two `ends`."""
+    for n in range(len(rows)):
+        row, slope = rows[n], (ends[n, 1] - ends[n, 0]) / rows.shape[1]
+        start = ends[n, 0] + slope / 2
+        for k in range(row.size):
+            row[k] += start + slope * k
 
 
 def _usual(samples: np.ndarray, bad: np.ndarray) -> Array:

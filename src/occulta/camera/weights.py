@@ -1,15 +1,32 @@
 """The sum of pixels that measures each star best."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ..common.tables import Array
+from ..optics.compiled import compiled
 from .calibration import Calibration
 
 _SPOT_ERROR = 0.03  # of a star's light in a pixel: no more of its scintillation than this can be cancelled
+_TILE = 512  # samples, so that the pixels stay in the processor's cache
+_NEGLIGIBLE = 3e-4  # of a star's largest weight; without the smaller ones it needs some tens of pixels
 _LEAST_SEEN = 0.05  # of its light must reach working pixels for a star to be measured
+
+
+@compiled
+def _add_rows(
+    starts: np.ndarray, pixels: np.ndarray, weights: np.ndarray, samples: np.ndarray, out: np.ndarray
+) -> None:
+    for first in range(0, out.shape[1], _TILE):
+        for star in range(len(out)):
+            curve = out[star, first : first + _TILE]
+            for entry in range(starts[star], starts[star + 1]):
+                weight, row = weights[entry], samples[pixels[entry], first : first + _TILE]
+                for k in range(curve.size):
+                    curve[k] += weight * row[k]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +36,16 @@ class Weights:
     matrix: np.ndarray  # shaped (star, pixel)
     seen: np.ndarray
     information: Array  # the inverse covariance of the stars' fluxes, to which the curves' covariance is proportional
+
+    @cached_property
+    def _sparse(self) -> sparse.csr_array:
+        return sparse.csr_array(self.matrix)
+
+    def applied(self, samples: np.ndarray) -> np.ndarray:
+        """The stars' sums of pixels, which are shaped (pixel, sample)."""
+        curves = np.zeros((len(self.matrix), samples.shape[1]), np.float32)
+        _add_rows(self._sparse.indptr, self._sparse.indices, self._sparse.data, np.ascontiguousarray(samples), curves)
+        return curves
 
     @classmethod
     def of(
@@ -42,6 +69,7 @@ class Weights:
         information = matrix @ wanted
         seen = wanted.T @ used.astype(float) > _LEAST_SEEN
         scale = seen / np.maximum(np.diag(information), 1e-300)
+        matrix[np.abs(matrix) < _NEGLIGIBLE * np.abs(matrix).max(axis=1, keepdims=True)] = 0
         return cls((matrix * scale[:, None]).astype(np.float32), seen, information * seen * seen[:, None])
 
 

@@ -1,5 +1,7 @@
 """The `occulta` command: it parses, calls the library and prints. Commands import what they need when they run."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -7,18 +9,25 @@ import warnings
 from ..common.errors import OccultaError, OccultaWarning
 from ..common.terminal import spell_out_streams
 
+_BETWEEN_COLLECTIONS = 50_000  # new objects; with Python's 700, collecting takes a fifth of a short command's time
+
 
 def _say(kind: str, message: object) -> None:
     print(f"occulta: {kind}{''.join(c if c.isprintable() else ' ' for c in str(message))}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> int:
-    from .app import app
+    if arguments is None:  # the process is ours. Its imports make many objects that last, and little garbage
+        gc.set_threshold(_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+    from .app import app, offer
 
     spell_out_streams()
-    overview = (sys.argv[1:] if arguments is None else arguments) in (["--help"], ["-h"])
-    if not overview:  # which needs no command's options; these modules register them
+    words = sys.argv[1:] if arguments is None else arguments
+    if words not in (["--help"], ["-h"]):  # which needs no command's options; these modules register them
         from . import fits, forecasts, limits, planning, predictions, reading, simulation, surveys  # noqa: F401
+
+        offer(words[0] if words else None)
 
     said = set()
 

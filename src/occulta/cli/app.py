@@ -33,6 +33,7 @@ _EVERY = [
 ]
 _ARGUMENTS = {"type": "TYPE", "folder": "FOLDER"}  # any other is a file
 _KNOWN: set[str] = set()
+_COMMANDS: dict[str, Callable[[], None]] = {}
 
 
 def _version(asked: bool) -> None:
@@ -175,8 +176,19 @@ def command(*groups: Option | list[Option], name: str | None = None) -> Callable
                 stack.enter_context(logged(verbose := given.pop("verbose", False)))
                 deliver(function(given), given, name or function.__name__, verbose)
 
-        run.__signature__ = inspect.Signature([_parameter(option) for option in options])  # type: ignore[attr-defined]
-        run.__annotations__ = {option.name: _parameter(option).annotation for option in options}
-        app.command(name or function.__name__, cls=Command.of(options), help=function.__doc__)(run)
+        def declare() -> None:
+            parameters = [_parameter(option) for option in options]
+            run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+            run.__annotations__ = {one.name: one.annotation for one in parameters}
+            app.command(name or function.__name__, cls=Command.of(options), help=function.__doc__)(run)
+
+        _COMMANDS[name or function.__name__] = declare
 
     return register
+
+
+def offer(wanted: str | None = None) -> None:
+    """Give Typer the `wanted` command, or all if there is none of that name. All take it a tenth of a second."""
+    app.registered_commands.clear()
+    for declare in [_COMMANDS[wanted]] if wanted in _COMMANDS else _COMMANDS.values():
+        declare()

@@ -1,5 +1,6 @@
 """Work spread over the local cores."""
 
+import itertools
 import multiprocessing
 import os
 import signal
@@ -7,10 +8,12 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any, TypeVar
+
+from .errors import OccultaError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -43,12 +46,8 @@ def serial_algebra() -> Iterator[None]:
         yield
 
 
-def each(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-    """Like `map`, on threads. Only a few items are taken ahead, so a long stream needs little memory."""
-    if cores() < 2 or threading.current_thread() is not threading.main_thread():
-        yield from map(function, items)
-        return
-    pool = ThreadPoolExecutor(cores(), thread_name_prefix="occulta")
+def _in_order(pool: Executor, function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """Only a few items are taken ahead, so a long stream needs little memory."""
     waiting: deque[Future[Answer]] = deque()
     try:
         with serial_algebra():
@@ -62,23 +61,55 @@ def each(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[
         pool.shutdown(cancel_futures=True)
 
 
+def _has_cores() -> bool:
+    """A worker thread has its share of them already."""
+    return cores() > 1 and threading.current_thread() is threading.main_thread()
+
+
+def each(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """Like `map`, on threads."""
+    if not _has_cores():
+        return map(function, items)
+    return _in_order(ThreadPoolExecutor(cores(), thread_name_prefix="occulta"), function, items)
+
+
+def can_fork() -> bool:
+    """Only Linux forks safely, and a daemon may have no children."""
+    return _has_cores() and sys.platform == "linux" and not multiprocessing.current_process().daemon
+
+
 _inherited: list[Callable[[Any], Any]] = []
 
 
 def _adopt(function: Callable[[Any], Any]) -> None:
+    def end_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        parent.join()
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__  # a progress bar may have held its streams' lock
     os.environ["OCCULTA_THREADS"] = "1"
     _inherited[:] = [function]
 
 
-def _call(item: Any) -> Any:
-    return _inherited[0](item)
+def _call(items: list[Any]) -> list[Any]:
+    return list(map(_inherited[0], items))
 
 
-def forked(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-    """Like `each`, for thousands of steps that are too short to gain from threads. Only Linux forks safely."""
-    if cores() < 2 or sys.platform != "linux" or multiprocessing.current_process().daemon:
+def forked(function: Callable[[Item], Answer], items: Iterable[Item], batch: int = 1) -> Iterator[Answer]:
+    """Like `each`, on processes, for steps that spend too much of their time in Python to gain from threads."""
+    if not can_fork():
         yield from each(function, items)
         return
-    with serial_algebra(), multiprocessing.get_context("fork").Pool(cores(), _adopt, (function,)) as pool:
-        yield from pool.imap(_call, items, 50)
+    source = iter(items)
+    pool = ProcessPoolExecutor(cores(), multiprocessing.get_context("fork"), _adopt, (function,))
+    try:
+        for answers in _in_order(pool, _call, iter(lambda: list(itertools.islice(source, batch)), [])):
+            yield from answers
+    except BrokenExecutor:
+        raise OccultaError(
+            "a worker process was killed, perhaps for lack of memory; OCCULTA_THREADS sets how many there are"
+        ) from None

@@ -115,7 +115,7 @@ def forecast_map(
 
     points = list(itertools.product(*grid.values()))
     one(points[0])  # compiles the kernels and tabulates the spectrum once for all workers
-    for n, row in enumerate((forked if len(points) > 300 else map)(one, points)):
+    for n, row in enumerate(forked(one, points, 50) if len(points) > 300 else map(one, points)):
         found[n] = row
         progress(n + 1, len(found))
     snr, margin, *sigma = found.T.reshape(-1, *shape)

@@ -46,7 +46,9 @@ def _in_all_telescopes(bins: Bins, spikes_by_sample: list[Array]) -> np.ndarray:
     size = np.abs(each.sum(axis=0)) / math.sqrt(len(each))
     found = np.flatnonzero(size > np.maximum(np.abs(each).max(axis=0), OUTLIER))
     found = found[np.argsort(-size[found])[:_MOST_SHARED]]
-    held = np.array([np.searchsorted(first, at[found], "right") - 1 for first, at in zip(bins.firsts, nearest, strict=True)])
+    held = np.array(
+        [np.searchsorted(first, at[found], "right") - 1 for first, at in zip(bins.firsts, nearest, strict=True)]
+    )
     return np.unique(held, axis=1).T[..., None] == np.arange(bins.used.shape[1])
 
 

@@ -80,7 +80,9 @@ class Estimate(Record):
         if self.value is None or not self.sigma or not other.sigma:
             return self
         ends = [pick(self[name], other[name]) for name, pick in _OUTWARDS.items()]
-        return Estimate.between(self.value, max(self.sigma, other.sigma, (ends[2] - ends[1]) / 2), np.array(ends), self.note)
+        return Estimate.between(
+            self.value, max(self.sigma, other.sigma, (ends[2] - ends[1]) / 2), np.array(ends), self.note
+        )
 
     def joined(self, other: "Estimate", equal: bool) -> "Estimate":
         """Wide enough for another estimate; in its 68 % interval too, if that one is its `equal`."""

@@ -57,7 +57,10 @@ def _regular(time: Array) -> tuple[Array, Array]:
 
 
 def _empty(flux: Array) -> np.ndarray:
-    """The frames that hold nothing. Noise gives an exact zero only where values are cut off there, or are whole steps."""
+    """The frames that hold nothing.
+
+    Noise gives an exact zero only where values are cut off there, or are whole steps.
+    """
     nearest = np.sort(np.abs(flux[flux != 0]))[:FEWEST]
     return (flux == 0) & bool((flux < 0).any() and np.diff(nearest).all())
 

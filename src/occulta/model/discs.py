@@ -167,6 +167,24 @@ def _track_mean(sums: Array, last: int, rho: float, square: float, x: float, len
     return total / pieces
 
 
+@inlined
+def _cumulative(rows: Array, first: float, second: float, rho: float, profile: Array, sums: Array) -> None:
+    """Fills `sums` with the integral over the radius of the pattern at this place among the nodes."""
+    for n in range(profile.size):
+        profile[n] = 0
+    for a in range(4):
+        for b in range(4):
+            weight = _lagrange(first, a) * _lagrange(second, b)
+            if weight != 0:
+                row = rows[abs(int(first + 1e-5) - 1 + a), abs(int(second + 1e-5) - 1 + b)]
+                for n in range(profile.size):
+                    profile[n] += weight * row[n]
+    total, depth = 0.0, rho * rho / (1 + rho * rho)
+    for n in range(profile.size):
+        total += profile[n] * depth * (rho / _INSIDE if n < _INSIDE else _STEP)
+        sums[n + 1] = total
+
+
 @compiled
 def _render(
     rows: Array, places: Array, rhos: Array, reaches: Array, across: Array, along: Array, rates: Array, times: Array,
@@ -176,18 +194,8 @@ def _render(
     for trial in range(out.shape[0]):
         rho, rate, (first, second) = rhos[trial], rates[trial], places[trial]
         last = min(_INSIDE + int(reaches[trial] / _STEP), rows.shape[2])
-        profile[:last] = 0
-        for a in range(4):
-            for b in range(4):
-                weight = _lagrange(first, a) * _lagrange(second, b) * rho * rho / (1 + rho * rho)
-                if weight != 0:
-                    row = rows[abs(int(first + 1e-5) - 1 + a), abs(int(second + 1e-5) - 1 + b)]
-                    for n in range(last):
-                        profile[n] += weight * row[n]
-        total = 0.0
-        for n in range(last):
-            total += profile[n] * (rho / _INSIDE if n < _INSIDE else _STEP)
-            sums[n + 1] = total
+        if not trial or rho != rhos[trial - 1] or second != places[trial - 1, 1]:
+            _cumulative(rows, first, second, rho, profile[:last], sums)
         for telescope in range(out.shape[1]):
             square, time = across[trial, telescope] ** 2, times[trial % len(times), telescope]
             for n in range(time.size):

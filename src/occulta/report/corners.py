@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy import ndimage
 
 from ..fitting.diameter import Diameter
@@ -13,7 +13,7 @@ from ..fitting.grids.grid import LikelihoodGrid
 from ..fitting.result import Fit
 from ..forecasting.fisher import Errors
 from ..model.event import THEORIST
-from .style import COLOURS, key, label, literal, logarithmic, panels
+from .style import COLOURS, key, label, literal, logarithmic, panels, triangle
 
 _SHADES = ("#d6e8f3", "#8fc1e0", "#3d94c6")
 _LARGE = (
@@ -24,20 +24,24 @@ _LARGE = (
 
 def _corner(keys: Sequence[str], diagonal: bool = True) -> tuple[Figure, Iterator[tuple[Any, str, str]]]:
     count = len(keys) - (not diagonal)
-    figure, axes = panels(count, count, (1.45 * count + 1.5, 1.4 * count + 1), squeeze=False, sharex="col")
+    figure, axes = triangle(count, (1.45 * count + 1.5, 1.4 * count + 1))
     cells = []
-    for (row, column), one in np.ndenumerate(axes):
-        if column > row:
-            one.remove()
-            continue
+    for (row, column), one in axes.items():
         x, y = keys[column], keys[row + (not diagonal)]
-        for side in one.xaxis, one.yaxis:
-            side.set_major_locator(MaxNLocator(3))
-        one.tick_params(labelsize="small", labelleft=column == 0 and x != y, left=x != y)
-        one.tick_params(axis="x", labelrotation=35)
-        one.set(xlabel=label(x) if row == count - 1 else "", ylabel=label(y) if column == 0 and x != y else "")
+        for side, name, outer, turn in (one.xaxis, x, row == count - 1, 35), (one.yaxis, y, column == 0 and x != y, 0):
+            side.set_visible(outer)
+            if outer:
+                side.set(major_locator=MaxNLocator(3), label_text=label(name))
+                side.set_tick_params(labelsize="small", labelrotation=turn)
         cells.append((one, x, y))
     return figure, iter(cells)
+
+
+def _decades(side: Any, span: Sequence[float]) -> None:
+    """A log scale with two to four plain numbers."""
+    side.axes.set(**{f"{side.axis_name}scale": "log"})
+    steps = (1,) if span[1] > 100 * span[0] else (1, 3) if span[1] > 12 * span[0] else (1, 2, 5)
+    side.set(major_locator=LogLocator(subs=steps), minor_locator=NullLocator(), major_formatter="{x:g}")
 
 
 def draw_ellipses(
@@ -83,7 +87,7 @@ def posterior(fit: Fit) -> Figure:
     figure, cells = _corner(keys)
     for axes, x, y in cells:
         if x == y:
-            axes.hist(samples[x], bins[x], weights=weight, color=_SHADES[1])
+            axes.stairs(*np.histogram(samples[x], bins[x], weights=weight), fill=True, color=_SHADES[1])
         else:
             density = ndimage.gaussian_filter(
                 np.histogram2d(samples[x], samples[y], [bins[x], bins[y]], weights=weight)[0], 1.0
@@ -95,12 +99,11 @@ def posterior(fit: Fit) -> Figure:
             if fit.errors:
                 draw_ellipses(axes, fit.errors, best, x, y, (1, 2), color=COLOURS[1])
             if y in logs:
-                axes.set_yscale("log")
+                _decades(axes.yaxis, spans[y])
             axes.set_ylim(spans[y])
         if x in logs:
-            axes.set_xscale("log")
+            _decades(axes.xaxis, spans[x])
         axes.set_xlim(spans[x])
-        axes.tick_params(which="minor", labelleft=False, labelbottom=False)
     entries = [
         ("posterior, 68 % and 95 %", {"color": _SHADES[2], "lw": 6}),
         ("Fisher ellipses at the best fit", {"color": COLOURS[1]}),

@@ -78,7 +78,7 @@ def surroundings(recording: Recording, star: int, time: float, duration: float) 
             live = np.isfinite(rows).sum(axis=0)
             total = np.nansum(rows, axis=0) / np.sqrt(np.where(live, live, np.nan))
             curves.append(Curve(recording.stars[row], factor * (grid[:] - time), total))
-    return plot(curves, across, "change in all telescopes (σ)", 280) if curves else None
+    return plot(curves, across, "change in all telescopes (σ)", 280, stars=True) if curves else None
 
 
 def _in_sigmas(flux: Array) -> Array | None:

@@ -1,8 +1,10 @@
 """The page of one event, with all that a collaboration needs to review it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..common.results import Row
+from ..common.threads import can_fork, forked
 from ..fitting.result import Fit
 from ..model.field import entry_of
 from ..recording.recording import Recording
@@ -73,9 +75,7 @@ class Review:
             sections.append({"title": "What was measured", "rows": telling(fit.rows()), "facts": fit.summary()})
         sections += self._tests(background) + self._field()
         if fit:
-            if not self.drawn:
-                others = (own for own in figures(fit) if own[0] != "curves")
-                self.drawn.extend({"title": caption, "image": embedded(figure)} for _, caption, figure in others)
+            draw([self])
             sections += self.drawn
             sections += [{"title": title, "rows": rows} for title, rows in fit.further().items() if rows]
         return sections
@@ -137,6 +137,19 @@ class Review:
         window = self.fit.window
         assert window
         return curves.middle_of(self.fit), float(window.time.max() - window.time.min()) / 3
+
+
+def draw(reviews: Sequence[Review]) -> None:
+    """Give each review the figures of its fit that it lacks, on all cores."""
+
+    def images(number: int) -> list[Row]:
+        others = (own for own in figures(wanting[number].fit) if own[0] != "curves")  # type: ignore[arg-type]
+        return [{"title": caption, "image": embedded(figure)} for _, caption, figure in others]
+
+    wanting = [review for review in reviews if review.fit and not review.drawn]
+    apply = forked if len(wanting) > 1 and can_fork() else map  # Matplotlib is not safe in threads
+    for review, drawn in zip(wanting, apply(images, range(len(wanting))), strict=True):
+        review.drawn.extend(drawn)
 
 
 def fit_command(made: Row, event: Candidate, number: int) -> str:

@@ -12,7 +12,7 @@ from ..searching.limits.densities import limits
 from ..searching.records import Candidate
 from ..searching.survey.result import NOISE_BAND_HZ, Search
 from . import cameras, charts, curves
-from .events import AGAINST, ZOOM, Review, fit_command
+from .events import AGAINST, ZOOM, Review, draw, fit_command
 from .style import embedded
 from .verdicts import described, verdict
 
@@ -25,6 +25,7 @@ _RUNS = "Runs", "Runs that the log excludes", "Files that failed"
 def sections(search: Search, made: Row) -> list[Row]:
     found = search.detections
     reviews = [Review.of(search, one) for one in found[:REVIEWED]]
+    draw(reviews)
     shown = [] if found else _best(search)
     if found:
         shown = [own | {"lead": reviews[0].words(), "notes": reviews[0].remarks()} for own in reviews[0].light_curves()]

@@ -29,6 +29,7 @@ COLOURS = (
     "#444444",
     "#8c6d31",
 )  # Okabe and Ito's, mostly
+_MARGIN = 1.1  # inches, for an axis's label and numbers of up to ten digits
 LABELS = {"rho": "ρ", "rho_star": "ρ★"}  # where an axis has no room for the words
 
 
@@ -95,6 +96,25 @@ def panels(
     for one in np.ravel(axes):
         dress(one)
     return figure, axes
+
+
+def triangle(count: int, size: tuple[float, float]) -> tuple[Figure, dict[tuple[int, int], Any]]:
+    """Panels on and below the diagonal, by row and column.
+
+    Matplotlib takes seconds to lay out so many, so in a figure and a font of our own the margins are fixed.
+    """
+    places = [(row, column) for row in range(count) for column in range(row + 1)]
+    if _target.get() is not None or _styled("figure.figsize") or _styled("font.size"):
+        figure, axes = panels(count, count, size, squeeze=False)
+        for unused in axes[np.triu_indices(count, 1)]:
+            unused.remove()
+        return figure, {place: axes[place] for place in places}
+    figure, (width, height) = Figure(figsize=size), size
+    grid = figure.add_gridspec(
+        count, count, left=_MARGIN / width, bottom=_MARGIN / height, right=1 - 0.2 / width, top=1 - 0.1 / height,
+        wspace=0.14, hspace=0.14,
+    )  # fmt: skip
+    return figure, {place: dress(figure.add_subplot(grid[place])) for place in places}
 
 
 def dress(axes: Any) -> Any:

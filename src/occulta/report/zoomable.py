@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.results import Row
 from ..common.tables import Array
-from .style import COLOURS
+from .style import COLOURS, colour_of
 
 _MOST_POINTS = 8000  # in one plot; more are binned
 _SHOWN = 8  # curves are switched on at first
@@ -42,8 +42,11 @@ def _panel(height: int, **options: Any) -> Any:
     return plot
 
 
-def plot(curves: Sequence[Curve], across: str, up: str, height: int = 320) -> Row:
-    """Bokeh's description of the plot, and the switches for its curves. Users' names reach only the switches."""
+def plot(curves: Sequence[Curve], across: str, up: str, height: int = 320, stars: bool = False) -> Row:
+    """Bokeh's description of the plot, and the switches for its curves. Users' names reach only the switches.
+
+    The curves are those of telescopes, which keep their colours, or of `stars`.
+    """
     from bokeh.embed import json_item
     from bokeh.layouts import column
     from bokeh.models import ColumnDataSource, DataRange1d
@@ -63,7 +66,11 @@ def plot(curves: Sequence[Curve], across: str, up: str, height: int = 320) -> Ro
             key: own for key, own in curve._asdict().items() if key != "name" and own is not None
         }
         data = {key: _binned(own, per) * (per**0.5 if key == "residual" else 1) for key, own in parts.items()}
-        style = {"name": f"curve{n}", "color": COLOURS[n % len(COLOURS)], "visible": n < _SHOWN}
+        style = {
+            "name": f"curve{n}",
+            "color": COLOURS[n % len(COLOURS)] if stars else colour_of(curve.name),
+            "visible": n < _SHOWN,
+        }
         style["source"] = ColumnDataSource(data)
         if curve.model is None:
             top.line("time", "flux", line_width=1.3, **style)

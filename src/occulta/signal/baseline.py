@@ -1,9 +1,12 @@
 """The steady light under a light curve, and lines across its holes."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
 from ..common.tables import Array
+from ..optics.compiled import compiled
 from .scatter import median, quantile
 
 _CELLS = 240  # in a baseline's window; their means are Gaussian enough for a median, and quick
@@ -86,6 +89,19 @@ def baseline(flux: np.ndarray, window: int, eventless: bool = False, stiff: bool
     knots = knots.astype(flux.dtype)
     lines = np.array([knots, np.gradient(knots)]).T @ np.array([np.ones_like(ramp), ramp])
     return lines.ravel()[: flux.size]
+
+
+@compiled
+def interpolated(places: Array, values: Array, count: int) -> np.ndarray:
+    """As `np.interp` at 0, 1, 2 and so on, without its search for each; in single precision."""
+    out = np.full(count, values[0], np.float32)
+    out[max(math.floor(places[-1]) + 1, 0) :] = values[-1]
+    for n in range(places.size - 1):
+        first, slope = max(math.floor(places[n]) + 1, 0), (values[n + 1] - values[n]) / (places[n + 1] - places[n])
+        part, start = out[first : max(math.floor(places[n + 1]) + 1, 0)], values[n] + slope * (first - places[n])
+        for k in range(part.size):
+            part[k] = start + slope * k
+    return out
 
 
 def filled(values: np.ndarray, live: np.ndarray) -> np.ndarray:

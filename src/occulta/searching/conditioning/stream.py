@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ...optics.compiled import compiled
-from ...signal.baseline import baseline, filled
+from ...signal.baseline import baseline, filled, interpolated
 from ...signal.spectrum import PowerSpectrum, estimate
 
 BASELINE_WINDOW: Final = 3  # times the longest dip, since a running median follows what fills half of it
@@ -77,20 +77,8 @@ def condition(
 
 def inverse_of(noise: PowerSpectrum, size: int) -> np.ndarray:
     """One over the spectrum, at the frequencies of a real FFT of `size` samples."""
-    power = np.empty(size // 2 + 1, np.float32)
-    _interpolate(noise.frequency * size, noise.power, power)
+    power = interpolated(noise.frequency * size, noise.power, size // 2 + 1)
     return np.reciprocal(power, out=power)
-
-
-@compiled
-def _interpolate(places: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    """As `np.interp` does at 0, 1, 2 and so on, without its search for each."""
-    out[: int(places[0]) + 1], out[int(places[-1]) + 1 :] = values[0], values[-1]
-    for n in range(places.size - 1):
-        first, slope = int(places[n]) + 1, (values[n + 1] - values[n]) / (places[n + 1] - places[n])
-        part, start = out[first : int(places[n + 1]) + 1], values[n] + slope * (first - places[n])
-        for k in range(part.size):
-            part[k] = start + slope * k
 
 
 @compiled

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...common.tables import Array
-from ...optics.compiled import compiled
+from ...signal.filter_bank import strongest
 from ..bank.chords import chords_of
 from ..bank.octave import Octave
 from ..bank.templates import LAG
@@ -18,66 +18,28 @@ SHIFTS: Final = 4  # samples to either side of a scout's peak; a neighbour's lie
 HOPEFUL: Final = 0.88  # of the threshold, that a rough SNR must reach; rough norms are good to a few per cent
 SHORTLIST: Final = 8  # neighbours, chosen by rough norms, that get exact ones
 
-_BATCH = 300_000  # values of the SNR that are made at a time, so that they stay in the cache
 
-
-def _blocks(rows: np.ndarray, octave: Octave, first: int, count: int) -> np.ndarray:
-    """Overlapping pieces of the data, from the `first` on, shaped (telescope, block, sample)."""
+def _blocks(rows: np.ndarray, octave: Octave) -> np.ndarray:
+    """Overlapping pieces of the data, shaped (telescope, block, sample)."""
     hop = octave.block - octave.length + 1
-    start = first * hop - octave.length // 2
-    end = start + (count - 1) * hop + octave.block
-    part = rows[:, max(start, 0) : end]
-    if start < 0 or end > rows.shape[1]:
-        part = np.pad(part, ((0, 0), (max(-start, 0), max(end - rows.shape[1], 0))))
-    return np.lib.stride_tricks.sliding_window_view(part, octave.block, axis=1)[:, ::hop]
+    padded = np.pad(rows, ((0, 0), (octave.length // 2, -rows.shape[1] % hop + (octave.length - 1) // 2)))
+    return np.lib.stride_tricks.sliding_window_view(padded, octave.block, axis=1)[:, ::hop]
 
 
-def scout_snr(data: Whitened, octave: Octave, floor: float = -np.inf) -> tuple[np.ndarray, np.ndarray]:
-    """At each sample, the highest SNR of the octave's scouts; and where that passes `floor`, the scout."""
+def scout_snr(data: Whitened, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
+    """At each sample, the highest SNR of the octave's scouts, and the scout that has it."""
     if octave in data.scouted:
         return data.scouted[octave]
-    rows, filters, factors = data.levels[octave.level], octave.scout_filters[0], data.noise.scouts(octave)[0]
-    size, hop = octave.block, octave.block - octave.length + 1
-    blocks = -(-rows.shape[1] // hop)
-    best = np.empty((2, blocks, hop), np.float32)
-    which = np.zeros(best.shape, np.int32)
-    batch = max(_BATCH // (size * factors.size), 16)
-    for first in range(0, blocks, batch):
-        pieces = _blocks(rows, octave, first, min(batch, blocks - first))
-        spectra = fft.rfft(pieces.transpose(2, 0, 1), axis=0)
-        outputs = fft.irfft(filters @ spectra, size, axis=0, overwrite_x=True)[:hop]  # time, scout, block
-        _strongest(outputs, factors, floor, first, best, which)
-    snr, scout = (both.reshape(2, -1)[:, : rows.shape[1]] for both in (best, which))
+    factors = data.noise.scouts(octave)[0]
+    snr, scout = strongest(data.levels[octave.level], octave.scout_filters[0], factors, octave.length)
     data.scouted_flipped[octave] = snr[1], scout[1]
     return snr[0], scout[0]
-
-
-@compiled
-def _strongest(
-    snr: np.ndarray, factors: np.ndarray, floor: float, first: int, best: np.ndarray, which: np.ndarray
-) -> None:
-    """For the data, and for the data with their sign flipped."""
-    top, bottom = np.empty(snr.shape[2], np.float32), np.empty(snr.shape[2], np.float32)
-    for k in range(snr.shape[0]):
-        top[:], bottom[:] = -1e30, 1e30
-        for scout in range(snr.shape[1]):
-            row, factor = snr[k, scout], factors[scout]
-            for block in range(top.size):
-                value = row[block] * factor
-                top[block] = value if value > top[block] else top[block]
-                bottom[block] = value if value < bottom[block] else bottom[block]
-        for block in range(top.size):
-            best[0, first + block, k], best[1, first + block, k] = top[block], -bottom[block]
-            if top[block] > floor:
-                which[0, first + block, k] = np.argmax(snr[k, :, block] * factors)
-            if -bottom[block] > floor:
-                which[1, first + block, k] = np.argmin(snr[k, :, block] * factors)
 
 
 def scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
     if (errors := data.noise.clock_errors / 2**octave.level).max() > LOOSE_CLOCK:
         return _loosely_scouted(data, octave, alert, errors)
-    snr, which = scout_snr(data, octave, alert)
+    snr, which = scout_snr(data, octave)
     high = np.flatnonzero(snr > alert)
     # Runs of high samples are short, so peaks are sought among them alone, with long pauses closed up.
     width = max(octave.length // 6, 1)
@@ -90,7 +52,7 @@ def scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
 
 def _loosely_scouted(data: Whitened, octave: Octave, alert: float, errors: Array) -> list[Trigger]:
     rows, hop, found = data.levels[octave.level], octave.block - octave.length + 1, []
-    spectra = fft.rfft(_blocks(rows, octave, 0, -(-rows.shape[1] // hop)))
+    spectra = fft.rfft(_blocks(rows, octave))
     for scout, factor in enumerate(data.noise.scouts(octave)[0]):
         parts = fft.irfft(spectra * (factor * octave.scout_filters[0][:, scout].T[:, None]), octave.block)[..., :hop]
         for one in alignments(parts.reshape(len(rows), -1)[:, : rows.shape[1]], errors, alert, octave.length // 6):

@@ -19,13 +19,15 @@ from ..conditioning.unsteady import NOISIEST, trust
 SQUARES_CELL = 16
 _STRIDES = range(1, 9)  # through a spectrum, whose finest details are 14 frequencies or more apart
 _FADE = 32  # samples of the slowest level, or four of its Fresnel scales; and the least ratio of a slide to that
+_BOX_FREQUENCIES = 600  # at which the telescopes' spectra are compared for a plain dip
 _AT_ONCE = 8  # telescopes in one FFT, which fill its vector registers
 
 
-@lru_cache(maxsize=16)
-def _box_power(size: int, stride: int, length: int) -> np.ndarray:
-    frequency = np.arange(0, size // 2 + 1, stride) / size
-    return ((np.sinc(frequency * length) / np.sinc(frequency)) ** 2).astype(np.float32)
+@lru_cache(maxsize=4)
+def _geometric(size: int) -> tuple[np.ndarray, Array]:
+    """Some frequencies of a real FFT, and the number that each stands for."""
+    places = np.unique(np.r_[0, np.geomspace(1, size // 2, _BOX_FREQUENCIES).round().astype(int)])
+    return places, np.gradient(places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Noise:
     inverse: np.ndarray  # |H|² / P for a readout H and a noise spectrum P, shaped (telescope, frequency)
     clock_errors: Array  # in samples
     shared: SharedNoise | None = None
+    bumps: dict[tuple[int, int], tuple[np.ndarray, Array]] = field(default_factory=dict)  # of the smooth rivals
     _scouts: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @property
@@ -67,9 +70,12 @@ class Noise:
         return np.r_[0, box_norms(self.inverse.sum(axis=0), self.size)]
 
     def box_by_telescope(self, length: int) -> Array:
-        stride = max(1, self.size // (64 * length))
-        shares = self.inverse[:, ::stride] @ _box_power(self.size, stride, length)
-        return shares / shares.sum() * self.boxes[length]
+        places, counts = _geometric(self.size)
+        phase = np.pi * np.maximum(places, 1e-3) / self.size
+        # Where the frequencies are too far apart to follow the dip's lobes, these count with their mean.
+        lobes = np.where(4 * counts * length < self.size, np.sin(phase * length) ** 2, 0.5)
+        squares = self.inverse[:, places] @ (counts * lobes / np.sin(phase) ** 2)
+        return squares / squares.sum() * self.boxes[length]
 
 
 @dataclass(frozen=True, eq=False)

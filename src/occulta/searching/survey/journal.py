@@ -70,6 +70,8 @@ def open_journal(path: PathLike | None, scratch: bool = False) -> Iterator[Journ
                 or database.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION
             ):
                 raise OccultaError(f"{path} is not a journal of this version of occulta; choose another name")
+            # A scratch journal that a power cut damages is begun again, so its rows do not wait for the disk.
+            database.execute("PRAGMA synchronous = OFF" if scratch else "PRAGMA synchronous = NORMAL")
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             database.execute(
                 "CREATE TABLE IF NOT EXISTS occulta (digest, star, part, result, PRIMARY KEY (digest, star, part))"

@@ -49,7 +49,7 @@ def _chunk_results(
     results = {key: compact(result) for key, result in journal.recall(digest)} if journal else {}
     again: set[Key] = set()
     while len(results) < len(division) or (again := untested(division, results)):
-        for key, result in workers.chunks(division.chunks(set(results) - again, bool(again))):
+        for key, result in workers.chunks(division, set(results) - again, bool(again)):
             if journal:
                 journal.keep(digest, key, result)
             results[key] = compact(result)

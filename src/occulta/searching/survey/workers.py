@@ -1,20 +1,27 @@
 """Chunks, or whole runs, on the local cores or on a Dask cluster."""
 
 import itertools
+import logging
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from logging.handlers import BufferingHandler
+from typing import Any, Final
 
 from ...common.errors import OccultaError
 from ...common.results import Row
-from ...common.threads import each
+from ...common.threads import can_fork, each, forked
+from ..bank.cache import bank
+from ..bank.chords import MANY_TELESCOPES
 from ..filter.chunk import Chunk
 from .cluster import Cluster
-from .division import Key
+from .division import Division, Key
 from .job import search_chunk
+
+MANY_CHUNKS: Final = 24  # from which processes make up for the time that they take to start
 
 
 def _locally(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
@@ -32,13 +39,35 @@ def _locally(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
     return filter(None, each(work, iter(ended.is_set, True)))
 
 
+def _logged(item: tuple[Key, Chunk]) -> tuple[Key, Row, list[logging.LogRecord]]:
+    """In a worker process, whose log only its parent can deliver."""
+    logger, kept = logging.getLogger("occulta"), BufferingHandler(sys.maxsize)
+    logger.handlers, logger.propagate = [kept], False
+    return item[0], search_chunk(item[1]), kept.buffer
+
+
+def _in_processes(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
+    """The first chunk is searched here, so that the workers inherit the kernels. Each bank is placed here too."""
+    source = (item for item in chunks if bank(item[1].recipe))
+    yield from ((key, search_chunk(chunk)) for key, chunk in itertools.islice(source, 1))
+    for key, result, records in forked(_logged, source):
+        for record in records:
+            logging.getLogger(record.name).handle(record)
+        yield key, result
+
+
 @dataclass(frozen=True)
 class Workers:
     cluster: Cluster | None = None
 
-    def chunks(self, chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
+    def chunks(self, division: Division, done: set[Key], thorough: bool) -> Iterator[tuple[Key, Row]]:
+        """All that are not `done`. A large array's chunks are mostly FFTs, and its bank is large, so threads suit it.
+        A user's plug-ins stay in the user's process."""
+        chunks, plugins = division.chunks(done, thorough), division.settings.plugins
         if self.cluster is None:
-            return _locally(chunks)
+            many = len(division) - len(done) > MANY_CHUNKS and len(division.view) < MANY_TELESCOPES
+            own = plugins.vetoes or plugins.disturbances
+            return _in_processes(chunks) if many and not own and can_fork() else _locally(chunks)
         return self.cluster.run(search_chunk, ((key, (chunk,)) for key, chunk in chunks))
 
     def reach(self, paths: Sequence[str]) -> bool:

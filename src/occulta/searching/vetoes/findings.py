@@ -34,7 +34,10 @@ def span_of(made: Bank, view: View, trigger: Trigger, verdict: Verdict) -> tuple
     step = made.recipe.step
     if trigger.octave and verdict.reason is None:
         row = trigger.octave.table[trigger.index]
-        fringes = min(reach(view.light, row[RHO], row[STAR], min(LEFT_SNR / trigger.snr, 0.03)), FARTHEST_MASK)
+        fringes = min(
+            reach(trigger.octave.templates.view.light, row[RHO], row[STAR], min(LEFT_SNR / trigger.snr, 0.03)),
+            FARTHEST_MASK,
+        )
         half = (
             (row[RHO] + row[STAR] + fringes + np.abs(trigger.octave.templates.centred).max() / row[SCALE])
             / row[RATE]

@@ -39,8 +39,8 @@ def _smallest_radius(disc: Solution) -> float:
 def _starts(posterior: Posterior, best: dict[str, float]) -> Array:
     """The best track for each size. The fringes beside a larger body look much like those of a smaller one."""
     distance = best["distance_au"] * _DISTANCES
-    size, impact, scale = np.meshgrid(_SIZES, _IMPACTS, scale_m({"distance_au": distance}), indexing="ij")
-    trials = {"radius_m": size * scale, "impact_m": impact * scale, "distance_au": distance + 0 * scale}
+    size, scale, impact = np.meshgrid(_SIZES, scale_m({"distance_au": distance}), _IMPACTS, indexing="ij")
+    trials = {"radius_m": size * scale, "impact_m": impact * scale, "distance_au": distance[:, None] + 0 * scale}
     x = posterior.parameters.coordinates(best | {key: own.ravel() for key, own in trials.items()})
     costs = posterior.cost(x).reshape(_SIZES.size, -1)
     return x.reshape(*costs.shape, -1)[np.arange(_SIZES.size), costs.argmin(axis=1)]
