@@ -8,10 +8,10 @@ from scipy import ndimage, optimize, special
 
 import occulta
 from occulta import Event, Setup
-from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.coarse import coarse_snr
 from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.survey.division import Division
+from occulta.searching.survey.segmentation import Segmentation
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
@@ -28,7 +28,7 @@ def _alone(recording, setup):
     single = setup.replace(array=replace(setup.array, telescopes=setup.array.telescopes[:1]))
     for channel in recording.channels:
         parts = []
-        for _, chunk in Division(
+        for _, chunk in Segmentation(
             replace(recording, channels=[replace(channel, name=single.array.names[0])]),
             Settings(single, region, slides=0),
         ).chunks(set()):
@@ -36,7 +36,7 @@ def _alone(recording, setup):
             data = whiten(searcher.streams, searcher.noise)
             parts.append(
                 np.max(
-                    [np.repeat(scout_snr(data, o.scouting(o.table))[0], 2**o.level) for o in searcher.bank.octaves],
+                    [np.repeat(coarse_snr(data, o.with_coarse(o.table))[0], 2**o.level) for o in searcher.bank.octaves],
                     axis=0,
                 )[chunk.core]
             )

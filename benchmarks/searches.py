@@ -12,7 +12,7 @@ from occulta import Setup
 from occulta.searching.filter.scan import triggers
 from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.survey.division import Division
+from occulta.searching.survey.segmentation import Segmentation
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
@@ -24,7 +24,9 @@ SKY = {"ra": "90deg", "dec": "23deg", "date": "2027-01-05T03:00"}
 def filtering(_):
     recording = occulta.simulate(Setup(noise="realistic"), duration="400s", seed=1)
     chunk = next(
-        Division(recording, Settings(None, Region.of("20au..100au", None, "30m..1km", None, 0.97, False))).chunks(set())
+        Segmentation(recording, Settings(None, Region.of("20au..100au", None, "30m..1km", None, 0.97, False))).chunks(
+            set()
+        )
     )[1]
     searcher, slow = Searcher(chunk), 0.0
     with threadpool_limits(1):

@@ -78,7 +78,7 @@ def crossings():
         crossed = np.abs(np.diff(night.places, axis=0)).sum() / 0.15
         loudest = max((row["snr"] for row in found.candidates), default=0)
         yield (
-            f"spot of {width}°, {crossed:.0f} pixels crossed in each dish",
+            f"spot of {width}°, {crossed:.0f} pixels crossed in each telescope",
             f"{len(found.detections)} detections; the loudest candidate has SNR {loudest:.1f}; "
             f"{found.time['live_s'] / found.time['total_s']:.1%} of the time is live",
             not found.detections and loudest < 7,

@@ -183,7 +183,7 @@ def _noisy(kind, seed, duration=40):
             flux += 0.5 * sigma * rng.standard_t(3, count)
             kicks = (rng.random(count) < 0.001) * rng.standard_t(3, count)
             flux += 0.5 * sigma * np.convolve(kicks, np.hanning(12), "same")
-        if "unsteady" in kind:  # its level changes from second to second, in all dishes together
+        if "unsteady" in kind:  # its level changes from second to second, in all telescopes together
             flux[:] = flux.mean() + (flux - flux.mean()) * gusts
     return recording
 

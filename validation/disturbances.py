@@ -1,4 +1,4 @@
-"""Disturbances that reach all dishes at once. Each family draws one waveform, a function of time in widths."""
+"""Disturbances that reach all telescopes at once. Each family draws one waveform, a function of time in widths."""
 
 import numpy as np
 

@@ -17,7 +17,8 @@ EGERIA_STARS = {
     "A0V, reddened": Star("A0V", 11.374, 1),
 }  # its B − V allows either
 
-# MAGIC and LST-1 (kbo-occultation): a central chord at 39 au, found in two of the three dishes at an SNR of 5.4 each.
+# MAGIC and LST-1 (kbo-occultation): a central chord at 39 au, found in two of the three telescopes at an SNR of 5.4
+# each.
 SMALLEST = {7: 83, 8: 72, 9: 67}
 KEPT_AT_10_MS = {"M1": 0.2, "LST1": 0.11}
 THEIR_THRESHOLD = 5.4
@@ -30,7 +31,7 @@ def magic(b):
 
 
 def egeria(star, seed=1):
-    """Each dish's drop, scatter and lag-one correlation, read from a simulated light curve as from the real ones."""
+    """Each telescope's drop, scatter and lag-one correlation, read from a simulation as from the real light curves."""
     setup = Setup(star=star, altitude="72deg", azimuth="44.2deg", noise="realistic", time_constant="3ms")
     event = Event("60km", "1.4403au", "12km/s", time="25s")
     flux = np.array(
@@ -54,7 +55,7 @@ def veritas():
 
 
 def two_of_three(setup):
-    """The radius at which the second best dish reaches the team's own threshold."""
+    """The radius at which the second best telescope reaches the team's own threshold."""
 
     def margin(radius):
         event = THEIR_EVENT.replace(radius=f"{radius}m")
@@ -64,7 +65,7 @@ def two_of_three(setup):
 
 
 def scatter_in_bins(setup, bins):
-    """Of the star's own light in each dish, for bins of so many milliseconds."""
+    """Of the star's own light in each telescope, for bins of so many milliseconds."""
     channels = occulta.simulate(setup, duration="200s", seed=1).channels
     light = np.array([c.flux[0] / c.flux[0].mean(dtype=float) / c.star_fraction[0] for c in channels])
     return np.array([light.reshape(len(light), -1, size).mean(axis=2).std(axis=1) for size in bins])
@@ -74,7 +75,7 @@ def magic_lst():
     for b, theirs in SMALLEST.items():
         ours = occulta.smallest_radius(magic(b), THEIR_EVENT).value
         yield f"B = {b}: smallest radius", f"{ours:.0f} m against {theirs} m", abs(ours / theirs - 1) <= 0.25
-        yield f"B = {b}: in two of three dishes", f"{two_of_three(magic(b)):.0f} m", None
+        yield f"B = {b}: in two of three telescopes", f"{two_of_three(magic(b)):.0f} m", None
     setup = magic(8)
     real = scatter_in_bins(setup, [1, 10, 100, 1000])
     yield "B = 8: MAGIC's scatter at 1, 10, 100 and 1000 ms", f"{np.round(100 * real[:, 0], 2)} % against about 1", None

@@ -17,7 +17,7 @@ from . import binomial
 
 
 def _array(rng, lights, seconds, **each):
-    """Four dishes; `each` has one value for each of them."""
+    """Four telescopes; `each` has one value for each of them."""
     own = [{key: values[n] for key, values in each.items()} for n in range(4)]
     return occulta.Recording(
         [occulta.Channel(f"T{n + 1}", *logged(rng, lights[n], seconds, **own[n])) for n in range(4)]

@@ -7,10 +7,10 @@ import numpy as np
 
 import occulta
 from occulta import Event, Setup, Star
-from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.coarse import coarse_snr
 from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.survey.division import Division
+from occulta.searching.survey.segmentation import Segmentation
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
@@ -22,16 +22,18 @@ REGION = Region.of("20au..100au", None, "30m..1km", None, 0.97, False)
 
 def unit_scatter():
     for name, star in ("V = 12", Star()), ("V = 8, scintillation dominates", Star(vmag=8, radius="14uas")):
-        division = Division(occulta.simulate(RED.replace(star=star), duration="1h", seed=1), Settings(None, REGION))
+        segmentation = Segmentation(
+            occulta.simulate(RED.replace(star=star), duration="1h", seed=1), Settings(None, REGION)
+        )
         variances = []
-        for _, chunk in division.chunks(set()):
+        for _, chunk in segmentation.chunks(set()):
             searcher = Searcher(chunk)
             data, own = whiten(searcher.streams, searcher.noise), []
             for octave in searcher.bank.octaves:
                 core = slice(chunk.core.start >> octave.level, chunk.core.stop >> octave.level)
                 own += [
-                    scout_snr(data, octave.scouting(row[None]))[0][core].var()
-                    for row in octave.table[: octave.scouts : 3]
+                    coarse_snr(data, octave.with_coarse(row[None]))[0][core].var()
+                    for row in octave.table[: octave.coarse : 3]
                 ]
             sums = data.sums[chunk.core]
             variances.append(own + [np.var(sums[n:] - sums[:-n]) / searcher.noise.boxes[n] for n in (30, 150, 500)])
@@ -71,8 +73,10 @@ def recovered_snr():
             holds,
         )
 
-        division = Division(recording, Settings(None, Region.of("20au..100au", None, "150m..1km", None, 0.97, False)))
-        times = np.arange(1, division.parts) * division.length * division.grid.step
+        segmentation = Segmentation(
+            recording, Settings(None, Region.of("20au..100au", None, "150m..1km", None, 0.97, False))
+        )
+        times = np.arange(1, segmentation.parts) * segmentation.length * segmentation.grid.step
         events = [Event(angle=n * u.rad, time=time * u.s) for n, time in enumerate(times)]
         found = occulta.search(
             occulta.simulate(setup, events, duration=duration, rate="500Hz", seed=2), radius="150m..1km", slides=0

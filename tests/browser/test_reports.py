@@ -114,7 +114,7 @@ def test_light_curves_zoom_and_dishes_switch_off(visit, pages):
     assert all(0.1 * old < new < 0.5 * old for old, new in zip(before, spans(), strict=True))
     figure.get_by_role("button", name="Zoom out").click()
     page.wait_for_function(f"() => document.querySelector('figure').model.children[0].x_range.end > {0.4 * before[0]}")
-    assert shown() == 12  # data, model and residuals of four dishes
+    assert shown() == 12  # data, model and residuals of four telescopes
     figure.get_by_label("T2").uncheck()
     assert shown() == 9
 

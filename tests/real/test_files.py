@@ -37,7 +37,7 @@ def test_the_current_monitor(occulta_run):
     for key, truth, most in ("immersion_s", 1.2345, 1.5e-3), ("normal_speed_km_s", 9, 0.5):
         assert fit[key]["value"] == pytest.approx(truth, abs=min(3 * fit[key]["sigma"], most))
     note = occulta_run("inspect --rate 1200Hz --json", FAULTS / "current-monitor.csv").json["notes"][0]
-    assert float(re.search(r"about ([\d.]+)ms", note)[1]) == pytest.approx(3, rel=1 / 3)  # from 2 s of one dish
+    assert float(re.search(r"about ([\d.]+)ms", note)[1]) == pytest.approx(3, rel=1 / 3)  # from 2 s of one telescope
 
 
 def test_magic_with_an_unplugged_input(occulta_run):

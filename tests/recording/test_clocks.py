@@ -18,7 +18,7 @@ OFFSETS = {"T1": 0.0, "T2": -1.757, "T3": 0.164, "T4": 2.403}
 
 
 def dishes(folder, light, seed=0, **each):
-    """One file for each dish. `each` gives some dishes, by name, an argument of their own."""
+    """One file for each telescope. `each` gives some telescopes, by name, an argument of their own."""
     rng = np.random.default_rng(seed)
     for name, offset in OFFSETS.items():
         own = {"rate": 300, "offset": offset} | {key: values[name] for key, values in each.items() if name in values}
@@ -168,15 +168,15 @@ def test_one_dip_in_each_of_two_telescopes_is_an_offset_only_if_shared_noise_agr
 @pytest.mark.parametrize(("shift", "error", "noted"), [(-12, None, True), (0, None, False), (-12, "1s", False)])
 def test_a_search_notes_the_offsets_that_shared_noise_shows(shift, error, noted):
     recording = made.recording(cameras(shift), 10)
-    division = SimpleNamespace(recording=recording, view=view_of(recording, occulta.Setup(clock_error=error)))
-    notes = [note for note in instrument_notes(division) if "clocks disagree" in note]
+    segmentation = SimpleNamespace(recording=recording, view=view_of(recording, occulta.Setup(clock_error=error)))
+    notes = [note for note in instrument_notes(segmentation) if "clocks disagree" in note]
     offsets = [float(note.split("T2=")[1].split("s;")[0]) for note in notes]
     assert offsets == pytest.approx([-1.2] * noted, abs=0.05)
 
 
 @pytest.mark.long
 def test_a_night_of_current_monitor_exports_from_files_to_a_candidate(occulta_run, tmp_path):
-    """Each dish with its own rate and clock, and a cloud that its sky pixel sees too."""
+    """Each telescope with its own rate and clock, and a cloud that its sky pixel sees too."""
     rng, shadow, cloud = np.random.default_rng(0), flashing([15.0], -0.15, 0.03), flashing([22.0], -0.2, 0.03)
     for (name, offset), rate in zip(OFFSETS.items(), (300, 300, 600, 300), strict=True):
         star, sky = (

@@ -14,10 +14,10 @@ from occulta.model.outlines import outline_change
 from occulta.model.scene import Scene
 from occulta.model.view import observe
 from occulta.searching.cuts import Cuts
-from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.coarse import coarse_snr
 from occulta.searching.region import Region
 from occulta.searching.significance.tails import TAIL_BIN, Tail, log_tail
-from occulta.searching.survey.division import Division
+from occulta.searching.survey.segmentation import Segmentation
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
@@ -30,7 +30,7 @@ def simulated(events=(), seed=1, duration="30s", setup=BRIGHT, **more):
 
 
 def added(recording, change, star=0):
-    """In all dishes at once, in units of the star's light."""
+    """In all telescopes at once, in units of the star's light."""
     for channel in recording.channels:
         channel.flux[star] += change(channel.time[:]) * channel.median() * channel.star_fraction[0]
     return recording
@@ -118,7 +118,7 @@ def test_the_convolution_of_heavy_tails_agrees_with_random_sums():
     chance = np.exp(log_tail([Tail(np.full(4, 0.25), np.full(4, 2e6), counts)], np.array([4.0, 5.0]), Cuts())[0])
     total, top = snr.sum(axis=0) / 2, snr.max(axis=0)
     rest = (2 * total - top) / 3
-    kept = total[(rest > 0.4 * top) | ((top - rest) * 0.75**0.5 < 3.5)]  # the veto of a lone dish
+    kept = total[(rest > 0.4 * top) | ((top - rest) * 0.75**0.5 < 3.5)]  # the veto of a lone telescope
     counted = np.array([np.sum(kept > 4), np.sum(kept > 5)]) / total.size
     assert counted[1] > 30 * stats.norm.sf(5) and np.all((chance > 0.8 * counted) & (chance < 3 * counted))
 
@@ -269,8 +269,8 @@ def test_the_cuts_of_a_slide_ring_no_filter_in_steep_noise():
         walk = signal.lfilter([1], [1, -1.97, 0.9702], rng.standard_normal(len(channel)))
         channel.flux[0] += walk * np.diff(channel.flux[0]).std() / 10
     region = Region.of("40au", "5km/s..6km/s", "200m..400m", None, 0.97, False)
-    chunk = next(Division(recording, Settings(None, region)).chunks(set()))[1]
+    chunk = next(Segmentation(recording, Settings(None, region)).chunks(set()))[1]
     searcher = Searcher(chunk)
     data = searcher.search()[2]
-    peaks = [np.abs(scout_snr(data.slid(chunk.core, rng), searcher.bank.octaves[-1])[0]).max() for _ in range(30)]
+    peaks = [np.abs(coarse_snr(data.slid(chunk.core, rng), searcher.bank.octaves[-1])[0]).max() for _ in range(30)]
     assert max(peaks) < 5.5

@@ -23,7 +23,7 @@ def bump(at, width):
 
 @pytest.fixture(scope="module")
 def shadow():
-    """Of a 400 m body in four dishes, averaged until little noise is left."""
+    """Of a 400 m body in four telescopes, averaged until little noise is left."""
     event = Event("400m", distance="42au", speed="25km/s", time="10s")
     runs = [occulta.simulate(SETUP, event, duration="20s", rate="500Hz", seed=seed) for seed in range(10)]
     flux = np.mean([[channel.flux[0] for channel in run.channels] for run in runs], axis=0, dtype=float)

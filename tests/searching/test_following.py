@@ -25,9 +25,9 @@ def follow(tmp_path, **changes):
 
 def test_files_are_taken_as_they_become_whole_and_never_twice(tmp_path, monkeypatch):
     searched = []
-    tallied = following.tallied
+    totalled = following.totalled
     monkeypatch.setattr(
-        following, "tallied", lambda files, *more, **rest: searched.append(files) or tallied(files, *more, **rest)
+        following, "totalled", lambda files, *more, **rest: searched.append(files) or totalled(files, *more, **rest)
     )
     night, whole = tmp_path / "night", run(2, "4s").write(tmp_path / "b.h5").read_bytes()
     run(1).write(night / "a.h5")

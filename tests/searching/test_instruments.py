@@ -15,7 +15,7 @@ EVENT = Event(time="12s")
 
 
 def through(change, events=EVENT, setup=BRIGHT):
-    """A recording at 1 kHz whose counts, in ten parts to a sample, have passed `change(flux, dish)`."""
+    """A recording at 1 kHz whose counts, in ten parts to a sample, have passed `change(flux, telescope)`."""
     fine = occulta.simulate(setup, events, duration="24s", rate="10kHz", seed=1)
     time = (np.arange(24_000) + 0.5) / 1000
     return Recording(

@@ -11,9 +11,9 @@ from scipy import signal
 
 import occulta
 from occulta import Channel, Cuts, Event, OccultaError, Recording, Setup, Star
-from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.coarse import coarse_snr
 from occulta.searching.region import Region
-from occulta.searching.survey.division import Division
+from occulta.searching.survey.segmentation import Segmentation
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
@@ -35,14 +35,14 @@ def test_snrs_and_their_slides_have_unit_scatter_in_shared_noise(memory):
         for n, size in enumerate((1, 1, 1.3, 1.6), 1)
     ]
     chunk = next(
-        Division(
+        Segmentation(
             Recording(channels), Settings(BRIGHT, Region.of("40au", "30km/s", "200m..400m", None, 0.97, False))
         ).chunks(set())
     )[1]
     searcher = Searcher(chunk)
     data, octave = searcher.search()[2], searcher.bank.octaves[0]
     for own in data, data.independent().slid(chunk.core, rng):
-        snr = scout_snr(own, octave.scouting(octave.table[:1]))[0]
+        snr = coarse_snr(own, octave.with_coarse(octave.table[:1]))[0]
         assert snr[500 : (time.size >> octave.level) - 500].std() == pytest.approx(1, abs=0.06)
 
 

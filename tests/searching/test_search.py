@@ -10,10 +10,10 @@ from occulta import Channel, Event, OccultaError, OccultaWarning, Recording, Set
 from occulta.model.curves import Samples, curves
 from occulta.model.scene import Scene
 from occulta.searching.bank.cache import bank
-from occulta.searching.filter.scouts import scout_snr
+from occulta.searching.filter.coarse import coarse_snr
 from occulta.searching.filter.whitened import whiten
 from occulta.searching.region import Region
-from occulta.searching.survey.division import Division
+from occulta.searching.survey.segmentation import Segmentation
 from occulta.searching.survey.settings import Settings
 from occulta.searching.vetoes.rounds import Searcher
 
@@ -48,9 +48,9 @@ def test_shallow_deep_and_neighbouring_events_are_each_listed_once():
 
 
 def test_the_bank_reaches_its_minimal_match():
-    division = Division(occulta.simulate(Setup("ctao-north"), duration="10s", seed=1), Settings(None, REGION))
+    segmentation = Segmentation(occulta.simulate(Setup("ctao-north"), duration="10s", seed=1), Settings(None, REGION))
     rng = np.random.default_rng(1)
-    made, view, matches = bank(division.recipe), division.view, []
+    made, view, matches = bank(segmentation.config), segmentation.view, []
     weight = np.sqrt(view.weights)[:, None]
     centre = view.positions @ view.weights
     rendered = [
@@ -77,10 +77,10 @@ def test_the_bank_reaches_its_minimal_match():
 
 def test_the_statistic_has_unit_scatter_in_red_and_changing_noise():
     recording = occulta.simulate(RED, duration="400s", rate="500Hz", seed=1)
-    searcher = Searcher(chunk := next(Division(recording, Settings(None, REGION)).chunks(set()))[1])
+    searcher = Searcher(chunk := next(Segmentation(recording, Settings(None, REGION)).chunks(set()))[1])
     octave = searcher.bank.octaves[-1]
     data = whiten(searcher.streams, searcher.noise)
-    assert scout_snr(data, octave.scouting(octave.table[:1]))[0][
+    assert coarse_snr(data, octave.with_coarse(octave.table[:1]))[0][
         : chunk.core.stop >> octave.level
     ].std() == pytest.approx(1, abs=0.05)
     for channel in recording.channels:
@@ -93,12 +93,12 @@ def test_the_statistic_has_unit_scatter_in_red_and_changing_noise():
 
 
 def test_an_event_on_a_chunk_boundary():
-    division = Division(occulta.simulate(duration="700s", rate="500Hz", seed=1), Settings(None, REGION))
-    event = Event(time=division.length * division.grid.step * u.s)
+    segmentation = Segmentation(occulta.simulate(duration="700s", rate="500Hz", seed=1), Settings(None, REGION))
+    event = Event(time=segmentation.length * segmentation.grid.step * u.s)
     (found,) = strong(
         occulta.search(occulta.simulate(events=event, duration="700s", rate="500Hz", seed=1), **NARROW).candidates
     )
-    assert len(division.parts) == 2 and found["snr"] == pytest.approx(occulta.snr(), rel=0.1)
+    assert len(segmentation.parts) == 2 and found["snr"] == pytest.approx(occulta.snr(), rel=0.1)
 
 
 @pytest.mark.parametrize(("width", "size", "telescopes", "reason"), [

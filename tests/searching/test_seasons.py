@@ -202,9 +202,9 @@ def season(tmp_path):
 
 
 def test_each_run_of_a_log_has_its_own_options_and_is_searched_once(season, occulta_run, monkeypatch):
-    searched, tallied = [], logs.tallied
+    searched, totalled = [], logs.totalled
     monkeypatch.setattr(
-        logs, "tallied", lambda files, *more, **rest: searched.append(files) or tallied(files, *more, **rest)
+        logs, "totalled", lambda files, *more, **rest: searched.append(files) or totalled(files, *more, **rest)
     )
     line = f"search --log runs.csv --array veritas {TYPED} -o season.json --json"
     found = occulta_run(line).json
@@ -242,7 +242,7 @@ def test_each_run_of_a_log_has_its_own_options_and_is_searched_once(season, occu
     ],
 )
 def test_a_mistake_in_a_log_names_its_row_and_column_before_any_work(season, monkeypatch, old, new, place):
-    monkeypatch.setattr(logs, "tallied", None)
+    monkeypatch.setattr(logs, "totalled", None)
     season.write_text(LOG.replace(old, new))
     with pytest.raises(OccultaError) as error:
         occulta.search(log=season, **KUIPER)

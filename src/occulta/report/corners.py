@@ -37,7 +37,7 @@ def _corner(keys: Sequence[str], diagonal: bool = True) -> tuple[Figure, Iterato
     return figure, iter(cells)
 
 
-def _decades(side: Any, span: Sequence[float]) -> None:
+def _decades(side: Any, span: np.ndarray) -> None:
     """A log scale with two to four plain numbers."""
     side.axes.set(**{f"{side.axis_name}scale": "log"})
     steps = (1,) if span[1] > 100 * span[0] else (1, 3) if span[1] > 12 * span[0] else (1, 2, 5)

@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 from ..optics.compiled import inlined
+
+intrinsic: Any = extending.intrinsic  # its stubs have one argument too many
 
 LANES = 16
 SAMPLE = 2 * LANES  # values in one sample

@@ -32,7 +32,7 @@ from ..report.style import COLOURS, embedded, key, logarithmic, panels, save
 from ..searching.bank.templates import SHAPES
 from ..searching.injections.recovery import inject
 from ..searching.region import Region
-from ..searching.survey.division import Division
+from ..searching.survey.segmentation import Segmentation
 from ..searching.survey.settings import Settings
 from ..searching.vetoes.rounds import Searcher
 from ..sky.star import Star
@@ -104,13 +104,13 @@ def _bank_losses(array: str, radii: tuple[int, ...], count: int) -> Iterator[Row
     rng = np.random.default_rng(1)
     tracks = [(rng.uniform(-1200, 1200), rng.uniform(0, 2 * np.pi), rng.uniform(0, np.pi)) for _ in range(count)]
     for shaped in False, True:
-        division = Division(
+        segmentation = Segmentation(
             recording, Settings(None, Region.of("40au", "22km/s..28km/s", "30m..1km", None, 0.97, shaped), slides=0)
         )
-        searcher = Searcher(next(division.chunks(set()))[1])
+        searcher = Searcher(next(segmentation.chunks(set()))[1])
         found_in_noise = searcher.search()
         for radius, (name, shape) in itertools.product(radii, SHAPES.items()):
-            base = Scene.of(division.view, EVENT.replace(radius=radius * u.m))
+            base = Scene.of(segmentation.view, EVENT.replace(radius=radius * u.m))
             scenes = [
                 replace(
                     base.at(impact=b, angle=angle, time=(n + 0.5) * 120 / count),
@@ -120,7 +120,7 @@ def _bank_losses(array: str, radii: tuple[int, ...], count: int) -> Iterator[Row
             ]
             losses = [1 - (row["snr"] or 0) / row["optimal_snr"] for row in inject(searcher, scenes, *found_in_noise)]
             found = {
-                "array": division.view.setup.array.name,
+                "array": segmentation.view.setup.array.name,
                 "radius_m": radius,
                 "shape": name,
                 "bank": "with shapes" if shaped else "round",

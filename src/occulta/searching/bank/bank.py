@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from typing import Final
 
 from ..region import Range
-from .octave import Octave, Recipe
+from .octave import BankConfig, Octave
 
-ALERT: Final = 4.0  # the SNR at which one of 100 scouts fires: about once a second, which costs little
+ALERT: Final = 4.0  # the SNR at which one of 100 coarse templates fires: about once a second, which costs little
 ALERT_PER_DECADE: Final = 0.45  # of their number, which keeps that rate in Gaussian noise
-ALERT_SHARE: Final = 0.8  # of the default threshold: what a scout sees of an event that it does not quite match
+ALERT_SHARE: Final = (
+    0.8  # of the default threshold: what a coarse template sees of an event that it does not quite match
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    recipe: Recipe
+    config: BankConfig
     tempo: Range
     octaves: list[Octave]
 
@@ -22,13 +24,16 @@ class Bank:
         return sum(len(octave.table) for octave in self.octaves)
 
     @property
-    def scouts(self) -> int:
-        return sum(octave.scouts for octave in self.octaves)
+    def coarse(self) -> int:
+        return sum(octave.coarse for octave in self.octaves)
 
     @property
     def alert(self) -> float:
-        """The SNR at which a scout fires. It rises with their number, so that noise fires them about as often."""
-        return ALERT + ALERT_PER_DECADE * max(math.log10(self.scouts / 100), 0)
+        """The SNR at which a coarse template fires.
+
+        It rises with their number, so that noise fires them about as often.
+        """
+        return ALERT + ALERT_PER_DECADE * max(math.log10(self.coarse / 100), 0)
 
     @property
     def threshold(self) -> float:
@@ -38,4 +43,4 @@ class Bank:
     @property
     def cost(self) -> float:
         """Of filtering one sample, in passes over it."""
-        return sum((o.scouts + 10) / 2**o.level for o in self.octaves) * (1 + len(self.recipe.weights) / 12)
+        return sum((o.coarse + 10) / 2**o.level for o in self.octaves) * (1 + len(self.config.weights) / 12)

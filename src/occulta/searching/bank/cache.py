@@ -18,7 +18,7 @@ from ...common.files import atomic
 from ...common.results import Row
 from ...model.view import observe
 from .bank import Bank
-from .octave import Octave, Recipe
+from .octave import BankConfig, Octave
 from .placement import placed, templates_of
 
 FORMAT_VERSION = 1
@@ -26,29 +26,29 @@ _ON_DISK = 300_000_000  # bytes of banks that are kept; the longest unused go fi
 _placing = threading.Lock()
 
 
-def bank(recipe: Recipe) -> Bank:
+def bank(config: BankConfig) -> Bank:
     with _placing:
-        return _bank(recipe)
+        return _bank(config)
 
 
 @lru_cache(maxsize=1)  # stars are searched bank by bank
-def _bank(recipe: Recipe) -> Bank:
+def _bank(config: BankConfig) -> Bank:
     """A cache that cannot be read or written only costs time."""
-    if recipe.setup.subclasses:  # the file's name could not tell when their code has changed
-        return placed(recipe)
+    if config.setup.subclasses:  # the file's name could not tell when their code has changed
+        return placed(config)
     with suppress(OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
-        return _read(path_of(recipe), recipe)
-    made = placed(recipe)
+        return _read(path_of(config), config)
+    made = placed(config)
     with suppress(OSError, RuntimeError, OccultaError):
-        _write(path_of(recipe), made)
+        _write(path_of(config), made)
     return made
 
 
-def path_of(recipe: Recipe) -> Path:
-    """Named for all that shapes a bank: its recipe, the light and the places that follow from it, and the code."""
-    view, package = observe(recipe.setup), Path(__file__).parents[2]
+def path_of(config: BankConfig) -> Path:
+    """Named for all that shapes a bank: its configuration, the light and places that follow from it, and the code."""
+    view, package = observe(config.setup), Path(__file__).parents[2]
     digest = hashlib.sha256(
-        repr((FORMAT_VERSION, __version__, {**vars(recipe), "setup": recipe.setup.to_dict()})).encode()
+        repr((FORMAT_VERSION, __version__, {**vars(config), "setup": config.setup.to_dict()})).encode()
     )
     for values in view.positions, view.wavelength, view.photons:
         digest.update(values.tobytes())
@@ -62,7 +62,7 @@ def path_of(recipe: Recipe) -> Path:
 
 
 def _write(path: Path, made: Bank) -> None:
-    arrays: Row = {"format_version": FORMAT_VERSION, "sizes": [(o.level, o.length, o.scouts) for o in made.octaves]}
+    arrays: Row = {"format_version": FORMAT_VERSION, "sizes": [(o.level, o.length, o.coarse) for o in made.octaves]}
     for n, octave in enumerate(made.octaves):
         arrays |= {
             f"table{n}": octave.table,
@@ -80,14 +80,14 @@ def _write(path: Path, made: Bank) -> None:
             old.unlink()
 
 
-def _read(path: Path, recipe: Recipe) -> Bank:
-    templates, octaves = templates_of(recipe), []
+def _read(path: Path, config: BankConfig) -> Bank:
+    templates, octaves = templates_of(config), []
     with path.open("rb") as file, np.load(file) as stored:
-        for n, (level, length, scouts) in enumerate(stored["sizes"].tolist()):
-            octave = Octave(templates, recipe, level, length)
-            octave.table, octave.scouts, octave.norms = stored[f"table{n}"], scouts, stored[f"norms{n}"]
+        for n, (level, length, coarse) in enumerate(stored["sizes"].tolist()):
+            octave = Octave(templates, config, level, length)
+            octave.table, octave.coarse, octave.norms = stored[f"table{n}"], coarse, stored[f"norms{n}"]
             octave.neighbours = np.split(stored[f"neighbours{n}"], np.cumsum(stored[f"counts{n}"])[:-1])
             octaves.append(octave)
     with suppress(OSError):
         path.touch()
-    return Bank(recipe, recipe.region.tempo(templates.view.star_radius), octaves)
+    return Bank(config, config.region.tempo(templates.view.star_radius), octaves)

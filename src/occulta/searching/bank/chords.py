@@ -49,7 +49,7 @@ class Chords:
 
     def _curves(self, t: Array, across: Array) -> np.ndarray:
         octave = self.octave
-        return octave.templates.along_tracks(t, across, 0 * across, octave.step, octave.length, octave.recipe.exposure)
+        return octave.templates.along_tracks(t, across, 0 * across, octave.step, octave.length, octave.config.exposure)
 
     def _fill(self, template: Array) -> None:
         """The basis curves' weights for one size of body and star, at every rate and chord."""
@@ -97,6 +97,6 @@ _made = weakref.WeakKeyDictionary[Octave, Chords]()  # they go when their bank d
 
 def chords_of(octave: Octave) -> Chords | None:
     """None for a few telescopes, and for shapes, whose curves are not even."""
-    if len(octave.recipe.weights) < MANY_TELESCOPES or octave.recipe.region.shapes:
+    if len(octave.config.weights) < MANY_TELESCOPES or octave.config.region.shapes:
         return None
     return _made.get(octave) or _made.setdefault(octave, Chords(octave))

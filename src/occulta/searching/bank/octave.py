@@ -21,7 +21,7 @@ _CACHED = 15_000_000  # values of rendered curves that an octave keeps
 
 
 @dataclass(frozen=True)
-class Recipe:
+class BankConfig:
     """All that decides a bank, so that any worker can make the same one."""
 
     setup: Setup
@@ -35,31 +35,31 @@ class Recipe:
 @dataclass(eq=False)
 class Octave:
     templates: Templates
-    recipe: Recipe
+    config: BankConfig
     level: int  # its samples are 2**level of the data's
     length: int
     table: Array = field(init=False)
-    scouts: int = field(init=False)  # the first rows of the table
+    coarse: int = field(init=False)  # the first rows of the table
     neighbours: list[np.ndarray] = field(init=False)
-    norms: np.ndarray = field(init=False)  # in the recipe's rough noise
+    norms: np.ndarray = field(init=False)  # in the configuration's rough noise
     _drawn: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def step(self) -> float:
-        return self.recipe.step * 2**self.level
+        return self.config.step * 2**self.level
 
     def render(self, rows: Array) -> np.ndarray:
-        return self.templates.render(rows, self.step, self.length, self.recipe.exposure)
+        return self.templates.render(rows, self.step, self.length, self.config.exposure)
 
     def sketches(self, rows: Array) -> tuple[np.ndarray, np.ndarray]:
         """Short unit vectors whose products are close to the whitened templates' matches; and their norms."""
-        recipe = self.recipe
+        config = self.config
         size = fft.next_fast_len(self.length * 5 // 4 + 4, True)
-        colour = np.interp(fft.rfftfreq(size, self.step), COLOUR_HZ, np.sqrt(recipe.colour)).astype(np.float32)
+        colour = np.interp(fft.rfftfreq(size, self.step), COLOUR_HZ, np.sqrt(config.colour)).astype(np.float32)
         coloured = colour.max() > 1.3 * colour.min()
         width = size // 2 * 2 + 2 if coloured else self.length
         signs = (
-            np.random.default_rng(0).choice([-1, 1], (len(recipe.weights), width)) * np.sqrt(recipe.weights)[:, None]
+            np.random.default_rng(0).choice([-1, 1], (len(config.weights), width)) * np.sqrt(config.weights)[:, None]
         ).astype(np.float32)
 
         def some(part: Array) -> tuple[np.ndarray, np.ndarray]:
@@ -81,15 +81,15 @@ class Octave:
         sketches, norms = zip(*(each if len(parts) > 8 else map)(some, parts), strict=True)
         return np.vstack(sketches), np.concatenate(norms)
 
-    def scouting(self, rows: Array) -> "Octave":
-        """An octave whose scouts are these templates, to run any of them over all the data."""
-        other = Octave(self.templates, self.recipe, self.level, self.length)
-        other.table, other.scouts = rows, len(rows)
+    def with_coarse(self, rows: Array) -> "Octave":
+        """An octave whose coarse templates are these templates, to run any of them over all the data."""
+        other = Octave(self.templates, self.config, self.level, self.length)
+        other.table, other.coarse = rows, len(rows)
         return other
 
     @cached_property
     def block(self) -> int:
-        return 1 << math.ceil(math.log2((3.5 if len(self.recipe.weights) < 10 else 2) * self.length))
+        return 1 << math.ceil(math.log2((3.5 if len(self.config.weights) < 10 else 2) * self.length))
 
     @cached_property
     def _padded(self) -> int:
@@ -107,21 +107,21 @@ class Octave:
         return weights
 
     @cached_property
-    def scout_filters(self) -> tuple[np.ndarray, np.ndarray]:
-        """Their conjugate spectra, shaped (frequency, scout, telescope), and their `powers`."""
-        telescopes = len(self.recipe.weights)
-        spectra = np.empty((self.block // 2 + 1, self.scouts, telescopes), np.complex64)
-        powers = np.empty((self.scouts, telescopes * (self._padded // 2 + 1)), np.float32)
-        for some in np.array_split(np.arange(self.scouts), self.scouts * telescopes // 2000 + 1):  # in little memory
+    def coarse_filters(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their conjugate spectra, shaped (frequency, coarse template, telescope), and their `powers`."""
+        telescopes = len(self.config.weights)
+        spectra = np.empty((self.block // 2 + 1, self.coarse, telescopes), np.complex64)
+        powers = np.empty((self.coarse, telescopes * (self._padded // 2 + 1)), np.float32)
+        for some in np.array_split(np.arange(self.coarse), self.coarse * telescopes // 2000 + 1):  # in little memory
             curves = self.render(self.table[some])
             spectra[:, some] = fft.rfft(curves, self.block).conj().transpose(2, 0, 1)
             powers[some] = self.powers(curves)
         return spectra, powers
 
-    def near(self, scout: int) -> np.ndarray:
-        """The curves of a scout's neighbours, kept while there is room."""
-        if (curves := self._drawn.get(scout)) is None:
-            curves = self.render(self.table[self.neighbours[scout]])
+    def near(self, coarse_index: int) -> np.ndarray:
+        """The curves of a coarse template's neighbours, kept while there is room."""
+        if (curves := self._drawn.get(coarse_index)) is None:
+            curves = self.render(self.table[self.neighbours[coarse_index]])
             if (len(self._drawn) + 1) * curves.size < _CACHED:
-                self._drawn[scout] = curves
+                self._drawn[coarse_index] = curves
         return curves

@@ -1,7 +1,8 @@
 """Templates placed stochastically (Harry, Allen and Sathyaprakash 2009).
 
 Within an octave, templates are placed over one narrow band of crossing rates and then stretched in time to fill
-the others. A sparse subset, the scouts, is run over all the data; the templates near a scout are run where it fires.
+the others. A sparse subset, the coarse templates, is run over all the data; the templates near a coarse template are
+run where it fires.
 """
 
 import math
@@ -14,13 +15,13 @@ from ...common.tables import Array
 from ...model.view import observe
 from ..region import Range
 from .bank import Bank
-from .octave import PER_FEATURE, SKETCH, Octave, Recipe
+from .octave import PER_FEATURE, SKETCH, BankConfig, Octave
 from .templates import FIELDS, LAG, RATE, Templates
 
-SCOUT_MATCH: Final = 0.85  # an event at the threshold then still fires a scout, which takes 0.8 of it
+COARSE_MATCH: Final = 0.85  # an event at the threshold then still fires a coarse template, which takes 0.8 of it
 MISSES: Final = 0.05  # placement ends when this share of random events falls short of the minimal match
-UNSCOUTED: Final = 0.05  # the same for the scouts
-NEIGHBOURS: Final = 800  # of one scout, at most; the farther ones belong to other scouts too
+COARSE_MISSED: Final = 0.05  # the same for the coarse templates
+NEIGHBOURS: Final = 800  # of one coarse template, at most; the farther ones belong to other coarse templates too
 STRETCH: Final = 2**0.25  # the band of rates that is placed; four copies fill an octave
 
 
@@ -29,7 +30,7 @@ _REMEDY = "narrow --distance, --speed or --radius, give the star's position and 
 
 def place(octave: Octave, tempo: Range, stretch: float, seeds: Array, rng: np.random.Generator, room: int) -> Array:
     """Fill the octave. `seeds`, and the rows returned for the next octave's, have rates relative to its top."""
-    match = octave.recipe.region.minimal_match
+    match = octave.config.region.minimal_match
     copies = max(1, math.ceil(math.log(tempo[1] / tempo[0]) / math.log(stretch + 1e-9) - 1e-6))
     undersampled, missed = tempo[1] * octave.step > 1.5 / PER_FEATURE, 1.0
     scale = np.where(np.arange(len(FIELDS)) == RATE, tempo[1], 1.0)
@@ -46,21 +47,21 @@ def place(octave: Octave, tempo: Range, stretch: float, seeds: Array, rng: np.ra
         rows = np.vstack([rows, trials[chosen]])
         kept = np.vstack([kept, sketches[chosen]])
         within("templates in a bank", room + len(rows) * copies, _REMEDY)
-        within("values in a bank", len(rows) * len(octave.recipe.weights) * octave.length / 2, _REMEDY)
+        within("values in a bank", len(rows) * len(octave.config.weights) * octave.length / 2, _REMEDY)
     table = np.tile(rows, (copies, 1))
     table[:, RATE] /= np.repeat(stretch ** np.arange(copies), len(rows))
 
     pool = octave.templates.draw(int(np.clip(len(table), 600, 5000)), tempo, undersampled, rng)
-    scouts = pool[_cover(octave.sketches(pool)[0], min(SCOUT_MATCH, match), UNSCOUTED)]
-    octave.table, octave.scouts = np.vstack([scouts, table]), len(scouts)
+    coarse = pool[_cover(octave.sketches(pool)[0], min(COARSE_MATCH, match), COARSE_MISSED)]
+    octave.table, octave.coarse = np.vstack([coarse, table]), len(coarse)
     sketches, octave.norms = octave.sketches(octave.table)
-    ranks = min(octave.scouts, 3 if len(table) < 10_000 else 2)
+    ranks = min(octave.coarse, 3 if len(table) < 10_000 else 2)
     parts = np.array_split(sketches, len(sketches) // 5000 + 1)
-    owners = np.vstack([np.argpartition(-part @ sketches[: octave.scouts].T, ranks - 1)[:, :ranks] for part in parts])
+    owners = np.vstack([np.argpartition(-part @ sketches[: octave.coarse].T, ranks - 1)[:, :ranks] for part in parts])
     octave.neighbours = []
-    for scout in range(octave.scouts):
-        own = np.union1d(np.flatnonzero(owners.ravel() == scout) // ranks, [scout])
-        octave.neighbours.append(own[np.argsort(-sketches[own] @ sketches[scout])[:NEIGHBOURS]])
+    for coarse_index in range(octave.coarse):
+        own = np.union1d(np.flatnonzero(owners.ravel() == coarse_index) // ranks, [coarse_index])
+        octave.neighbours.append(own[np.argsort(-sketches[own] @ sketches[coarse_index])[:NEIGHBOURS]])
     return rows / scale
 
 
@@ -85,22 +86,22 @@ def _cover(sketches: np.ndarray, match: float, spared: float) -> list[int]:
     return chosen
 
 
-def templates_of(recipe: Recipe) -> Templates:
-    return Templates(observe(recipe.setup), recipe.region, np.array(recipe.weights) / sum(recipe.weights))
+def templates_of(config: BankConfig) -> Templates:
+    return Templates(observe(config.setup), config.region, np.array(config.weights) / sum(config.weights))
 
 
-def placed(recipe: Recipe) -> Bank:
-    templates, rng = templates_of(recipe), np.random.default_rng(0)
-    slow, fast = tempo = recipe.region.tempo(templates.view.star_radius)
+def placed(config: BankConfig) -> Bank:
+    templates, rng = templates_of(config), np.random.default_rng(0)
+    slow, fast = tempo = config.region.tempo(templates.view.star_radius)
     octaves: list[Octave] = []
     seeds, stretch = np.empty((0, len(FIELDS))), min(fast / slow, STRETCH)
     while not octaves or fast > slow * 1.001:
-        level = math.floor(-math.log2(PER_FEATURE * fast * recipe.step) + 1e-6)
+        level = math.floor(-math.log2(PER_FEATURE * fast * config.step) + 1e-6)
         # An event far shorter than a sample has one shape, whatever its speed.
-        band = (slow if level < -6 else max(slow, 0.5 ** (level + 1) / PER_FEATURE / recipe.step), fast)
-        half = templates.half_length(templates.draw(300, band, False, rng)) / recipe.step / 2 ** max(level, 0)
-        octave = Octave(templates, recipe, max(level, 0), 2 * math.ceil(half) + 3)
+        band = (slow if level < -6 else max(slow, 0.5 ** (level + 1) / PER_FEATURE / config.step), fast)
+        half = templates.half_length(templates.draw(300, band, False, rng)) / config.step / 2 ** max(level, 0)
+        octave = Octave(templates, config, max(level, 0), 2 * math.ceil(half) + 3)
         seeds = place(octave, band, stretch, seeds, rng, sum(len(other.table) for other in octaves))
         octaves.append(octave)
         fast = band[0]
-    return Bank(recipe, tempo, octaves)
+    return Bank(config, tempo, octaves)

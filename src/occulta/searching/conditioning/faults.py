@@ -16,17 +16,17 @@ SPIKE_RETURN: Final = 0.3  # of its height: a spike's two neighbours agree so we
 _STEP_QUANTILE = 0.7, 1.466  # of the steps between samples, and its value for a scatter of one
 
 
-def faults(flux: np.ndarray, shares: Array) -> np.ndarray:
+def faults(flux: np.ndarray, fractions: Array) -> np.ndarray:
     """The state of each sample of each telescope, as far as the raw flux shows it."""
     states = np.empty(flux.shape, np.uint8)
-    for row, state, share in zip(flux, states, shares, strict=True):
+    for row, state, fraction in zip(flux, states, fractions, strict=True):
         sparse = slice(None, None, max(1, row.size // 4000))
         steps = np.abs(row[1:][sparse] - row[:-1][sparse])
         steps = steps[np.isfinite(steps)]
         sigma = quantile(steps, _STEP_QUANTILE[0]) / _STEP_QUANTILE[1] if steps.size else 0
         level = median(row[sparse][np.isfinite(row[sparse])]) if sigma else 0
         # An occultation cannot put out the sky, nor give an exact zero in one telescope only.
-        floor = level * (1 - share) / 2 if level * (1 - share) > DROPOUT_SIGMA * sigma else -np.inf
+        floor = level * (1 - fraction) / 2 if level * (1 - fraction) > DROPOUT_SIGMA * sigma else -np.inf
         if not (_suspect(row, np.float32(floor), np.float32(SPIKE_SIGMA * sigma), state) and sigma):
             continue
         out, zero = row < floor, row == 0

@@ -19,22 +19,22 @@ class Step(NamedTuple):
     error: float  # of the place
 
 
-def level_steps(flux: np.ndarray, shares: Array, stated: bool, longest: int) -> list[Step]:
+def level_steps(flux: np.ndarray, fractions: Array, stated: bool, longest: int) -> list[Step]:
     """Those that most telescopes have. Places are in samples."""
     found: list[Step] = []
     for per in {max(1, longest // cells): None for cells in STEP_CELLS}:
-        new = _steps(flux, shares, stated, per)
+        new = _steps(flux, fractions, stated, per)
         found += [one for one in new if all(abs(one.place - other.place) > 2 * one.error for other in found)]
     return sorted(found)
 
 
-def _steps(flux: np.ndarray, shares: Array, stated: bool, per: int) -> list[Step]:
+def _steps(flux: np.ndarray, fractions: Array, stated: bool, per: int) -> list[Step]:
     cells = flux[:, : flux.shape[1] // per * per].reshape(len(flux), -1, per) @ np.full(per, 1 / per, np.float32)
     seen = np.flatnonzero(np.isfinite(cells).any(axis=0))
     if seen.size < 20:
         return []
     ordered = np.sort(cells[:, seen])
-    level = ordered[np.arange(len(flux)), np.isfinite(ordered).sum(axis=1) * 9 // 10 - 1] * shares
+    level = ordered[np.arange(len(flux)), np.isfinite(ordered).sum(axis=1) * 9 // 10 - 1] * fractions
     cells = cells[level > 0][:, seen] / level[level > 0, None]
 
     def across(before: Array, after: Array) -> Array:

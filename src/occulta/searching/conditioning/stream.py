@@ -56,7 +56,7 @@ class Stream:
 
 
 def condition(
-    flux: np.ndarray, state: np.ndarray, share: float, window: int, aside: np.ndarray | None = None
+    flux: np.ndarray, state: np.ndarray, fraction: float, window: int, aside: np.ndarray | None = None
 ) -> Stream:
     """Baseline and noise are measured where the samples are live and not set `aside`."""
     quiet = state == LIVE
@@ -67,7 +67,7 @@ def condition(
         inner = slice(*_recorded(state))
         own, quiet = flux[inner], quiet[inner]
         level = baseline(own if quiet.all() else np.where(quiet, own, np.nan), window)
-        _relative(own, level, np.float32(1 / share), state[inner], change[inner])
+        _relative(own, level, np.float32(1 / fraction), state[inner], change[inner])
         noise = estimate(change[inner], quiet & (state[inner] == LIVE))
     if noise is None:
         state[state == LIVE] = DEAD

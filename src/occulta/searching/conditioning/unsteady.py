@@ -17,7 +17,7 @@ NOISIEST: Final = 10.0  # times the usual variance; such a stretch adds little, 
 _FEWEST_CELLS = 40
 
 
-def trust(stream: Stream, weighted: np.ndarray, expected: float) -> Array | None:
+def drift_correction(stream: Stream, weighted: np.ndarray, expected: float) -> Array | None:
     """One over the noise's variance over the `expected` one, for each sample; None where it does not change."""
     cells = weighted.size // VARIANCE_CELL
     whole = np.flatnonzero((stream.state[: cells * VARIANCE_CELL] == LIVE).reshape(cells, VARIANCE_CELL).all(axis=1))

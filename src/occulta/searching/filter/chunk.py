@@ -11,7 +11,7 @@ from ...model.scene import Scene
 from ...model.setup import Setup
 from ...model.view import View, observe
 from ...recording.channel import Ticks
-from ..bank.octave import Recipe
+from ..bank.octave import BankConfig
 from ..conditioning.masks import Mask
 from ..cuts import Cuts
 from ..plugins import Plugins
@@ -28,8 +28,8 @@ class Target:
 
     setup: Setup  # with its own size and spectrum, and the readouts and clocks
     radius: Range  # angular
-    shares: Array  # of each telescope's baseline
-    other_shares: Array | None  # by the model, where the recording states none
+    fractions: Array  # of each telescope's baseline
+    model_fractions: Array | None  # by the model, where the recording states none
 
     @cached_property
     def view(self) -> View:
@@ -47,7 +47,7 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    recipe: Recipe
+    config: BankConfig
     target: Target
     grid: Ticks
     flux: np.ndarray  # shaped (telescope, sample)

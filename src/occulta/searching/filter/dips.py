@@ -61,7 +61,7 @@ def sharpened(data: Whitened, trigger: Trigger, longest: int) -> Trigger:
     half, present = (last - first) / 2, data.present(first, last - 1)
     match = -data.levels[0][:, first:last].sum(axis=1, dtype=float)
     norm = data.noise.box_by_telescope(last - first)
-    fringes = min(2 * half, NEAR_FRINGES / data.noise.bank.tempo[0] / data.noise.bank.recipe.step)
+    fringes = min(2 * half, NEAR_FRINGES / data.noise.bank.tempo[0] / data.noise.bank.config.step)
     # In red noise a dip's edges hold its SNR, so a hole within it takes none away.
     presence = np.maximum(present.mean(axis=1), present[:, [0, -1]].mean(axis=1))
     return weighed(

@@ -47,7 +47,7 @@ class Trigger:
 
 
 def sized(snr: float, middle: float, octave: Octave, index: int) -> Trigger:
-    row, step = octave.table[index], octave.recipe.step
+    row, step = octave.table[index], octave.config.step
     half = math.hypot(max(row[RHO], row[STAR]), NARROWEST_DIP) / row[RATE] / step
     return Trigger(snr, middle, max(half, 0.5), half + NEAR_FRINGES / row[RATE] / step + 1, octave, index)
 

@@ -14,7 +14,7 @@ from ..bank.octave import Octave
 from ..conditioning.holes import inpainted
 from ..conditioning.shared import SharedNoise
 from ..conditioning.stream import LIVE, NOISY, Stream
-from ..conditioning.unsteady import NOISIEST, trust
+from ..conditioning.unsteady import NOISIEST, drift_correction
 
 SQUARES_CELL = 16
 _STRIDES = range(1, 9)  # through a spectrum, whose finest details are 14 frequencies or more apart
@@ -39,21 +39,21 @@ class Noise:
     clock_errors: Array  # in samples
     shared: SharedNoise | None = None
     bumps: dict[tuple[int, int], tuple[np.ndarray, Array]] = field(default_factory=dict)  # of the smooth rivals
-    _scouts: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    _coarse: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
         return 2 * (self.inverse.shape[1] - 1)
 
-    def scouts(self, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
-        """The factors that turn the scouts' outputs into SNRs, and the noise's `Octave.weights`."""
-        if octave not in self._scouts:
+    def coarse(self, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
+        """The factors that turn the coarse templates' outputs into SNRs, and the noise's `Octave.weights`."""
+        if octave not in self._coarse:
             size = self.size >> octave.level
             stride = max(n for n in _STRIDES if n == 1 or (size % (2 * n) == 0 and size > 8 * n * octave.length))
             lags = fft.irfft(self.inverse[:, : size // 2 + 1 : stride], size // stride)[:, : octave.length]
             weights = octave.weights(lags * 2**octave.level)
-            self._scouts[octave] = 1 / np.sqrt(np.maximum(octave.scout_filters[1] @ weights.ravel(), 1e-30)), weights
-        return self._scouts[octave]
+            self._coarse[octave] = 1 / np.sqrt(np.maximum(octave.coarse_filters[1] @ weights.ravel(), 1e-30)), weights
+        return self._coarse[octave]
 
     @cached_property
     def variances(self) -> np.ndarray:
@@ -83,9 +83,9 @@ class Whitened:
     noise: Noise
     levels: dict[int, np.ndarray]  # shaped (telescope, sample)
     presence: np.ndarray  # the weight of each sample at the slowest level: one as a rule, zero in a hole
-    # A pass of the scouts gives their peaks in the flipped data too, which `flipped` hands on.
-    scouted: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
-    scouted_flipped: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    # A pass of the coarse templates gives their peaks in the flipped data too, which `flipped` hands on.
+    coarse_peaks: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    flipped_peaks: dict[Octave, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @cached_property
     def sums(self) -> Array:
@@ -112,7 +112,7 @@ class Whitened:
 
     def flipped(self) -> "Whitened":
         """With the sign changed, so that a dip is a brightening and a brightening a dip."""
-        return Whitened(self.noise, {k: -rows for k, rows in self.levels.items()}, self.presence, self.scouted_flipped)
+        return Whitened(self.noise, {k: -rows for k, rows in self.levels.items()}, self.presence, self.flipped_peaks)
 
     def aligned(self, offsets: np.ndarray | None) -> "Whitened":
         """With these clock offsets, in samples, taken off the finest level."""
@@ -209,7 +209,7 @@ def whiten(streams: list[Stream], noise: Noise) -> Whitened:
     per, presence = 1 << max(levels), []
     for n, stream in enumerate(streams):
         weight = (stream.state == LIVE).astype(np.float32)
-        if stream.noise and (gain := trust(stream, levels[0][n], float(noise.variances[n]))) is not None:
+        if stream.noise and (gain := drift_correction(stream, levels[0][n], float(noise.variances[n]))) is not None:
             gain[gain < 1 / NOISIEST] = 0
             stream.state[(gain == 0) & (stream.state == LIVE)] = NOISY
             weight *= gain

@@ -45,8 +45,8 @@ def shadow(
         raise OccultaError("shapes are injected up to four Fresnel scales; lower the top of --radius")
     size, impact, far, fast, turn, wide = draw[:6].tolist()
 
-    def between(ends: Range, share: float) -> float:
-        return ends[0] + share * (ends[1] - ends[0])
+    def between(ends: Range, fraction: float) -> float:
+        return ends[0] + fraction * (ends[1] - ends[0])
 
     radius, distance = (
         ends[0] * (ends[1] / ends[0]) ** x for ends, x in ((region.radius, size), (region.distance, far))

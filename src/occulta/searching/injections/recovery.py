@@ -17,7 +17,7 @@ from ...model.scene import Scene
 from ..conditioning.stream import Stream
 from ..filter.scan import triggers
 from ..filter.whitened import Whitened
-from ..significance.census import Hit
+from ..significance.chunk_statistics import Hit
 from ..significance.classes import classes_of
 from ..vetoes.findings import Finding
 from ..vetoes.rounds import Searcher
@@ -44,9 +44,11 @@ def _batches(searcher: Searcher, scenes: Sequence[Scene], rows: list[Row]) -> It
         return np.array([1 / s.noise.at(frequency) if s.noise else 0 * frequency for s in searcher.streams])
 
     for scene in sorted(scenes, key=lambda scene: scene.p.time):
-        where, change = dimming(chunk.target.view, scene, chunk.grid, chunk.recipe.exposure, 1e-3)
-        if chunk.target.other_shares is not None:  # the flux is not in units of the star's light, which is not stated
-            change = change * chunk.target.other_shares[:, None]
+        where, change = dimming(chunk.target.view, scene, chunk.grid, chunk.config.exposure, 1e-3)
+        if (
+            chunk.target.model_fractions is not None
+        ):  # the flux is not in units of the star's light, which is not stated
+            change = change * chunk.target.model_fractions[:, None]
         count = 1 << (2 * change.shape[1] + 64).bit_length()
         power = np.abs(fft.rfft(change, count)) ** 2 * inverse(count)
         snr = math.sqrt((2 * power.sum() - power[:, 0].sum()) / count)

@@ -18,7 +18,7 @@ from ...model.setup import Setup
 from ..survey.journal import open_journal
 from ..survey.request import Request
 from ..survey.result import Search
-from ..survey.run import result_of, tallied
+from ..survey.run import result_of, totalled
 from ..survey.runs import CountedTwice, Ledger, holds
 from ..survey.workers import Workers, workers_at
 from .arrivals import Arrivals
@@ -79,8 +79,8 @@ class Night:
         self.errors = {old: error for old, error in self.errors.items() if set(old).isdisjoint(files)}
         try:
             with open_journal(self.parts.journal(self.asked, stamps), scratch=True) as journal:
-                tally = tallied(files, self.request, workers, journal, whole=True)
-            found = result_of(tally, self.request, provenance(self.request.typed(), files))
+                totals = totalled(files, self.request, workers, journal, whole=True)
+            found = result_of(totals, self.request, provenance(self.request.typed(), files))
             if (replaced := self._replaced(found)) is not None:
                 new = self.parts.keep(self.asked, stamps, found)
                 for old in (one for one in replaced if one.key != new.key):

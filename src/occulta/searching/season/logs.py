@@ -21,8 +21,8 @@ from ...sky.ephemeris import julian_date
 from ..survey.journal import open_journal
 from ..survey.request import RUN_OPTIONS, Request
 from ..survey.result import Search
-from ..survey.run import absolute, result_of, run_task, tallied
-from ..survey.tally import Tally
+from ..survey.run import absolute, result_of, run_task, totalled
+from ..survey.totals import SearchTotals
 from ..survey.workers import Workers
 from .arrivals import Arrivals
 from .parts import Part, Parts, stamps_of, together
@@ -124,7 +124,7 @@ class Season:
                 waiting.append(row)
         return waiting
 
-    def _tallies(self, rows: list[LogRow], workers: Workers) -> Iterator[tuple[LogRow, Tally | OccultaError]]:
+    def _tallies(self, rows: list[LogRow], workers: Workers) -> Iterator[tuple[LogRow, SearchTotals | OccultaError]]:
         paths = [path for row in rows for path in (*row.files, *self.requests[row.run].inputs())]
         if len(rows) > 1 and workers.reach(paths):
             jobs = ((n, (absolute(row.files), self.requests[row.run], _SIBLINGS)) for n, row in enumerate(rows))
@@ -137,7 +137,9 @@ class Season:
             logger.info("run %s", row.run)
             with open_journal(self.parts.journal(self.asked[row.run], stamps_of(row.files)), scratch=True) as journal:
                 try:
-                    found = tallied(row.files, self.requests[row.run], workers, journal, siblings=_SIBLINGS, whole=True)
+                    found = totalled(
+                        row.files, self.requests[row.run], workers, journal, siblings=_SIBLINGS, whole=True
+                    )
                 except OccultaError as error:
                     found = error
             yield row, found

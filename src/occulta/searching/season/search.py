@@ -20,7 +20,7 @@ from ..cuts import Cuts
 from ..survey.journal import open_journal
 from ..survey.request import Request
 from ..survey.result import Search
-from ..survey.run import result_of, tallied
+from ..survey.run import result_of, totalled
 from ..survey.workers import workers_at
 from .logs import Season
 
@@ -129,9 +129,9 @@ def search(
         return season.result(provenance(given, [log]))
     request.check_channels()
     with open_journal(journal) as kept, workers_at(scheduler) as workers:
-        tally = tallied(sources, request, workers, kept, progress)
-    sums = {file["name"]: file["sha256"] for run in tally.recordings for file in run["files"]}
-    return result_of(tally, request, provenance(given) | {"input_sha256": sums})
+        totals = totalled(sources, request, workers, kept, progress)
+    sums = {file["name"]: file["sha256"] for run in totals.recordings for file in run["files"]}
+    return result_of(totals, request, provenance(given) | {"input_sha256": sums})
 
 
 NOT_OF_THE_RESULT = "scheduler", "journal", "progress", "log", "state"

@@ -23,14 +23,14 @@ class Classes:
 
     @cached_property
     def _dip_edges(self) -> Array:
-        shortest = max(2 / self.bank.tempo[1] / self.bank.recipe.step, 1)
+        shortest = max(2 / self.bank.tempo[1] / self.bank.config.step, 1)
         return shortest * DIP_CLASS ** np.arange(1 + max(math.ceil(math.log(self.longest / shortest, DIP_CLASS)), 1))
 
     @cached_property
     def lengths(self) -> Array:
         """Of a typical dip in each, in samples."""
         shadows = [
-            np.median([2 * sized(0, 0, one, n).half for n in range(0, one.scouts, one.scouts // 9 + 1)])
+            np.median([2 * sized(0, 0, one, n).half for n in range(0, one.coarse, one.coarse // 9 + 1)])
             for one in self.bank.octaves
         ]
         return np.r_[shadows, np.minimum(self._dip_edges[:-1] * DIP_CLASS**0.5, self.longest)]

@@ -24,7 +24,7 @@ _RADII = np.geomspace(5, 1e5, 45)
 
 def _bodies(classes: Classes, star_radius: float) -> tuple[Array, Array, np.ndarray, np.ndarray, np.ndarray]:
     """For a grid of bodies: the rate of their shadows, their depths and lengths, and the classes that they fall in."""
-    region, step = classes.bank.recipe.region, classes.bank.recipe.step
+    region, step = classes.bank.config.region, classes.bank.config.step
     middles = (np.arange(9) + 0.5) / 9
     distance = (region.distance[0] * (region.distance[1] / region.distance[0]) ** middles[1::3])[:, None, None]
     speed = (region.speed[0] + (region.speed[1] - region.speed[0]) * middles)[:, None]

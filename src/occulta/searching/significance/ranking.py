@@ -12,7 +12,7 @@ from scipy import special
 
 from ...common.tables import Array
 from ..cuts import Cuts
-from .census import Census, Hit
+from .chunk_statistics import ChunkStatistics, Hit
 from .population import REFERENCE_SNR, SNR_SLOPE
 from .tails import log_tail
 
@@ -34,7 +34,7 @@ _SIGNAL_STEP = 0.1  # to which chunks' signal rates are rounded, in the logarith
 class Ranking:
     """For chunks that share a bank."""
 
-    def __init__(self, chunks: list[Census], cuts: Cuts) -> None:
+    def __init__(self, chunks: list[ChunkStatistics], cuts: Cuts) -> None:
         self.chunks, self.cuts = chunks, cuts
         self.snr = chunks[0].slid_above + np.r_[0, np.geomspace(0.02, 1e7, 400)]
         steady, glitchy, self.reach = map(

@@ -13,7 +13,7 @@ from scipy import special
 
 from ...common.tables import Array
 from ..cuts import Cuts
-from ..filter.gusts import local_variances
+from ..filter.variance import local_variances
 from ..filter.whitened import Whitened
 
 TAIL_FROM: Final = 3.0  # the SNR in one telescope from which values are kept; whitening makes the rest Gaussian

@@ -9,7 +9,7 @@ import numpy as np
 from ...common.results import Row
 from ...common.tables import Array
 from ..records import CONVOLVED, EXTRAPOLATED, NO_SHADOW, SHADOW, SMALL_BODY, UNTOLD, FalseEvent, NullSample, ShadowTest
-from ..significance.census import Census, Hit
+from ..significance.chunk_statistics import ChunkStatistics, Hit
 from ..significance.nulls import TOLD_APART
 from ..significance.population import SNR_SLOPE
 from ..significance.ranking import RANKS, SNRS, Ranking
@@ -25,11 +25,11 @@ from ..significance.shared import (
     WEAK_NAME,
 )
 from ..vetoes.verdict import LOUD, WRONG_SHAPE
-from .division import Division, Key
+from .segmentation import Key, Segmentation
 
 
 def ranked_background(
-    division: Division, results: dict[Key, Row], events: list[Row], flipped: list[Row], others: str
+    segmentation: Segmentation, results: dict[Key, Row], events: list[Row], flipped: list[Row], others: str
 ) -> tuple[Array, Array, list[NullSample]]:
     """The noise events expected above each rank and each SNR, and the null samples. `others` names non-targets.
 
@@ -37,11 +37,13 @@ def ranked_background(
     """
     expected, by_snr, samples = np.zeros(RANKS.size), np.zeros(SNRS.size), []
     live = {key: result["census"]["live_s"] for key, result in results.items()}
-    searched = sum(seconds for key, seconds in live.items() if key[0] < division.targets)
+    searched = sum(seconds for key, seconds in live.items() if key[0] < segmentation.targets)
     watched = sum(live.values()) - searched
-    for stars in division.groups.values():
-        keys = list(itertools.product(stars, division.parts))
-        group = _Group(keys, Ranking([Census.of(results[key]["census"]) for key in keys], division.settings.cuts))
+    for stars in segmentation.groups.values():
+        keys = list(itertools.product(stars, segmentation.parts))
+        group = _Group(
+            keys, Ranking([ChunkStatistics.of(results[key]["census"]) for key in keys], segmentation.settings.cuts)
+        )
         own, flips = ([row for row in rows if row["chunk"] in group.index] for rows in (events, flipped))
         injections = [row for key in keys for row in results[key]["injections"] if "hit" in row]
         for key in keys:
@@ -49,14 +51,14 @@ def ranked_background(
                 row["chunk"] = key
         for row in own + flips + injections:
             group.rank(row)
-        target = np.array([star < division.targets for star, _ in keys], float)
+        target = np.array([star < segmentation.targets for star, _ in keys], float)
         expected += group.ranking.expected(target)
         by_snr += group.ranking.expected_by_snr(target)
-        dips, bumps = ([row for row in rows if row["star"] < division.targets] for rows in (own, flips))
-        samples += group.of_targets(target, dips, bumps, len(division.view) == 1)
-        passed = [row for row in own if row["star"] >= division.targets and not row["reason"]]
+        dips, bumps = ([row for row in rows if row["star"] < segmentation.targets] for rows in (own, flips))
+        samples += group.of_targets(target, dips, bumps, len(segmentation.view) == 1)
+        passed = [row for row in own if row["star"] >= segmentation.targets and not row["reason"]]
         samples.append(
-            group.sample(others, passed, 1 - target, weight=(division.searched_s or searched) / (watched or 1))
+            group.sample(others, passed, 1 - target, weight=(segmentation.searched_s or searched) / (watched or 1))
         )
     return expected, by_snr, [sample for sample in samples if sample.hours]
 

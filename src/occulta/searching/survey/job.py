@@ -13,7 +13,7 @@ from ..conditioning.stream import CANDIDATE, LIVE, REASONS
 from ..filter.chunk import Chunk
 from ..injections.recovery import inject
 from ..records import LARGE_BODY, SMALL_BODY
-from ..significance.census import Hit, census
+from ..significance.chunk_statistics import Hit, chunk_statistics
 from ..significance.classes import classes_of
 from ..significance.nulls import flipped_findings
 from ..vetoes.findings import Finding
@@ -56,7 +56,7 @@ def described(searcher: Searcher, finding: Finding) -> Row:
     return row | {"reason": verdict.reason, "checks": verdict.checks, "untested": verdict.untested}
 
 
-def _tallied(state: np.ndarray) -> np.ndarray:
+def _counted(state: np.ndarray) -> np.ndarray:
     """The samples for each reason. Most are live, so only the others are counted."""
     counts = np.bincount(state[state != LIVE], minlength=len(REASONS))
     counts[LIVE] = state.size - counts.sum()
@@ -68,13 +68,13 @@ def search_chunk(chunk: Chunk) -> Row:
     searcher, core, step = Searcher(chunk), chunk.core, chunk.grid.step
     findings, streams, data = searcher.search()
     state = np.array([stream.state[core] for stream in streams])
-    by_telescope = np.array([_tallied(row) for row in state]) * step
+    by_telescope = np.array([_counted(row) for row in state]) * step
     # A moment is lost when no telescope is live; the time of a candidate is not lost.
     state[state == CANDIDATE] = LIVE
-    overall = _tallied(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0))) * step
+    overall = _counted(np.where(state.min(axis=0) == LIVE, LIVE, state.max(axis=0))) * step
     frequency = np.geomspace(0.05, 0.5 / step, 120)
     flipped = flipped_findings(searcher, findings, streams, data)
-    steps = level_steps(chunk.flux, chunk.target.shares, chunk.target.other_shares is None, chunk.longest)
+    steps = level_steps(chunk.flux, chunk.target.fractions, chunk.target.model_fractions is None, chunk.longest)
     margin = 1 / step  # an event on a boundary may fall either side of it in each chunk, so both keep it
     return plain(
         {
@@ -82,7 +82,7 @@ def search_chunk(chunk: Chunk) -> Row:
                 described(searcher, f) for f in findings if core.start - margin <= f.trigger.middle < core.stop + margin
             ],
             "flipped": [described(searcher, finding) for finding in flipped[0]],
-            "census": vars(census(searcher, findings, data, flipped, float(overall[LIVE]))),
+            "census": vars(chunk_statistics(searcher, findings, data, flipped, float(overall[LIVE]))),
             "steps": [
                 Step(chunk.grid.start + (at - 0.5) * step, size, error * step)
                 for at, size, error in steps
@@ -96,13 +96,16 @@ def search_chunk(chunk: Chunk) -> Row:
                 *(2 * step * s.measured.at(frequency * step) if s.measured else frequency * math.nan for s in streams),
             ],
             "shared": 2 * step * shared.spectrum.at(frequency * step) if (shared := searcher.noise.shared) else None,
-            "bank": [len(searcher.bank), searcher.bank.scouts, searcher.threshold],
+            "bank": [len(searcher.bank), searcher.bank.coarse, searcher.threshold],
         }
     )
 
 
 def compact(result: Row) -> Row:
     """With its long lists as arrays, in a fifth of the memory. A camera's hour has thousands of chunks."""
-    census = result["census"]
-    tails = [(np.array(w), np.array(n), np.array(counts, np.int32).reshape(-1, 3)) for w, n, counts in census["tails"]]
-    return result | {"spectra": np.array(result["spectra"], float), "census": census | {"tails": tails}}
+    chunk_statistics = result["census"]
+    tails = [
+        (np.array(w), np.array(n), np.array(counts, np.int32).reshape(-1, 3))
+        for w, n, counts in chunk_statistics["tails"]
+    ]
+    return result | {"spectra": np.array(result["spectra"], float), "census": chunk_statistics | {"tails": tails}}

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...common.errors import CannotWrite, OccultaError, warn
 from ...common.files import PathLike
 from ...common.results import Row
-from .division import Key
+from .segmentation import Key
 
 FORMAT_VERSION = 1
 

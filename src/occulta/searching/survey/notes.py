@@ -12,25 +12,25 @@ from ..conditioning.steps import STEP_CELLS, Step
 from ..filter.chunk import FREE_CLOCK_S
 from ..records import NO_SHADOW
 from ..vetoes.verdict import CLOCK_FAULT, LOUD, NOT_SHARED
-from .division import LONGEST_SHARE, Division
+from .segmentation import LONGEST_SHARE, Segmentation
 
 CLOCK_REACH_S: Final = 10.0  # within which like dips are sought; loggers' clocks have been seen 5 s apart
 CLOCK_SUSPECTS: Final = 3  # of the loudest rejected events are looked at, since each costs a pass over its seconds
 
 
-def clock_faults(division: Division, events: list[Row]) -> list[str]:
+def clock_faults(segmentation: Segmentation, events: list[Row]) -> list[str]:
     """Events of which every telescope has the like, at other times. Those that were vetoed get that as their reason."""
 
     def rejected(row: Row) -> bool:
         failed = row["reason"] == NOT_SHARED or bool(row["shadow"] and row["shadow"]["verdict"] == NO_SHADOW)
         return failed and not row.get("coincident")  # a cloud reaches the telescopes one by one too
 
-    view = division.view
-    crossing = float(np.abs(view.positions - view.positions[:, None]).max()) / division.region.speed[0]
+    view = segmentation.view
+    crossing = float(np.abs(view.positions - view.positions[:, None]).max()) / segmentation.region.speed[0]
     loud = sorted((row for row in events if row["snr"] >= LOUD and rejected(row)), key=lambda row: -row["snr"])
     for suspect in loud[: CLOCK_SUSPECTS * (len(view) > 1)]:
-        if found := like_dips(division.recording, suspect["star"], suspect["time_s"], CLOCK_REACH_S, crossing):
-            if lone := _spoilt_telescope(division, suspect, found.offsets, crossing):
+        if found := like_dips(segmentation.recording, suspect["star"], suspect["time_s"], CLOCK_REACH_S, crossing):
+            if lone := _spoilt_telescope(segmentation, suspect, found.offsets, crossing):
                 return [
                     f"near {found.time:.3f} s {lone[0]} differs from the other telescopes, which agree: it has a "
                     f"glitch there, or its clock is off by about {lone[1]:.3f} s (try --clock-offset auto)"
@@ -45,24 +45,26 @@ def clock_faults(division: Division, events: list[Row]) -> list[str]:
 
 
 def _spoilt_telescope(
-    division: Division, event: Row, offsets: dict[str, float], crossing: float
+    segmentation: Segmentation, event: Row, offsets: dict[str, float], crossing: float
 ) -> tuple[str, float] | None:
     """The only telescope whose dip seems shifted, and by less than its length. A glitch within a dip does that too."""
     middle = float(np.median(list(offsets.values())))
-    off = [(name, own - middle) for name, own in offsets.items() if abs(own - middle) > crossing + division.grid.step]
-    on_time = dict(zip(division.recording.telescopes, event["telescope_snr"], strict=True))
+    off = [
+        (name, own - middle) for name, own in offsets.items() if abs(own - middle) > crossing + segmentation.grid.step
+    ]
+    on_time = dict(zip(segmentation.recording.telescopes, event["telescope_snr"], strict=True))
     lone = len(offsets) > 2 and len(off) == 1 and abs(off[0][1]) < event["duration_s"] and on_time[off[0][0]] >= LOUD
     return off[0] if lone else None
 
 
-def long_dips(division: Division, star: int, steps: list[Step], events: list[Row]) -> list[str]:
+def long_dips(segmentation: Segmentation, star: int, steps: list[Step], events: list[Row]) -> list[str]:
     """Dips that are longer than `--longest`, or that the recording does not hold whole."""
     longest, cell = (
-        division.longest * division.grid.step,
-        division.grid.step * max(1, division.longest // STEP_CELLS[0]),
+        segmentation.longest * segmentation.grid.step,
+        segmentation.grid.step * max(1, segmentation.longest // STEP_CELLS[0]),
     )
     whole = [row for row in events if row["star"] == star and row["shadow"] and row["shadow"]["verdict"] != NO_SHADOW]
-    start, end = division.recording.span
+    start, end = segmentation.recording.span
     whole = [
         row for row in whole if start + cell < row["time_s"] - row["duration_s"] / 2 < end - cell - row["duration_s"]
     ]
@@ -71,7 +73,7 @@ def long_dips(division: Division, star: int, steps: list[Step], events: list[Row
         for time, size, error in steps
         if all(abs(time - row["time_s"]) > row["duration_s"] / 2 + error for row in whole)
     ]
-    name, notes = f"the light of {division.recording.stars[star]}", []
+    name, notes = f"the light of {segmentation.recording.stars[star]}", []
     while left:
         time, size = left.pop(0)
         back = left.pop(0)[0] if left and 0.5 < -left[0][1] / size < 2 else None
@@ -98,10 +100,10 @@ def long_dips(division: Division, star: int, steps: list[Step], events: list[Row
     return notes
 
 
-def _clock_note(division: Division) -> str | None:
+def _clock_note(segmentation: Segmentation) -> str | None:
     """The offsets that shared noise shows, if the clocks' stated errors do not allow them."""
-    recording = division.recording
-    errors = dict(zip(recording.telescopes, division.view.clock_errors.tolist(), strict=True))
+    recording = segmentation.recording
+    errors = dict(zip(recording.telescopes, segmentation.view.clock_errors.tolist(), strict=True))
     first = recording.telescopes[0]
     lags = {name: own[0] for name, own in shared_lags(recording).items()}
     off = {name: lag for name, lag in lags.items() if not lag.allows(0, math.hypot(errors[first], errors[name]))}
@@ -115,9 +117,9 @@ def _clock_note(division: Division) -> str | None:
     )
 
 
-def instrument_notes(division: Division) -> list[str]:
-    notes = [unstated_roll_off(division.recording, division.view.readouts), _clock_note(division)]
-    if np.isinf(division.view.clock_errors).any() and len(division.view) > 1:
+def instrument_notes(segmentation: Segmentation) -> list[str]:
+    notes = [unstated_roll_off(segmentation.recording, segmentation.view.readouts), _clock_note(segmentation)]
+    if np.isinf(segmentation.view.clock_errors).any() and len(segmentation.view) > 1:
         notes.append(
             f"a search cannot leave clocks free, and takes their error to be {FREE_CLOCK_S:g} s; "
             "see --clock-offset auto"

@@ -15,8 +15,8 @@ from ...model.assumptions import assumed_setup, unstated
 from ...recording.identity import Identity
 from ...recording.leaps import DAY, day_number
 from ...recording.moments import moment
-from .division import Division
 from .request import DEFAULTS, Request
+from .segmentation import Segmentation
 
 _DEEPEST = 3  # folders above or below a result, in which a file that has moved is sought
 
@@ -30,9 +30,9 @@ def files_of(paths: Iterable[str], names: Iterable[str]) -> list[Row]:
     ]
 
 
-def start_of(division: Division) -> float | None:
+def start_of(segmentation: Segmentation) -> float | None:
     """In seconds after 1970. For a file without dates, a stated date with a time of day is that of its first sample."""
-    recording, date = division.recording, division.settings.sky[2]
+    recording, date = segmentation.recording, segmentation.settings.sky[2]
     if recording.date:
         return DAY * day_number(recording.date) + recording.span[0]
     if len(str(date or "")) <= len("2027-01-05"):
@@ -41,31 +41,33 @@ def start_of(division: Division) -> float | None:
     return DAY * day_number(day) + seconds - recording.channels[0].cadence / 2
 
 
-def identity_of(division: Division) -> Identity:
-    return Identity.of(division.recording, division.view.setup.array.name, division.spans, start_of(division))
+def identity_of(segmentation: Segmentation) -> Identity:
+    return Identity.of(
+        segmentation.recording, segmentation.view.setup.array.name, segmentation.spans, start_of(segmentation)
+    )
 
 
-def _assumed(division: Division, request: Request) -> Row:
-    found = assumed_setup(division.recording, division.view.setup)
-    if (guessed := division.target(0).other_shares) is not None:
+def _assumed(segmentation: Segmentation, request: Request) -> Row:
+    found = assumed_setup(segmentation.recording, segmentation.view.setup)
+    if (guessed := segmentation.target(0).model_fractions) is not None:
         found["star_fraction"] = 1.0
-        if division.settings.injections:
-            found["injected_star_fraction"] = float(guessed @ division.view.weights)
+        if segmentation.settings.injections:
+            found["injected_star_fraction"] = float(guessed @ segmentation.view.weights)
     if request.options.get("distance", DEFAULTS["distance"]) == DEFAULTS["distance"]:
         found["distance_au"] = [20.0, 100.0]
-    if not division.settings.speed_given and division.region.speed == division.settings.region.speed:
-        found["speed_km_s"] = [speed / 1e3 for speed in division.region.speed]
+    if not segmentation.settings.speed_given and segmentation.region.speed == segmentation.settings.region.speed:
+        found["speed_km_s"] = [speed / 1e3 for speed in segmentation.region.speed]
     return unstated(found, request.options)
 
 
-def described(division: Division, request: Request, identity: Identity, files: list[Row]) -> Row:
+def described(segmentation: Segmentation, request: Request, identity: Identity, files: list[Row]) -> Row:
     """The run's identity and its whole setup."""
-    setup, start = division.view.setup, identity.start
+    setup, start = segmentation.view.setup, identity.start
     stamp = None if start is None else datetime(1970, 1, 1) + timedelta(seconds=start)
     night = stamp and stamp + timedelta(hours=(setup.array.longitude_deg or 0) / 15 - 12)
-    ra, dec = division.sky
+    ra, dec = segmentation.sky
     return {
-        "run": division.recording.name,
+        "run": segmentation.recording.name,
         "target": request.reading.target,
         "night": night and night.date().isoformat(),
         "start_utc": stamp and stamp.isoformat(timespec="milliseconds"),
@@ -76,10 +78,10 @@ def described(division: Division, request: Request, identity: Identity, files: l
         "identity": identity,
         "options": request.typed(),
         "setup": None if setup.subclasses else setup.to_dict(),
-        "cuts": asdict(division.settings.cuts),
-        "assumed": _assumed(division, request),
-        "radius_m": division.region.radius,
-        "injections": division.settings.injections,
+        "cuts": asdict(segmentation.settings.cuts),
+        "assumed": _assumed(segmentation, request),
+        "radius_m": segmentation.region.radius,
+        "injections": segmentation.settings.injections,
     }
 
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from ...common.results import Row
 from ..vetoes.verdict import LOUD
-from .division import Division, Key
+from .segmentation import Key, Segmentation
 
 ONE_STAR_ALONE: Final = 0.1  # of the disturbances that reach all telescopes are taken to spare the other stars
 
 
-def witnessed(division: Division, results: dict[Key, Row], events: list[Row]) -> None:
+def witnessed(segmentation: Segmentation, results: dict[Key, Row], events: list[Row]) -> None:
     """Raise the odds of events that another light curve had the noise to show, at the same depth, with a loud SNR."""
     for row in events:
-        if row["reason"] or row["log10_odds"] is None or row["star"] >= division.targets:
+        if row["reason"] or row["log10_odds"] is None or row["star"] >= segmentation.targets:
             continue
 
         def sensitivity(star: int, row: Row = row) -> float:
@@ -26,5 +26,5 @@ def witnessed(division: Division, results: dict[Key, Row], events: list[Row]) ->
             return float(np.nansum(1 / power)) * (gaps < ONE_STAR_ALONE)
 
         needed = sensitivity(row["star"]) * (LOUD / row["snr"]) ** 2
-        if any(sensitivity(star) > needed for star in range(len(division.recording.stars)) if star != row["star"]):
+        if any(sensitivity(star) > needed for star in range(len(segmentation.recording.stars)) if star != row["star"]):
             row |= {"log10_odds": row["log10_odds"] - math.log10(ONE_STAR_ALONE), "witnessed": True}

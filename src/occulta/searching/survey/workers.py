@@ -18,8 +18,8 @@ from ..bank.cache import bank
 from ..bank.chords import MANY_TELESCOPES
 from ..filter.chunk import Chunk
 from .cluster import Cluster
-from .division import Division, Key
 from .job import search_chunk
+from .segmentation import Key, Segmentation
 
 MANY_CHUNKS: Final = 24  # from which processes make up for the time that they take to start
 
@@ -48,7 +48,7 @@ def _logged(item: tuple[Key, Chunk]) -> tuple[Key, Row, list[logging.LogRecord]]
 
 def _in_processes(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
     """The first chunk is searched here, so that the workers inherit the kernels. Each bank is placed here too."""
-    source = (item for item in chunks if bank(item[1].recipe))
+    source = (item for item in chunks if bank(item[1].config))
     yield from ((key, search_chunk(chunk)) for key, chunk in itertools.islice(source, 1))
     for key, result, records in forked(_logged, source):
         for record in records:
@@ -60,12 +60,12 @@ def _in_processes(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Ro
 class Workers:
     cluster: Cluster | None = None
 
-    def chunks(self, division: Division, done: set[Key], thorough: bool) -> Iterator[tuple[Key, Row]]:
+    def chunks(self, segmentation: Segmentation, done: set[Key], thorough: bool) -> Iterator[tuple[Key, Row]]:
         """All that are not `done`. A large array's chunks are mostly FFTs, and its bank is large, so threads suit it.
         A user's plug-ins stay in the user's process."""
-        chunks, plugins = division.chunks(done, thorough), division.settings.plugins
+        chunks, plugins = segmentation.chunks(done, thorough), segmentation.settings.plugins
         if self.cluster is None:
-            many = len(division) - len(done) > MANY_CHUNKS and len(division.view) < MANY_TELESCOPES
+            many = len(segmentation) - len(done) > MANY_CHUNKS and len(segmentation.view) < MANY_TELESCOPES
             own = plugins.vetoes or plugins.disturbances
             return _in_processes(chunks) if many and not own and can_fork() else _locally(chunks)
         return self.cluster.run(search_chunk, ((key, (chunk,)) for key, chunk in chunks))

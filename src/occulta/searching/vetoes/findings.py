@@ -31,7 +31,7 @@ class Finding(NamedTuple):
 
 def span_of(made: Bank, view: View, trigger: Trigger, verdict: Verdict) -> tuple[int, int]:
     """The samples beyond which nothing of an event is left."""
-    step = made.recipe.step
+    step = made.config.step
     if trigger.octave and verdict.reason is None:
         row = trigger.octave.table[trigger.index]
         fringes = min(

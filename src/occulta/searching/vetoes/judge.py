@@ -25,14 +25,14 @@ _NONE_FITS = "no shadow of these distances and speeds fits"
 
 def judge(data: Whitened, trigger: Trigger, chunk: Chunk) -> Verdict:
     """The vetoes that need no fit. They act alike on the data, on time slides and on injections."""
-    cuts, longest, other_shares = chunk.cuts, chunk.longest, chunk.target.other_shares
+    cuts, longest, model_fractions = chunk.cuts, chunk.longest, chunk.target.model_fractions
     if trigger.offsets is not None:  # the rivals get the same clocks, at no charge
         data, trigger = data.aligned(trigger.offsets), replace(trigger, snr=trigger.snr + trigger.penalty)
     assert trigger.match is not None and trigger.norm is not None
     bank, square = data.noise.bank, trigger.snr**2
     unshared, telescope, scatter = unshared_depth(trigger.match, trigger.norm, cuts)
-    if unshared and other_shares is not None:
-        unshared = unshared_depth(trigger.match * other_shares, trigger.norm * other_shares**2, cuts)[0]
+    if unshared and model_fractions is not None:
+        unshared = unshared_depth(trigger.match * model_fractions, trigger.norm * model_fractions**2, cuts)[0]
     (bright, *flash), (smooth, *dip) = smooth_rivals(data, trigger, longest)
     checks = {"telescope_chi2": scatter, "brightening_snr": bright, "smooth_dip_snr": smooth}
 
@@ -44,17 +44,21 @@ def judge(data: Whitened, trigger: Trigger, chunk: Chunk) -> Verdict:
         span = around(*(flash if bright > smooth else dip)) if max(bright, smooth) > SAME_BUMP * trigger.snr else None
         return Verdict(NOT_SHARED, span, telescope, checks=checks)
     width = (flash if bright > smooth else dip)[1]
-    slow = width > max(cuts.slow_edge / bank.tempo[0] / bank.recipe.step, 4)
+    slow = width > max(cuts.slow_edge / bank.tempo[0] / bank.config.step, 4)
     if bright > trigger.snr and bright > smooth:
         return Verdict(BRIGHTENING, around(*flash), slow=slow, checks=checks)
     # The telescopes of a wide array enter a large shadow one by one, which rounds its edges too.
-    spread = np.abs(bank.octaves[0].templates.centred).max() / bank.recipe.region.speed[0] / bank.recipe.step
+    spread = np.abs(bank.octaves[0].templates.centred).max() / bank.config.region.speed[0] / bank.config.step
     comparable = slow or trigger.octave or dip[1] > 2 * spread
     factor, margin = (cuts.slow_ratio, SLOW_CHI2) if slow else (cuts.smooth_ratio, cuts.fringe_chi2)
     if comparable and smooth**2 > factor * square + margin:
         return Verdict(f"{WRONG_SHAPE}: a smooth dip without fringes or edges", around(*dip), slow=slow, checks=checks)
     match, norm = trigger.match.sum(), trigger.norm.sum()
-    if trigger.octave is None and other_shares is None and match > cuts.deepest * norm + DEPTH_SIGMA * math.sqrt(norm):
+    if (
+        trigger.octave is None
+        and model_fractions is None
+        and match > cuts.deepest * norm + DEPTH_SIGMA * math.sqrt(norm)
+    ):
         return Verdict(f"{WRONG_SHAPE}: deeper than the star's own light", checks=checks)
     return Verdict(checks=checks)
 

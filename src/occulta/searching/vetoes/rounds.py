@@ -41,10 +41,10 @@ def _gain(readout: Readout, count: int, step: float) -> np.ndarray:
 
 class Searcher:
     def __init__(self, chunk: Chunk) -> None:
-        self.chunk, self.bank = chunk, bank(chunk.recipe)
+        self.chunk, self.bank = chunk, bank(chunk.config)
         self.effort = Effort()  # of the shadow test
         self.threshold = chunk.threshold or self.bank.threshold
-        self._condition(fill(faults(chunk.flux, chunk.target.shares), chunk.masks, chunk.grid), [])
+        self._condition(fill(faults(chunk.flux, chunk.target.fractions), chunk.masks, chunk.grid), [])
 
     def _condition(self, state: np.ndarray, findings: list[Finding]) -> None:
         chunk = self.chunk
@@ -55,8 +55,8 @@ class Searcher:
             margin = (last - first) // 4 if (last - first) * chunk.grid.step < 8 else 0
             aside[slice(None) if telescope is None else telescope, max(first - margin, 0) : last + margin] = True
         self.streams = [
-            condition(flux, own, share, BASELINE_WINDOW * chunk.longest, mask)
-            for flux, own, share, mask in zip(chunk.flux, state, chunk.target.shares, aside, strict=True)
+            condition(flux, own, fraction, BASELINE_WINDOW * chunk.longest, mask)
+            for flux, own, fraction, mask in zip(chunk.flux, state, chunk.target.fractions, aside, strict=True)
         ]
         self.streams, shared = with_shared_noise(self.streams, aside)
         if any(readouts := chunk.target.view.readouts):

@@ -53,7 +53,7 @@ def _crossing(data: Whitened, trigger: Trigger) -> float:
     """Samples in a Fresnel scale."""
     bank = data.noise.bank
     rate = trigger.octave.table[trigger.index, templates.RATE] if trigger.octave else math.sqrt(math.prod(bank.tempo))
-    return float(1 / bank.recipe.step / rate)
+    return float(1 / bank.config.step / rate)
 
 
 def _light(recorded: Sequence[Stream], first: int, last: int) -> float:
@@ -67,13 +67,13 @@ def _light(recorded: Sequence[Stream], first: int, last: int) -> float:
 def _gains(trigger: Trigger, chunk: Chunk) -> np.ndarray:
     """Where no flux fractions are stated, the model's if the telescopes' depths follow those better than equal ones."""
     assert trigger.match is not None and trigger.norm is not None
-    match, norm, guessed = trigger.match, trigger.norm, chunk.target.other_shares
+    match, norm, guessed = trigger.match, trigger.norm, chunk.target.model_fractions
     choices = [np.ones(match.size), *([] if guessed is None else [guessed / guessed.max()])]
     return max(choices, key=lambda gains: match @ gains / math.sqrt(norm @ gains**2 + 1e-30))
 
 
 def _priors(chunk: Chunk, light: float) -> dict[str, Prior | float]:
-    region, cuts, guessed = chunk.recipe.region, chunk.cuts, chunk.target.other_shares
+    region, cuts, guessed = chunk.config.region, chunk.cuts, chunk.target.model_fractions
     least = 1 - cuts.fraction_error if guessed is None else GUESSED_FRACTION * float(guessed.min())
     low, high = (radius / MICROARCSECOND for radius in chunk.target.radius)
     near, far = region.distance[0] / cuts.distance_margin, region.distance[1] * cuts.distance_margin
@@ -88,7 +88,7 @@ def _priors(chunk: Chunk, light: float) -> dict[str, Prior | float]:
 def _template(trigger: Trigger, chunk: Chunk, fraction: float, largest: float) -> Values:
     """A template's depth is free. Here it is that of a smaller body, or of a fainter star, down to the `largest`."""
     assert trigger.octave is not None
-    row, speeds = trigger.octave.table[trigger.index], chunk.recipe.region.speed
+    row, speeds = trigger.octave.table[trigger.index], chunk.config.region.speed
     speed = float(np.clip(row[templates.RATE] * row[templates.SCALE], *speeds))
     scale, angle = speed / row[templates.RATE], row[templates.ANGLE]
     middle = (chunk.target.view.positions @ trigger.octave.templates.weights) * np.exp(-1j * angle)
@@ -136,7 +136,7 @@ def _traces(streams: Sequence[Stream], data: Whitened, trigger: Trigger, chunk: 
             change -= median(beside)
         traces[n] = Trace(
             view.setup.array.names[n], (tick - trigger.middle) * step, np.zeros(tick.size), tick, change,
-            np.full(tick.size, calm[n] ** -0.5), step, chunk.recipe.exposure, view.readouts[n], slice(0, tick.size),
+            np.full(tick.size, calm[n] ** -0.5), step, chunk.config.exposure, view.readouts[n], slice(0, tick.size),
         )  # fmt: skip
     return traces
 
@@ -151,7 +151,7 @@ def event_of(
     """`recorded` are the streams before any cloud was subtracted. None if no telescope has data there."""
     assert trigger.match is not None and trigger.norm is not None
     view, step, crossing = chunk.target.view, chunk.grid.step, _crossing(data, trigger)
-    spread = np.abs(view.positions - view.positions.mean()).max() / chunk.recipe.region.speed[0] / step
+    spread = np.abs(view.positions - view.positions.mean()).max() / chunk.config.region.speed[0] / step
     half = trigger.half + min(trigger.half, 10 * crossing) + TESTED_REACH * crossing + spread + _FEWEST
     half = math.ceil(half + CLOCK_SIGMAS * data.noise.clock_errors.max())
     if not (traces := _traces(streams, data, trigger, chunk, half)):

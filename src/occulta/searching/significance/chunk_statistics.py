@@ -27,12 +27,12 @@ class Hit(NamedTuple):
 
     @classmethod
     def of(cls, trigger: Trigger, classes: Classes) -> "Hit":
-        duration = 2 * trigger.half * classes.bank.recipe.step
+        duration = 2 * trigger.half * classes.bank.config.step
         return cls(trigger.snr, classes.of(trigger), trigger.presence, duration, trigger.local_snr)
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class ChunkStatistics:
     live_s: float
     durations: list[float]  # of each class's dips
     log_signal: list[float]
@@ -50,16 +50,16 @@ class Census:
         return [hit.kind for hits, above in samples for hit in hits if hit.local_snr >= above]
 
     @classmethod
-    def of(cls, stored: Row) -> "Census":
+    def of(cls, stored: Row) -> "ChunkStatistics":
         """From JSON's types."""
         kinds: Row = {"tails": Tail, "slid": Hit, "flipped": Hit}
         typed: Row = {name: [kind(*row) for row in stored[name]] for name, kind in kinds.items()}
         return cls(**stored | typed)
 
 
-def census(
+def chunk_statistics(
     searcher: Searcher, findings: list[Finding], data: Whitened, flipped: tuple[list[Finding], float], live_s: float
-) -> Census:
+) -> ChunkStatistics:
     chunk, classes = searcher.chunk, classes_of(searcher.bank, searcher.chunk.longest)
     data = with_glitches(searcher, findings, data).independent()
     live = data.present(chunk.core.start, chunk.core.stop - 1).clip(0, 1).mean(axis=1)
@@ -74,7 +74,7 @@ def census(
             snr = trigger.match[telescope] / math.sqrt(trigger.norm[telescope])
             tails[classes.of(trigger)].counts.append((telescope, int(snr / TAIL_BIN), 1))
     slid, slides = slid_triggers(searcher, data)
-    return Census(
+    return ChunkStatistics(
         live_s,
         (classes.lengths * chunk.grid.step).tolist(),
         log_signal_rates(classes, searcher.noise, sum(chunk.target.radius) / 2).tolist(),

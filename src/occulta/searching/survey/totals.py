@@ -24,10 +24,10 @@ from ..vetoes.crossings import name_crossings
 from ..vetoes.other_stars import veto_coincident, veto_echoes
 from ..vetoes.verdict import BRIGHTENING, ECHO
 from .backgrounds import ranked_background
-from .division import Division, Key
 from .notes import clock_faults, instrument_notes, long_dips
 from .review import forecast_noise, keep_excerpts, trim_excerpts
 from .runs import CountedTwice, Ledger, holds, start_of, unused
+from .segmentation import Key, Segmentation
 from .witnesses import witnessed
 
 DEEPEST_RATE: Final = 3  # copies of the data, to whose depth a rate by SNR is given however few the slides
@@ -37,7 +37,7 @@ _NOTED = 5  # long dips of each recording that get a note
 
 
 @dataclass
-class Tally:
+class SearchTotals:
     events: list[Row] = field(default_factory=list)
     slid: list[float] = field(default_factory=list)  # SNRs
     slid_s: float = 0.0
@@ -63,7 +63,7 @@ class Tally:
             return False
         return True
 
-    def merge(self, other: "Tally") -> None:
+    def merge(self, other: "SearchTotals") -> None:
         """With that of one more run, from a worker."""
         if not all(map(self.is_new, other.recordings)):
             return
@@ -77,12 +77,15 @@ class Tally:
         for name in "slid", "slid_s", "own_tail", "expected", "by_snr", "seconds", "injections", "recordings", "notes":
             setattr(self, name, getattr(self, name) + getattr(other, name))
 
-    def add(self, division: Division, results: dict[Key, Row], run: Row) -> None:
-        recording, own = division.recording, [results[key] for key in sorted(results) if key[0] < division.targets]
+    def add(self, segmentation: Segmentation, results: dict[Key, Row], run: Row) -> None:
+        recording, own = (
+            segmentation.recording,
+            [results[key] for key in sorted(results) if key[0] < segmentation.targets],
+        )
         slid, slid_s = _slid(results)
-        events, flipped = _events(division, results, slid, slid_s)
+        events, flipped = _events(segmentation, results, slid, slid_s)
         expected, by_snr, samples = ranked_background(
-            division, results, events, flipped, COMPARISON_NAME if own else DARK_NAME
+            segmentation, results, events, flipped, COMPARISON_NAME if own else DARK_NAME
         )
         self.expected += expected
         self.by_snr += by_snr
@@ -90,55 +93,58 @@ class Tally:
         if not own:
             return
         name_crossings(recording, events)
-        witnessed(division, results, events)
-        events = [row for row in events if row["star"] < division.targets]
-        self._note(division, results, events)
+        witnessed(segmentation, results, events)
+        events = [row for row in events if row["star"] < segmentation.targets]
+        self._note(segmentation, results, events)
         self.ledger.add(run)
         run |= {"run": unused(run["run"], {one["run"] for one in self.recordings})}
-        self._list(division, events, run)
-        keep_excerpts(division, events, self.curves)
+        self._list(segmentation, events, run)
+        keep_excerpts(segmentation, events, self.curves)
         self.slid += slid[slid >= own[0]["bank"][2]].tolist()
         self.slid_s += slid_s
         if len(recording.channels) == 1:
-            self.own_tail += [row["snr"] for row in flipped if not row["reason"] and row["star"] < division.targets]
+            self.own_tail += [row["snr"] for row in flipped if not row["reason"] and row["star"] < segmentation.targets]
         self.methods.add(SLIDES_NAME if len(recording.channels) > 1 else OWN_TAILS)
-        seconds = np.sum([result["seconds"] for result in own], axis=0) + division.skipped * division.targets
+        seconds = np.sum([result["seconds"] for result in own], axis=0) + segmentation.skipped * segmentation.targets
         self.seconds += seconds
         for row in (row for result in own for row in result["injections"]):
             p = Parameters(*(row[key] * unit for key, unit in THEORIST.items()))
-            swept = swept_deg2(division.view, p, division.seconds * division.targets) / division.settings.injections
+            swept = (
+                swept_deg2(segmentation.view, p, segmentation.seconds * segmentation.targets)
+                / segmentation.settings.injections
+            )
             self.injections.append(row | {"swept_deg2": swept, "run": run["run"]})
-        slow = [one.counted([row["time_s"] for row in events], division.spans) for one in division.excursions]
+        slow = [one.counted([row["time_s"] for row in events], segmentation.spans) for one in segmentation.excursions]
         time = {"live_s": seconds[LIVE], "lost_s": lost(seconds), "auxiliary": slow}
-        self.recordings.append(described := _described(division, own) | run | time)
-        stars = [star for star, _ in sorted(results) if star < division.targets][:200]
-        forecasts = forecast_noise(division, stars, described["frequency_hz"])
+        self.recordings.append(described := _described(segmentation, own) | run | time)
+        stars = [star for star, _ in sorted(results) if star < segmentation.targets][:200]
+        forecasts = forecast_noise(segmentation, stars, described["frequency_hz"])
         for telescope, forecast in zip(described["telescopes"], forecasts, strict=True):
             telescope["forecast_per_hz"] = forecast
 
-    def _note(self, division: Division, results: dict[Key, Row], events: list[Row]) -> None:
+    def _note(self, segmentation: Segmentation, results: dict[Key, Row], events: list[Row]) -> None:
         steps = [
-            [step for part in division.parts for step in results[star, part]["steps"]]
-            for star in range(division.targets)
+            [step for part in segmentation.parts for step in results[star, part]["steps"]]
+            for star in range(segmentation.targets)
         ]
-        long = [note for star, own in enumerate(steps) if own for note in long_dips(division, star, own, events)]
+        long = [note for star, own in enumerate(steps) if own for note in long_dips(segmentation, star, own, events)]
         for note in [
-            *instrument_notes(division),
-            *(long[:_NOTED] or clock_faults(division, events)),
+            *instrument_notes(segmentation),
+            *(long[:_NOTED] or clock_faults(segmentation, events)),
         ]:  # shared edges clear the clocks
-            self.notes.append(f"{division.recording.name}: {note}")
+            self.notes.append(f"{segmentation.recording.name}: {note}")
             warn(self.notes[-1])
 
-    def _list(self, division: Division, events: list[Row], run: Row) -> None:
-        recording, pictured = division.recording, Counter[bool]()
+    def _list(self, segmentation: Segmentation, events: list[Row], run: Row) -> None:
+        recording, pictured = segmentation.recording, Counter[bool]()
         for row in sorted(events, key=lambda row: (bool(row["reason"]), -row["snr"])):
             row["id"] = len(self.events)
             pictured[bool(row["reason"])] += 1
-            if pictured[bool(row["reason"])] <= _PICTURED / division.siblings + 3:
-                self.curves[row["id"]] = _curves(division, row)
+            if pictured[bool(row["reason"])] <= _PICTURED / segmentation.siblings + 3:
+                self.curves[row["id"]] = _curves(segmentation, row)
             row |= {"recording": recording.name, "star": recording.stars[row["star"]]}
             self.events.append(
-                row | {"run": run["run"], "night": run["night"], "time_utc": _utc(division, row["time_s"])}
+                row | {"run": run["run"], "night": run["night"], "time_utc": _utc(segmentation, row["time_s"])}
             )
 
     def rated(self, rows: list[Row], deepen: bool) -> list[Row]:
@@ -179,8 +185,8 @@ class Tally:
         return StarTime(float(self.seconds.sum()), float(self.seconds[LIVE]), lost(self.seconds))
 
 
-def _utc(division: Division, time: float) -> str | None:
-    recording, start = division.recording, start_of(division)
+def _utc(segmentation: Segmentation, time: float) -> str | None:
+    recording, start = segmentation.recording, start_of(segmentation)
     if recording.date or start is None:
         return recording.utc(time)
     day, seconds = divmod(start, DAY)
@@ -195,11 +201,11 @@ def _slid(results: dict[Key, Row]) -> tuple[Array, float]:
     )
 
 
-def untested(division: Division, results: dict[Key, Row]) -> set[Key]:
+def untested(segmentation: Segmentation, results: dict[Key, Row]) -> set[Key]:
     """The chunks with events that are owed the shadow test, and that no other star vetoes."""
     if not any(row["untested"] for result in results.values() for row in result["events"] + result["flipped"]):
         return set()
-    events, flipped = _events(division, results, *_slid(results))
+    events, flipped = _events(segmentation, results, *_slid(results))
     return {
         row["chunk"]
         for row in events + flipped
@@ -207,12 +213,14 @@ def untested(division: Division, results: dict[Key, Row]) -> set[Key]:
     }
 
 
-def _events(division: Division, results: dict[Key, Row], slid: Array, slid_s: float) -> tuple[list[Row], list[Row]]:
+def _events(
+    segmentation: Segmentation, results: dict[Key, Row], slid: Array, slid_s: float
+) -> tuple[list[Row], list[Row]]:
     """Those of the data and of the flipped data, after the vetoes that compare stars."""
-    stars = len(division.recording.stars)
-    events = [row for star in range(stars) for row in _distinct(division, results, star)]
+    stars = len(segmentation.recording.stars)
+    events = [row for star in range(stars) for row in _distinct(segmentation, results, star)]
     flipped = [row | {"star": key[0], "chunk": key} for key in sorted(results) for row in results[key]["flipped"]]
-    veto_echoes(division.recording, events + flipped, events)
+    veto_echoes(segmentation.recording, events + flipped, events)
     flashes = [row for row in events if row["reason"] == BRIGHTENING]
     for rows in events, flipped + flashes:
         veto_coincident(
@@ -220,29 +228,30 @@ def _events(division: Division, results: dict[Key, Row], slid: Array, slid_s: fl
             slid,
             slid_s,
             stars,
-            division.settings.cuts.coincidence_chance,
+            segmentation.settings.cuts.coincidence_chance,
         )
     return events, flipped
 
 
-def _described(division: Division, results: list[Row]) -> Row:
-    recording = division.recording
+def _described(segmentation: Segmentation, results: list[Row]) -> Row:
+    recording = segmentation.recording
     spectra = np.array([result["spectra"] for result in results[:200]], dtype=float)
     spectra = np.ma.median(np.ma.masked_invalid(spectra), axis=0).filled(np.nan)
     by_telescope = (
-        np.sum([result["telescope_seconds"] for result in results], axis=0) + division.skipped * division.targets
+        np.sum([result["telescope_seconds"] for result in results], axis=0)
+        + segmentation.skipped * segmentation.targets
     )
     shared = [result["shared"] or 0 * spectra[0] for result in results[:200]]
     return {
         "recording": recording.name,
         "sources": recording.sources,
-        "stars": division.targets,
-        "step_s": division.grid.step,
-        "speed_km_s": [speed / 1e3 for speed in division.region.speed],
-        "angle_deg": np.degrees(division.region.angle),
-        "distance_au": [distance / AU for distance in division.region.distance],
+        "stars": segmentation.targets,
+        "step_s": segmentation.grid.step,
+        "speed_km_s": [speed / 1e3 for speed in segmentation.region.speed],
+        "angle_deg": np.degrees(segmentation.region.angle),
+        "distance_au": [distance / AU for distance in segmentation.region.distance],
         **dict(zip(("templates", "scouts", "threshold_snr"), results[0]["bank"], strict=True)),
-        "banks": len(division.groups),
+        "banks": len(segmentation.groups),
         "clocks": recording.clocks,
         "camera": recording.camera and {key: value for key, value in recording.camera.items() if key != "leaks"},
         "frequency_hz": spectra[0],
@@ -262,12 +271,14 @@ def lost(seconds: np.ndarray) -> dict[str, float]:
     }
 
 
-def _distinct(division: Division, results: dict[Key, Row], star: int) -> list[Row]:
+def _distinct(segmentation: Segmentation, results: dict[Key, Row], star: int) -> list[Row]:
     """One star's events. Of two that neighbouring chunks saw at their boundary, the stronger is kept."""
-    parts = {part: results[star, part]["events"] for part in division.parts}
+    parts = {part: results[star, part]["events"] for part in segmentation.parts}
     kept = []
     for part, rows in parts.items():
-        first, last = (division.grid.start + (n * division.length - 0.5) * division.grid.step for n in (part, part + 1))
+        first, last = (
+            segmentation.grid.start + (n * segmentation.length - 0.5) * segmentation.grid.step for n in (part, part + 1)
+        )
         others = [other for n in (part - 1, part + 1) for other in parts.get(n, ())]
         for row in rows:
             twins = [o for o in others if abs(o["time_s"] - row["time_s"]) < o["duration_s"] + row["duration_s"]]
@@ -276,13 +287,17 @@ def _distinct(division: Division, results: dict[Key, Row], star: int) -> list[Ro
     return kept
 
 
-def _curves(division: Division, row: Row) -> Row:
+def _curves(segmentation: Segmentation, row: Row) -> Row:
     """Up to eight telescopes' flux around an event, in about 160 bins."""
-    half = max(4 * row["duration_s"], 12 * division.grid.step)
-    cadence = division.grid.step
+    half = max(4 * row["duration_s"], 12 * segmentation.grid.step)
+    cadence = segmentation.grid.step
     step = cadence * max(1, round(2 * half / 160 / cadence))
-    first = division.grid.start - cadence / 2 + cadence * round((row["time_s"] - half - division.grid.start) / cadence)
+    first = (
+        segmentation.grid.start
+        - cadence / 2
+        + cadence * round((row["time_s"] - half - segmentation.grid.start) / cadence)
+    )
     grid = Ticks(first + step / 2, step, round(2 * half / step) + 1)
-    channels = division.recording.channels
+    channels = segmentation.recording.channels
     strongest = sorted(np.argsort(row["telescope_snr"])[::-1][:8])
     return {"time_s": grid[:], "flux": {channels[n].name: channels[n].regular(row["star"], grid) for n in strongest}}

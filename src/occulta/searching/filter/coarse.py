@@ -1,4 +1,4 @@
-"""Scouts, run over all the data by FFT, and their neighbours where they fire."""
+"""Coarse templates, run over all the data by FFT, and their neighbours where they fire."""
 
 from typing import Final
 
@@ -14,7 +14,7 @@ from .clocks import LOOSE_CLOCK, alignments
 from .trigger import Trigger, peaks, sized, weighed
 from .whitened import Whitened
 
-SHIFTS: Final = 4  # samples to either side of a scout's peak; a neighbour's lies within half a Fresnel scale
+SHIFTS: Final = 4  # samples to either side of a coarse template's peak; a neighbour's lies within half a Fresnel scale
 HOPEFUL: Final = 0.88  # of the threshold, that a rough SNR must reach; rough norms are good to a few per cent
 SHORTLIST: Final = 8  # neighbours, chosen by rough norms, that get exact ones
 
@@ -26,20 +26,20 @@ def _blocks(rows: np.ndarray, octave: Octave) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(padded, octave.block, axis=1)[:, ::hop]
 
 
-def scout_snr(data: Whitened, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
-    """At each sample, the highest SNR of the octave's scouts, and the scout that has it."""
-    if octave in data.scouted:
-        return data.scouted[octave]
-    factors = data.noise.scouts(octave)[0]
-    snr, scout = strongest(data.levels[octave.level], octave.scout_filters[0], factors, octave.length)
-    data.scouted_flipped[octave] = snr[1], scout[1]
-    return snr[0], scout[0]
+def coarse_snr(data: Whitened, octave: Octave) -> tuple[np.ndarray, np.ndarray]:
+    """At each sample, the highest SNR of the octave's coarse templates, and which has it."""
+    if octave in data.coarse_peaks:
+        return data.coarse_peaks[octave]
+    factors = data.noise.coarse(octave)[0]
+    snr, coarse_index = strongest(data.levels[octave.level], octave.coarse_filters[0], factors, octave.length)
+    data.flipped_peaks[octave] = snr[1], coarse_index[1]
+    return snr[0], coarse_index[0]
 
 
-def scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
+def coarse_peaks(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
     if (errors := data.noise.clock_errors / 2**octave.level).max() > LOOSE_CLOCK:
-        return _loosely_scouted(data, octave, alert, errors)
-    snr, which = scout_snr(data, octave)
+        return _loose_peaks(data, octave, alert, errors)
+    snr, which = coarse_snr(data, octave)
     high = np.flatnonzero(snr > alert)
     # Runs of high samples are short, so peaks are sought among them alone, with long pauses closed up.
     width = max(octave.length // 6, 1)
@@ -50,13 +50,15 @@ def scouted(data: Whitened, octave: Octave, alert: float) -> list[Trigger]:
     return [sized(float(snr[k]), float(k << octave.level), octave, int(which[k])) for k in places]
 
 
-def _loosely_scouted(data: Whitened, octave: Octave, alert: float, errors: Array) -> list[Trigger]:
+def _loose_peaks(data: Whitened, octave: Octave, alert: float, errors: Array) -> list[Trigger]:
     rows, hop, found = data.levels[octave.level], octave.block - octave.length + 1, []
     spectra = fft.rfft(_blocks(rows, octave))
-    for scout, factor in enumerate(data.noise.scouts(octave)[0]):
-        parts = fft.irfft(spectra * (factor * octave.scout_filters[0][:, scout].T[:, None]), octave.block)[..., :hop]
+    for coarse_index, factor in enumerate(data.noise.coarse(octave)[0]):
+        parts = fft.irfft(spectra * (factor * octave.coarse_filters[0][:, coarse_index].T[:, None]), octave.block)[
+            ..., :hop
+        ]
         for one in alignments(parts.reshape(len(rows), -1)[:, : rows.shape[1]], errors, alert, octave.length // 6):
-            found.append(sized(one.snr, float(one.place << octave.level), octave, scout))
+            found.append(sized(one.snr, float(one.place << octave.level), octave, coarse_index))
             found[-1].offsets, found[-1].penalty = one.offsets << octave.level, one.penalty
     return peaks(found, lambda strong, weak: abs(strong.middle - weak.middle) < strong.half + weak.half)
 
@@ -85,21 +87,27 @@ def _presence(data: Whitened, trigger: Trigger) -> Array:
     return near.mean(axis=1) if near.size else np.ones(1)
 
 
-def refined(data: Whitened, octave: Octave, scout: int, fired: list[Trigger], threshold: float) -> list[Trigger]:
-    """The best of a scout's neighbours at each place where it fired, with the peak found between samples."""
-    (factors, weights), neighbours, chords = data.noise.scouts(octave), octave.neighbours[scout], chords_of(octave)
+def refined(data: Whitened, octave: Octave, coarse_index: int, fired: list[Trigger], threshold: float) -> list[Trigger]:
+    """The best of a coarse template's neighbours at each place where it fired, with the peak found between samples."""
+    (factors, weights), neighbours, chords = (
+        data.noise.coarse(octave),
+        octave.neighbours[coarse_index],
+        chords_of(octave),
+    )
     spare = chords.reach if chords else 0
     around = _around(data.levels[octave.level], octave, fired, SHIFTS + spare)
-    rough = chords.products(neighbours, around) if chords else _products(around, octave.near(scout))
+    rough = chords.products(neighbours, around) if chords else _products(around, octave.near(coarse_index))
     # Rough norms pick a few templates for each place; only those get their norms in the present noise.
-    rough = rough.max(axis=1) * (factors[scout] * octave.norms[scout] / (octave.norms[neighbours] + 1e-30))
+    rough = rough.max(axis=1) * (
+        factors[coarse_index] * octave.norms[coarse_index] / (octave.norms[neighbours] + 1e-30)
+    )
     hopeful = [
         n for n, t in enumerate(fired) if rough[n].max() > HOPEFUL * threshold * min(_presence(data, t).min(), 1)
     ]
     if not hopeful:
         return []
     best = np.unique(np.argsort(-rough[hopeful])[:, :SHORTLIST])
-    curves = octave.render(octave.table[neighbours[best]]) if chords else octave.near(scout)[best]
+    curves = octave.render(octave.table[neighbours[best]]) if chords else octave.near(coarse_index)[best]
     around, powers = around[hopeful, :, spare : around.shape[2] - spare], octave.powers(curves)
     snr = _products(around, curves) / np.sqrt(np.maximum(powers @ weights.ravel(), 1e-30))
     before, here, after = snr[:, :-2], snr[:, 1:-1], snr[:, 2:]

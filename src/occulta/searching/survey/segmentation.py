@@ -26,7 +26,7 @@ from ...recording.moments import outside, union
 from ...recording.recording import Recording
 from ..bank.cache import bank
 from ..bank.chords import MANY_TELESCOPES
-from ..bank.octave import COLOUR_HZ, PER_FEATURE, Recipe
+from ..bank.octave import COLOUR_HZ, PER_FEATURE, BankConfig
 from ..conditioning.faults import faults
 from ..conditioning.masks import fill
 from ..conditioning.stream import BAD_TIME, BASELINE_WINDOW, GAP, REASONS, condition
@@ -54,7 +54,7 @@ AIM_STEP_DEG: Final = 2.0  # to which a bank's altitude and azimuth are rounded,
 Key = tuple[int, int]  # star and part
 
 
-class Division:
+class Segmentation:
     def __init__(self, recording: Recording, settings: Settings, siblings: int = 1, searched_s: float = 0.0) -> None:
         """`siblings` is about the number of recordings in the search. A dark run stands for `searched_s` of stars."""
         self.settings, self.siblings, self.searched_s = settings, siblings, searched_s
@@ -118,7 +118,7 @@ class Division:
                 start = max(first + (part + 1) * length, math.nextafter(float(channel.time[row.start]), math.inf))
         return sorted(parts)
 
-    def dark(self) -> "Division | None":
+    def dark(self) -> "Segmentation | None":
         """The dark run, as a row that holds no target. It gets the star's light, so that its dips are as deep."""
         run, stars = self.recording.dark, self.recording
         if run is None or sorted(run.telescopes) != sorted(stars.telescopes):
@@ -127,13 +127,13 @@ class Division:
         for lit in stars.channels:
             unlit = run.channels[run.telescopes.index(lit.name)]
             flux = changed(unlit.flux, partial(linear, 1.0, lit.median() - unlit.median()))
-            shares = lit.star_fraction and lit.star_fraction[:1] * len(run.stars)
-            channels.append(replace(unlit, flux=flux, star_fraction=shares, baseline=None, saturated=0))
+            fractions = lit.star_fraction and lit.star_fraction[:1] * len(run.stars)
+            channels.append(replace(unlit, flux=flux, star_fraction=fractions, baseline=None, saturated=0))
         lifted = replace(Recording.of(run), channels=tuple(channels), comparisons=0)
         settings = replace(
             self.settings, setup=self.view.setup, region=self.region, sky=(None, None, None), slides=0, times=Times()
         )
-        return Division(lifted, settings, searched_s=self.seconds * self.targets)
+        return Segmentation(lifted, settings, searched_s=self.seconds * self.targets)
 
     def _bank_setup(self, star: int) -> Setup:
         """Only what shapes a template. A row that no catalogue describes, such as empty sky, joins the first star."""
@@ -152,10 +152,10 @@ class Division:
     def _target_of(self, star: int) -> Target:
         channels, given = self.recording.channels, self.settings.star_fraction
         view = observe(star_setup(self.recording, star, self.view.setup))
-        shares = np.array([given or (c.star_fraction[star] if c.star_fraction else 1.0) for c in channels])
+        fractions = np.array([given or (c.star_fraction[star] if c.star_fraction else 1.0) for c in channels])
         radius = self.region.star or (view.star_radius * (1 - STAR_ERROR), view.star_radius * (1 + STAR_ERROR))
         stated = given or all(c.star_fraction for c in channels)
-        return Target(view.setup, radius, shares, None if stated else view.star_fraction)
+        return Target(view.setup, radius, fractions, None if stated else view.star_fraction)
 
     def _data(self, star: int, part: int) -> tuple[Ticks, np.ndarray, slice]:
         first, whole = part * self.length, self.grid
@@ -181,8 +181,8 @@ class Division:
     def _rough_noise(self, stars: Iterable[int]) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Weights and colour, from the first chunk that has noise, rounded so that like recordings share a bank."""
         for star, part in itertools.product(stars, self.parts):
-            flux, shares = self._data(star, part)[1], self.target(star).shares
-            rows = zip(flux, faults(flux, shares), shares, strict=True)
+            flux, fractions = self._data(star, part)[1], self.target(star).fractions
+            rows = zip(flux, faults(flux, fractions), fractions, strict=True)
             noises = [condition(*own, BASELINE_WINDOW * self.longest).noise for own in rows]
             if any(noises):
                 frequency = np.minimum(COLOUR_HZ, 0.5 / self.grid.step)
@@ -197,19 +197,19 @@ class Division:
         raise OccultaError(f"{self.recording.name} has no noise to measure, or no positive baseline")
 
     @cached_property
-    def recipes(self) -> dict[Setup, Recipe]:
+    def configs(self) -> dict[Setup, BankConfig]:
         channels, step = self.recording.channels, self.grid.step
         binned = step > 1.5 * max(c.cadence for c in channels)
         exposure = step if binned else max(c.exposure or c.cadence for c in channels)
         return {
-            setup: Recipe(setup, self.region, step, exposure, *self._rough_noise([*stars, *range(self.targets)]))
+            setup: BankConfig(setup, self.region, step, exposure, *self._rough_noise([*stars, *range(self.targets)]))
             for setup, stars in self.groups.items()
         }
 
     @property
-    def recipe(self) -> Recipe:
+    def config(self) -> BankConfig:
         """The first star's."""
-        return next(iter(self.recipes.values()))
+        return next(iter(self.configs.values()))
 
     @cached_property
     def slides(self) -> float:
@@ -217,7 +217,7 @@ class Division:
         if self.settings.slides is not None:
             return self.settings.slides
         seconds, samples = self.seconds, min(len(self.parts) * self.length, self.grid.count)
-        affordable = BACKGROUND_WORK / (bank(self.recipe).cost * samples + 5e5) * seconds
+        affordable = BACKGROUND_WORK / (bank(self.config).cost * samples + 5e5) * seconds
         searched = seconds * self.targets * self.siblings
         return float(np.clip(max(affordable - BACKGROUND_THRIFT * searched, BACKGROUND_S) / searched, *SLIDES))
 
@@ -249,7 +249,7 @@ class Division:
                 slides = math.ceil((n + 1) * self.slides) - math.ceil(n * self.slides) if star < self.targets else 0
                 data, settings = self._data(star, part), self.settings
                 yield (star, part), Chunk(
-                    self.recipes[setup], self.target(star), *data, self.longest, settings.threshold, slides,
+                    self.configs[setup], self.target(star), *data, self.longest, settings.threshold, slides,
                     (*self._seed, star, part), tuple(injections[star, part]), thorough, settings.cuts, settings.plugins,
                     tuple(mask.within(data[0]) for mask in self.masks),
                     (self.recording.name, self.recording.stars[star]),
