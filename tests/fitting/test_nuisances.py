@@ -47,6 +47,29 @@ def test_bad_frames_neither_hide_a_chord_nor_move_it():
     assert "bad_frames" in codes(fit) and fit.quality.fits
 
 
+def test_an_empty_frame_beside_an_edge_does_not_move_it():
+    channel = square(120.7, 190.6, 1.0, 300, drop=1.0, noise=0.25)
+    channel.flux[0, [119, 120]] = 0.0
+    fit = occulta.fit(Recording([channel]), setup=ONE)
+    assert pulls(fit, immersion_s=120.7).max() < 3 and "bad_frames" in codes(fit)
+
+
+def test_a_frame_that_is_bad_in_all_telescopes_is_no_event():
+    channels = [square(0, 0, 0.004, 8, seed=n, name=name) for n, name in enumerate(Setup("ctao-north").array.names)]
+    for channel in channels:
+        channel.flux[0, 1000] -= 0.25
+    assert "weak" in codes(occulta.fit(Recording(channels), "4s", Setup("ctao-north")))
+
+
+@pytest.mark.parametrize("at", [None, "130s"])
+def test_the_dips_of_a_graze_stay_together_however_far_apart(at):
+    channel = square(90.2, 96.3, 0.2, 300, drop=1.0)
+    channel.flux[0] -= covered(channel.time, 162.1, 197.4, 0.2)
+    fit = occulta.fit(Recording([channel]), at, ONE)
+    truth = {"immersion_s": 90.2, "reappearance_s": 96.3, "disappearance_s": 162.1, "emersion_s": 197.4}
+    assert fit.model == "graze" and pulls(fit, **truth).max() < 3.5
+
+
 def test_an_early_stamp_at_an_edge_does_not_move_it():
     channel = square(100.1, 160.3, 0.5, 250, noise=0.02)
     channel.time[[200, *range(7, 500, 23)]] -= 0.35

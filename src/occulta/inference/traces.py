@@ -32,6 +32,7 @@ class Trace:
     exposure: float
     readout: Readout
     fitted: slice  # the samples that are fitted; the others only show the noise
+    empty: int = 0  # frames that were left out, since they hold nothing
 
     def passed(self, frequency: Array) -> Array:
         """The spectrum that white noise has behind the readout, at so many cycles per sample."""
@@ -95,7 +96,7 @@ def trace(
     time, error = _regular(np.asarray(channel.time[rows], float))
     flux = np.asarray(channel.flux[star, rows], dtype=float)
     scale = np.ones(time.size) if channel.error is None else np.asarray(channel.error[star, rows], dtype=float)
-    good = np.isfinite(flux) & ~_empty(flux)
+    good = np.isfinite(flux) & ~(empty := _empty(flux))
     for start, end in masked:
         good &= (time < start) | (time > end)
     time, error, flux, scale = time[good], error[good], flux[good], scale[good]
@@ -118,4 +119,6 @@ def trace(
     scale = np.where(scale > 0, scale / usual, 1.0)
     scale *= _local_scatter(time, flux / level / scale, outside > (event[1] - event[0]) / 10, sum(event) / 2)
     exposure = channel.exposure or cadence
-    return Trace(channel.name, time, error, tick, flux / level - 1, scale, cadence, exposure, readout, inside)
+    return Trace(
+        channel.name, time, error, tick, flux / level - 1, scale, cadence, exposure, readout, inside, int(empty.sum())
+    )

@@ -73,10 +73,14 @@ def _strongest(values: Array, live: np.ndarray, touching: tuple[int, int] | None
                 break
             noise, depth = _noise_beside(values, live, box)
             best = strongest_box(values, noise.at, touching)
-            box = best if _same(best, box, values.size) else box._replace(snr=snr_of(values, noise.at, box))
-            found.append((_lasting(box, depth, noise, values.size), depth))
+            if _same(best, box, values.size):
+                found.append((_lasting(best, depth, noise, values.size), depth))
+            elif 0 < box.first < box.last < values.size:  # a drift, too, is a box with one edge
+                found.append(
+                    (_lasting(box._replace(snr=snr_of(values, noise.at, box)), depth, noise, values.size), depth)
+                )
             box = best
-    return max(found, key=lambda pair: pair[0].snr)
+    return max(found, key=lambda pair: pair[0].snr) if found else (box, _noise_beside(values, live, box)[1])
 
 
 def _lasting(box: Box, depth: float, noise: NoiseModel, count: int) -> Box:
