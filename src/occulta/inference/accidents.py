@@ -10,6 +10,7 @@ second star.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -103,10 +104,12 @@ class Residuals:
 
     def __call__(self, curves: Array) -> Array:
         """Rows of the bins' whitened values without the accidents' directions, and then the values along those."""
-        white = self.whitener(curves)
-        along = white @ self.axes
-        white -= along @ self.axes.T
-        return np.hstack([white, along])
+        white, amounts = self._beside.split(curves)
+        return np.hstack([white, amounts[:, len(self.whitener.taken) :]])
+
+    @cached_property
+    def _beside(self) -> Whitener:
+        return self.whitener.without(self.axes.T)
 
     def _parts(self, residuals: Array) -> tuple[Array, Array, Array]:
         """The bins' values, the suspects' squares, and ln of the chance of the cloud's values at each depth."""

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from ..common.tables import Array
 
@@ -35,7 +34,14 @@ def step_scatter(values: Array) -> float:
 
 
 def _running_median(values: Array, neighbours: int) -> Array:
-    return ndimage.median_filter(values, 2 * neighbours + 1, mode="mirror")
+    """By a bubble sort of shifted copies, which for a few neighbours is several times quicker than SciPy's filter."""
+    padded = np.pad(values, neighbours, "reflect")
+    rows = [padded[shift : shift + values.size] for shift in range(2 * neighbours + 1)]
+    for _ in range(neighbours + 1):
+        for n in range(len(rows) - 1):
+            rows[n], rows[n + 1] = np.minimum(rows[n], rows[n + 1]), np.maximum(rows[n], rows[n + 1])
+        largest = rows.pop()
+    return largest
 
 
 def spikes(values: Array, neighbours: int) -> Array:

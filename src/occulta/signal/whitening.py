@@ -1,6 +1,7 @@
 """The covariance of binned noise, and the transform that makes it white."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, linalg
@@ -8,6 +9,7 @@ from scipy import fft, linalg
 from ..common.tables import Array
 
 _NEGLIGIBLE = 1e-15  # smaller elements of a whitening matrix are dropped, as their products underflow and are slow
+_BLOCK = 100  # bins that are whitened at a time; the matrices are triangular, so later bins do not bear on them
 _ROUNDING = 1e-15  # the relative error of the variance of a long sum
 
 
@@ -37,12 +39,11 @@ class Whitener:
 
     matrices: Array  # (telescope, bin, bin); zero where a telescope has fewer bins
     log_determinant: float
-
-    terms: tuple[tuple[Array, Array], ...] = ()  # orthonormal rows, and the same times the part that is taken out
+    measuring: Array  # the term of low rank: rows that measure its directions, and what is taken out for each
+    taken: Array
 
     @classmethod
     def of(cls, covariances: list[Array], size: int) -> "Whitener":
-
         matrices, log_determinant = np.zeros((len(covariances), size, size)), 0.0
         for matrix, covariance in zip(matrices, covariances, strict=True):
             scatter = np.sqrt(np.diag(covariance))
@@ -50,16 +51,31 @@ class Whitener:
             inverse = linalg.lapack.dtrtri(root)[0]
             matrix[: scatter.size, : scatter.size] = inverse * (np.abs(inverse) > _NEGLIGIBLE) / scatter[:, None]
             log_determinant += 2 * float(np.log(np.diag(root) * scatter).sum())
-        return cls(matrices, log_determinant)
+        return cls(matrices, log_determinant, *np.zeros((2, 0, len(matrices) * size)))
 
     def __call__(self, curves: Array) -> Array:
         """Rows of curves, as rows of independent values of unit variance."""
+        return self.split(curves)[0]
+
+    def split(self, curves: Array) -> tuple[Array, Array]:
+        """Those rows; and how much of each direction of the low-rank term they held."""
         white: Array = np.empty(curves.shape)
-        np.matmul(curves.transpose(1, 0, 2), self.matrices, out=white.transpose(1, 0, 2))
+        for first, last in itertools.pairwise(
+            np.linspace(0, curves.shape[2], curves.shape[2] // _BLOCK + 2, dtype=int)
+        ):
+            own, out = (rows.transpose(1, 0, 2) for rows in (curves[..., :last], white[..., first:last]))
+            np.matmul(own, self.matrices[:, :last, first:last], out=out)
         white = white.reshape(len(curves), -1)
-        for axes, taken in self.terms:
-            white -= (white @ axes.T) @ taken
-        return white
+        amounts = white @ self.measuring.T
+        if amounts.size:
+            white -= amounts @ self.taken
+        return white, amounts
+
+    def without(self, axes: Array, kept: Array | float = 0.0) -> "Whitener":
+        """Leaving only these `kept` parts along orthonormal rows of whitened values."""
+        measuring = axes - (axes @ self.taken.T) @ self.measuring
+        taken = axes * np.reshape(1 - kept, (-1, 1))
+        return replace(self, measuring=np.r_[self.measuring, measuring], taken=np.r_[self.taken, taken])
 
     def marginalising(self, curves: Array) -> "Whitener":
         """With any sum of these rows of curves added to the noise; each row's factor has a unit Gaussian prior."""
@@ -70,5 +86,5 @@ class Whitener:
         kept = strength > max(0.01, 1e-13 * strength[-1])  # a weaker one adds under 1 % to the variance
         strength = strength[kept]
         axes = (mixing[:, kept] / np.sqrt(strength)).T @ white
-        term = axes, axes * (1 - 1 / np.sqrt(1 + strength))[:, None]
-        return Whitener(self.matrices, self.log_determinant + float(np.log1p(strength).sum()), (*self.terms, term))
+        log_determinant = self.log_determinant + float(np.log1p(strength).sum())
+        return replace(self.without(axes, 1 / np.sqrt(1 + strength)), log_determinant=log_determinant)
