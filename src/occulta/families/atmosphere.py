@@ -20,7 +20,7 @@ from ..inference.priors import LogUniform, Uniform
 from ..model.view import View
 from ..optics.compiled import compiled, inlined
 from .chord import SIDES, LargeBody
-from .guesses import best_in_rows, joined, spread
+from .guesses import best_in_rows, deepest_first, joined, spread
 from .limbs import GAUSS
 from .setting import Setting
 
@@ -31,7 +31,10 @@ _CAUSTIC = 0.1  # scale heights, within which the star's size and the body's obl
 _MOST_PIECES = 12
 # The seconds for a scale height over those of the chord: Jupiter has 0.0002 and Triton 0.007, and a graze far more.
 _THICKNESS = LogUniform(5e-4, 0.1)
-_TRIALS = 40
+_TRIALS, _FOLLOWED = 40, 5
+# Trials from another atmosphere: the surface's depths, factors on the scale time, and scale times that half light
+# moves.
+_SURFACES, _STRETCHES, _OUTWARD = np.linspace(0, 8, 33), (0.8, 1.0, 1.4), (0.0, 0.5)
 # Of the bodies that are over 1,500 km wide, about a third have an atmosphere; no smaller one is known to.
 _HOLDS_AIR, _PRIORS = 1500.0, (0.005, 0.07)
 
@@ -180,12 +183,27 @@ class Atmosphere(LargeBody):
         trials |= {"impact_over_radius": spread(data, 0.01, 0.8, shape), "angle_deg": rng.uniform(-180, 180, shape)}
         trials["star_fraction"] = data.dip.depth * (1 + 8 * (not self.surface) * fade / self._length(times))
         trials["speed_km_s"] = 20.0
-        return joined(best_in_rows(self, data, trials))
+        guesses = joined(best_in_rows(self, data, trials))
+        if not self.surface:
+            return guesses
+        if not guesses.keys() <= (smooth := data.found.get(self.name, {})).keys():
+            smooth = {key: float(column[-1]) for key, column in guesses.items()}
+        return joined(guesses, self._with_surface(data, smooth) if smooth["scale_time_s"] > data.cadence else {})
+
+    def _with_surface(self, data: EventData, best: Mapping[str, float]) -> Values:
+        """Without its surface an atmosphere seems deeper, and its half light lies farther in."""
+        depth, stretch, outward = (axis.ravel() for axis in np.meshgrid(_SURFACES, _STRETCHES, _OUTWARD))
+        fade = best["scale_time_s"] * stretch
+        moved = {
+            f"{side}_s": best[f"{side}_s"] + outward * fade * (1 if side == "emersion" else -1) for side in self.sides
+        }
+        trials = joined({**best, **moved, "scale_time_s": fade, "surface_depth": depth})
+        return deepest_first(self, data, trials, "star_fraction", _FOLLOWED)
 
     def related_guesses(self, best: Mapping[str, float], data: EventData) -> Mapping[str, Any]:
         """With a flash of another width, or with the surface elsewhere."""
         if self.surface:
-            return {**best, "surface_depth": np.linspace(-0.5, 9, 20)} if best["surface_depth"] > 2 else {}
+            return self._with_surface(data, best)
         return (
             {**best, "impact_over_radius": np.array([0.02, 0.1, 0.5]), "focusing": 1.0} if len(self.sides) == 2 else {}
         )
