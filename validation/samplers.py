@@ -1,6 +1,7 @@
 """Do the evidences and posteriors agree with those of other people's samplers, run on the public likelihood?"""
 
 import numpy as np
+from scipy import stats
 
 import occulta
 
@@ -36,6 +37,8 @@ def compared(seed):
 
     case, rng = families.drawn(seed), np.random.default_rng(seed)
     options = case.options | {"model": case.family, "star_fraction": case.options.get("star_fraction", "0.01..1")}
+    if case.family == "gradual":  # a fit's samples hold all variants of a family, so these are made the same
+        options["priors"] = {"surface_depth": stats.uniform(-1, 11), "focusing": stats.uniform(0, 2)}
     plain = occulta.fit(case.recording, setup=case.setup, **options)
     fit = occulta.fit(case.recording, setup=case.setup, posterior=True, **options)
     likelihood, keys = fit.likelihood, fit.likelihood.parameters
