@@ -15,7 +15,7 @@ from occulta import Channel, Recording, Setup, Star, TelescopeArray
 
 from . import binomial, events, many, nuisances
 
-FIRST, COUNT = 40_000, 600  # seeds; the fit was developed on those below
+FIRST, COUNT = 50_000, 600  # seeds; the fit was developed on those below
 ARRAYS = {None: 0.52, "veritas": 0.3, "magic-lst1": 0.06, "ctao-north": 0.07, "cta-e": 0.05}
 BRIGHT = 0.3  # mas: a wider star is seen with binoculars, so its observer states its magnitude
 WARNINGS = {"weak", "no_fit", "ambiguous", "clock_fault", "not_converged", "wide_star"}  # codes of a fit's flags

@@ -79,10 +79,9 @@ class Estimate(Record):
         """With intervals that hold those of another estimate, which has all its ends."""
         if self.value is None or not self.sigma or not other.sigma:
             return self
-        ends = [pick(self[name], other[name]) for name, pick in _OUTWARDS.items()]
-        return Estimate.between(
-            self.value, max(self.sigma, other.sigma, (ends[2] - ends[1]) / 2), np.array(ends), self.note
-        )
+        ends = np.array([pick(self[name], other[name]) for name, pick in _OUTWARDS.items()])
+        sigma = max(self.sigma, (ends[2] - ends[1]) / 2, np.max(np.abs(ends - self.value) / _TAILS[1:5]))
+        return Estimate.between(self.value, sigma, ends, self.note)
 
     def joined(self, other: "Estimate", equal: bool) -> "Estimate":
         """Wide enough for another estimate; in its 68 % interval too, if that one is its `equal`."""
