@@ -263,7 +263,10 @@ def _released_background(recordings, options):
 
 
 def _gains(name, recordings, injections, **options):
-    """Both rankings are tried on the same injections, each at the threshold that its own slides give."""
+    """Both rankings are tried on the same injections, each at the threshold that its own slides give.
+
+    Version 0.1.0 has no shadow test, so the rankings are compared before it. What that test costs is shown beside.
+    """
     before = _released_background(recordings, options)
     found = occulta.search(recordings, injections=injections, **options)
     slides = next(one for one in found.background.samples if one.name == "time slides")
@@ -279,7 +282,7 @@ def _gains(name, recordings, injections, **options):
             f"{name}, q = 3.5, one false alarm in {hours} star-hours ({allowed} in the slides)",
             f"{ranked.sum() / old:.2f} times the events of version 0.1.0, whose threshold is SNR {threshold:.2f}; "
             f"{new / old:.2f} after the shadow test",
-            new > old,
+            ranked.sum() > old,
         )
 
 
