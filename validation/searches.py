@@ -201,7 +201,35 @@ def limit_coverage():
         )
 
 
+def injections():
+    """An injection is added to filtered data.
+
+    Here the same shadows are simulated into the raw data, in the same noise.
+    """
+    setup, options = RED.replace(star=Star(vmag=11)), {"duration": "1h", "rate": "500Hz", "seed": 5}
+    ranges = {"radius": "150m..1km", "slides": 0}
+    rows = occulta.search(occulta.simulate(setup, **options), injections=500, **ranges).injections
+    times = np.array([row.time_s for row in rows])
+    rows = [row for row in rows if np.sum(np.abs(times - row.time_s) < 3) == 1 and row.optimal_snr > 4]
+    keys = {"radius_m": u.m, "distance_au": u.au, "speed_km_s": u.km / u.s, "impact_m": u.m, "angle_deg": u.deg}
+    events = [Event(*(row[key] * unit for key, unit in keys.items()), row.time_s * u.s) for row in rows]
+    found = occulta.search(occulta.simulate(setup, events, **options), **ranges).candidates
+    raw = np.array([max((one.snr for one in found if abs(one.time_s - row.time_s) < 1), default=0) for row in rows])
+    fast = np.array([row.snr if row.snr and not row.reason else 0 for row in rows])
+    ratios = fast[both := (fast > 7) & (raw > 7)] / raw[both]
+    yield (
+        f"{both.sum()} shadows, the injection's SNR over that in the raw data",
+        f"median {np.median(ratios):.3f}; nine in ten from {np.quantile(ratios, 0.05):.2f} to "
+        f"{np.quantile(ratios, 0.95):.2f}",
+        abs(np.median(ratios) - 1) < 0.02,
+    )
+    differing = np.sum((fast > 7) != (raw > 7))
+    holds = abs(np.sum(fast > 7) - np.sum(raw > 7)) <= 3 * np.sqrt(differing)
+    yield "found above SNR 7, as injections and in the raw data", f"{np.sum(fast > 7)} and {np.sum(raw > 7)}", holds
+
+
 CHECKS = {
+    "injections": injections,
     "unit-scatter": unit_scatter,
     "mimics": mimics,
     "limits": limit_coverage,

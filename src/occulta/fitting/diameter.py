@@ -70,17 +70,35 @@ class Agreement(Record):
 
 @dataclass(frozen=True, repr=False)
 class Diameter(Result):
+    """The result of `diameter`.
+
+    Attributes
+    ----------
+    star_diameter_mas, limb_darkened
+        The diameter from all edges together, and whether it is that of a limb-darkened disc.
+    edges, agreement
+        Each edge's own result, and how well those agree.
+    diameters, rises
+        Trial diameters in mas, and each edge's χ² at those, above its lowest.
+    event, star
+        For a predicted event: that event, and the star's radius in solar radii.
+    flags, notes
+        What must be known before the result is trusted, as codes and in words.
+    defaults
+        The defaults that it rests on. The JSON key is `assumed`.
+    """
+
     star_diameter_mas: Estimate
     edges: list[Edge]
     agreement: Agreement
     limb_darkened: bool
     notes: list[str]
-    diameters: Array  # mas
-    rises: Array  # each edge's χ² at those, above its lowest
+    diameters: Array
+    rises: Array
     flags: Sequence[Flag] = ()
     event: PredictedEvent | None = None
-    star: StellarRadius | None = None  # for a predicted event
-    defaults: Row = field(default_factory=dict)  # those that it rests on; the JSON key is `assumed`
+    star: StellarRadius | None = None
+    defaults: Row = field(default_factory=dict)
 
     def verdict(self) -> str:
         own, count = self.star_diameter_mas, len(self.edges)

@@ -26,11 +26,23 @@ def _finite(value: float | None) -> float | None:
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Record):
-    """What the data cannot measure is None, and so is an end that they leave open."""
+    """A measured value. What the data cannot measure is None, and so is an end that they leave open.
+
+    Attributes
+    ----------
+    value
+        The median of the posterior.
+    sigma
+        Half the 68 % interval, or more where the posterior has a long tail.
+    low, high, low_95, high_95
+        The ends of the 68 % interval, and of the 95 % one.
+    note
+        What must be known to use it, such as that it is an upper limit.
+    """
 
     value: float | None = None
-    sigma: float | None = None  # half the 68 % interval, or more where the posterior has a long tail
-    low: float | None = None  # the 68 % interval
+    sigma: float | None = None
+    low: float | None = None
     high: float | None = None
     low_95: float | None = None
     high_95: float | None = None

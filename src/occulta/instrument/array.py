@@ -20,7 +20,19 @@ from ..common.tables import Array, read_columns
 
 @dataclass(frozen=True)
 class Telescope:
-    """One row of an array table."""
+    """One row of an array table.
+
+    Parameters
+    ----------
+    name
+        As in the recordings.
+    east_m, north_m, up_m
+        Its place relative to the array's origin.
+    diameter_m
+        Of its mirror.
+    pixel_deg, field_deg
+        The diameters of one pixel, and of the field of view.
+    """
 
     name: str
     east_m: float
@@ -44,7 +56,17 @@ def presets() -> dict[str, dict]:
 
 @dataclass(frozen=True, repr=False)
 class TelescopeArray:
-    """Telescopes at a site. `load` gives the built-in ones."""
+    """Telescopes at a site. `load` gives the built-in ones.
+
+    Parameters
+    ----------
+    name, telescopes
+        The array's name, and its `Telescope`s.
+    height_m
+        The site's height above sea level.
+    latitude_deg, longitude_deg
+        The site, with east positive. Plans, cameras and predictions need it.
+    """
 
     name: str
     telescopes: tuple[Telescope, ...]

@@ -44,19 +44,43 @@ class MeasuredNoise:
 
 @dataclass(frozen=True)
 class Noise:
-    """By default the paper's model: photons and Young's scintillation, both white."""
+    """A model of the noise. By default it is the paper's: photons and Young's scintillation, both white.
 
-    scintillation: float = 1.0  # times Young's amplitude
-    wind: u.Quantity | None = None  # at the turbulence; with it, scintillation has its true time spectrum
-    flicker: u.Quantity = 0 * u.Hz  # where the electronics' 1/f noise equals the photon noise
-    excess: float = 1.0  # times the photon noise's amplitude
-    dead_time: float = 0.0  # the share of each exposure that is lost
-    extinction: float = 0.0  # times Kitt Peak's atmospheric extinction
-    sky: float = 1.0  # times the dark sky
-    measured: MeasuredNoise | None = None  # stands in for all but the dead time, the extinction and the sky
-    hardware: bool = False  # whether each telescope has its own optics, spot and noise
-    wander: float | None = None  # the rms share by which the star's light changes slowly; None for the hardware's
-    outer_scale: u.Quantity | None = None  # of the turbulence that the `wind` carries; None for an infinite one
+    Parameters
+    ----------
+    scintillation
+        A factor on Young's amplitude.
+    wind
+        The wind's speed at the turbulence. With it, scintillation has its true spectrum in time.
+    flicker
+        The frequency at which the electronics' 1/f noise equals the photon noise.
+    excess
+        A factor on the photon noise's amplitude.
+    dead_time
+        The fraction of each exposure that is lost.
+    extinction, sky
+        Factors on Kitt Peak's atmospheric extinction, and on the dark sky's brightness.
+    measured
+        A result of `measure_noise`. It replaces all but the dead time, the extinction and the sky.
+    hardware
+        Whether each telescope has its own optics, spot and noise.
+    wander
+        The rms fraction by which the star's light changes slowly. By default it is the hardware's.
+    outer_scale
+        The outer scale of the turbulence, as a length. By default it is infinite.
+    """
+
+    scintillation: float = 1.0
+    wind: u.Quantity | None = None
+    flicker: u.Quantity = 0 * u.Hz
+    excess: float = 1.0
+    dead_time: float = 0.0
+    extinction: float = 0.0
+    sky: float = 1.0
+    measured: MeasuredNoise | None = None
+    hardware: bool = False
+    wander: float | None = None
+    outer_scale: u.Quantity | None = None
 
     def __post_init__(self) -> None:
         settle(

@@ -19,10 +19,18 @@ from ..optics import outline
 
 @dataclass(frozen=True)
 class Ellipse:
-    """An elongated body."""
+    """An elongated body. The event's radius is that of a disc with its area.
+
+    Parameters
+    ----------
+    axis_ratio
+        The long axis over the short one.
+    angle
+        The direction of the long axis, in the shadow plane, from x towards y.
+    """
 
     axis_ratio: float = 2.0
-    angle: u.Quantity = 0 * u.deg  # of the long axis
+    angle: u.Quantity = 0 * u.deg
 
     def __post_init__(self) -> None:
         settle(
@@ -34,11 +42,21 @@ class Ellipse:
 
 @dataclass(frozen=True)
 class Binary:
-    """Two discs. `separation` is between their centres, in units of the sum of their radii: 1 is contact."""
+    """A body that consists of two discs. The event's radius is that of one disc with their area.
 
-    size_ratio: float = 1.0  # the second's radius over the first's
+    Parameters
+    ----------
+    size_ratio
+        The second disc's radius over the first's.
+    separation
+        The distance between their centres, over the sum of their radii. At 1 they touch.
+    angle
+        The direction from the first to the second, in the shadow plane, from x towards y.
+    """
+
+    size_ratio: float = 1.0
     separation: float = 1.0
-    angle: u.Quantity = 0 * u.deg  # from the first to the second
+    angle: u.Quantity = 0 * u.deg
 
     def __post_init__(self) -> None:
         settle(
@@ -51,7 +69,15 @@ class Binary:
 
 @dataclass(frozen=True)
 class Polygon:
-    """Any outline, from its vertices in any unit. It is centred on its centroid and scaled to the event's radius."""
+    """A body with any outline. It is centred on its centroid and scaled to the event's radius.
+
+    Parameters
+    ----------
+    vertices
+        The corners, as pairs of x and y in any unit.
+    angle
+        The angle by which the outline is turned, from x towards y.
+    """
 
     vertices: tuple
     angle: u.Quantity = 0 * u.deg

@@ -44,22 +44,41 @@ class Ticks:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Channel:
-    """Rising times in seconds, and flux shaped (star, sample), with NaN where a sample is missing.
+    """One telescope's light curves. The arrays may lie on disk: slice them (`channel.flux[0, :]`) to read them.
 
-    The arrays may lie on disk: slice them (`channel.flux[0, :]`) to read them.
+    Parameters
+    ----------
+    name
+        The telescope's name.
+    time
+        The middles of the exposures, in seconds, rising.
+    flux, error
+        In any unit, shaped (star, sample), with NaN where a sample is missing.
+    exposure
+        In seconds. By default it is the time between two samples.
+    star_fraction
+        The fraction of its baseline that each star gives.
+    time_constant, high_pass
+        The readout's time constant in seconds, and the corner of its AC coupling in Hz.
+    baseline
+        The steady flux that an AC coupling took away.
+    clock_error
+        The standard deviation of the clock's offset in seconds; infinite if it is free.
+    saturated
+        The number of samples that were masked as saturated; None until they have been sought.
     """
 
     name: str
     time: Any
     flux: Any
     error: Any = None
-    exposure: float | None = None  # seconds
-    star_fraction: tuple[float, ...] | None = None  # each star's share of its baseline
-    time_constant: float | None = None  # seconds, of the readout's low-pass
-    high_pass: float | None = None  # Hz, the corner of its AC coupling
-    baseline: float | None = None  # the steady flux that an AC coupling took away
-    clock_error: float | None = None  # seconds: the standard deviation of the clock's offset; infinite if it is free
-    saturated: int | None = None  # samples that were masked for it; None until they have been sought
+    exposure: float | None = None
+    star_fraction: tuple[float, ...] | None = None
+    time_constant: float | None = None
+    high_pass: float | None = None
+    baseline: float | None = None
+    clock_error: float | None = None
+    saturated: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.flux, np.ndarray | list):

@@ -55,18 +55,31 @@ def model_tables(title: str, models: Sequence[Row]) -> dict[str, list[Row]]:
 
 @dataclass(frozen=True)
 class Population:
-    """`per_deg2` bodies larger than `radius`, with dN/dR ∝ R^−`slope`, and dN/dD ∝ D^−`distance_slope`.
+    """Bodies whose numbers follow power laws in radius and distance.
 
-    `breaks` holds pairs of a radius and the slope below it. `region` is `all`; `ecliptic`, a band that reaches
-    to `latitude`; `belt`, with the Kuiper belt's measured inclinations, for which `per_deg2` holds in its plane;
-    `uranus` or `neptune`, a swarm of satellites; or `uranus-trojans` or `neptune-trojans`.
+    Parameters
+    ----------
+    name, source
+        Its name, and where its figures come from.
+    per_deg2, radius
+        The number of bodies in a square degree that are larger than this radius.
+    slope
+        The q of dN/dR ∝ R^−q.
+    distance, distance_slope
+        A distance or a range of distances, over which dN/dD ∝ D^−`distance_slope`.
+    breaks
+        Pairs of a radius and the slope below it.
+    region, latitude
+        `all`; `ecliptic`, a band that reaches to `latitude`; `belt`, with the Kuiper belt's measured inclinations, for
+        which `per_deg2` holds in its plane; `uranus` or `neptune`, a swarm of satellites; or `uranus-trojans` or
+        `neptune-trojans`.
     """
 
     name: str
     per_deg2: float
     radius: u.Quantity
     slope: float
-    distance: u.Quantity  # a value or a range
+    distance: u.Quantity
     distance_slope: float = 0.0
     breaks: tuple = ()
     region: str = "all"

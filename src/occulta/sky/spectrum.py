@@ -24,7 +24,15 @@ def shipped(name: str) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Spectrum:
-    """Values against wavelength, linear between nodes: a star's photons per unit wavelength, or a response."""
+    """Values against wavelength, linear between the nodes.
+
+    Parameters
+    ----------
+    wavelength
+        The nodes, as lengths.
+    values
+        A star's photons per unit wavelength, in any unit; or the fraction of the photons that is detected.
+    """
 
     nanometres: tuple[float, ...]
     values: tuple[float, ...]

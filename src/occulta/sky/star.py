@@ -38,8 +38,19 @@ def _in_v(photons: Array) -> float:
 class Star(Result):
     """A star as seen from above the atmosphere.
 
-    `kind` is a spectral type, a blackbody's temperature (`"6000K"`), a `Spectrum` of photons, or a file that
-    holds a spectrum as observed. `dust` is the paper's ξ. `radius` overrides the angular radius.
+    Parameters
+    ----------
+    kind
+        A spectral type, a blackbody's temperature (`"6000K"`), a `Spectrum` of photons, or a file that holds a spectrum
+        as observed.
+    vmag
+        Its V magnitude.
+    dust
+        A factor on the usual interstellar extinction for its distance; the paper's ξ.
+    radius
+        Its angular radius. By default it follows from the type and the magnitude.
+    surface
+        Limb darkening, spots and a companion.
     """
 
     kind: str | Spectrum = "A0V"

@@ -11,7 +11,15 @@ from ..common.units import number, quantity, settle
 
 @dataclass(frozen=True)
 class Spot:
-    """A round spot on the star's disc, in stellar radii. A `contrast` of 1 is black; a negative one is bright."""
+    """A round spot on the star's disc.
+
+    Parameters
+    ----------
+    x, y, radius
+        Its centre and its radius, in stellar radii.
+    contrast
+        The fraction of the light that it takes away. A black spot has 1, and a bright one a negative value.
+    """
 
     x: float
     y: float
@@ -25,13 +33,27 @@ class Spot:
 
 @dataclass(frozen=True)
 class Companion:
-    """A second star, with the first one's spectrum unless it has a spectral type of its own."""
+    """A second star.
+
+    Parameters
+    ----------
+    separation
+        Its angular distance from the first star.
+    angle
+        Its direction in the shadow plane, from x towards y.
+    flux_ratio
+        Its detected photons over the first star's.
+    spectral_type
+        By default it has the first star's spectrum.
+    radius
+        Its angular radius. By default both stars have the same surface brightness.
+    """
 
     separation: u.Quantity
-    angle: u.Quantity  # in the shadow plane, from x towards y
-    flux_ratio: float  # of detected photons
+    angle: u.Quantity
+    flux_ratio: float
     spectral_type: str | None = None
-    radius: u.Quantity | None = None  # by default, that of equal surface brightness
+    radius: u.Quantity | None = None
 
     def __post_init__(self) -> None:
         settle(
@@ -47,14 +69,23 @@ class Companion:
 
 @dataclass(frozen=True)
 class Surface:
-    """Brightness 1 − u₁(1 − μ) − u₂(1 − μ)² on an ellipse of the star's area, with spots and a companion.
+    """The star's disc, with the brightness 1 − u₁(1 − μ) − u₂(1 − μ)².
 
-    `limb` is `(u1,)`, `(u1, u2)`, or rows of `(wavelength in nm, u1, u2)` that are interpolated.
+    Parameters
+    ----------
+    limb
+        The limb darkening: `(u1,)`, `(u1, u2)`, or rows of `(wavelength in nm, u1, u2)` that are interpolated.
+    flattening
+        One minus the polar radius over the equatorial one. The disc keeps its area.
+    angle
+        The direction of the equator.
+    spots, companion
+        Any `Spot`s, and a `Companion`.
     """
 
     limb: tuple = ()
-    flattening: float = 0.0  # 1 − polar radius / equatorial radius
-    angle: u.Quantity = 0 * u.deg  # of the equator
+    flattening: float = 0.0
+    angle: u.Quantity = 0 * u.deg
     spots: tuple[Spot, ...] = ()
     companion: Companion | None = None
 

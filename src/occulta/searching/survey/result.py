@@ -29,7 +29,29 @@ NOISE_BAND_HZ = 2.0, 35.0  # where a Kuiper belt event's signal lies
 
 @dataclass(frozen=True, repr=False)
 class Search(Result):
-    """False-alarm rates are per hour of one star."""
+    """The result of `search`. False-alarm rates are per hour of one star.
+
+    Attributes
+    ----------
+    candidates, vetoed
+        The events that passed the vetoes, and those that did not. `detections` are the significant candidates.
+    background
+        How often noise gives such events.
+    time
+        The seconds that were searched, and those that were lost.
+    region
+        The distances and radii that were searched for.
+    recordings, failed, excluded
+        The runs that were searched, those that could not be, and those that a log leaves out.
+    injections
+        The simulated shadows, from which `limits` takes the efficiency.
+    curves
+        The light curves around the strongest events, by their `id`.
+    warnings
+        Signs that a recording is not what the search took it for.
+    provenance
+        How the result was made.
+    """
 
     candidates: list[Candidate]
     vetoed: list[Veto]
@@ -40,9 +62,9 @@ class Search(Result):
     failed: list[Row]
     injections: list[Injection]
     provenance: Row
-    curves: dict[int, Row] = field(default_factory=dict)  # around the strongest events, by their `id`
-    warnings: list[str] = field(default_factory=list)  # signs that a recording is not what the search took it for
-    excluded: list[Row] = field(default_factory=list)  # the runs that a log leaves out, with their reasons
+    curves: dict[int, Row] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    excluded: list[Row] = field(default_factory=list)
 
     @cached_property
     def odds(self) -> Odds | None:
