@@ -76,7 +76,7 @@ def recovered_snr():
         segmentation = Segmentation(
             recording, Settings(None, Region.of("20au..100au", None, "150m..1km", None, 0.97, False))
         )
-        times = np.arange(1, segmentation.parts) * segmentation.length * segmentation.grid.step
+        times = np.array(segmentation.parts[1:]) * segmentation.length * segmentation.grid.step
         events = [Event(angle=n * u.rad, time=time * u.s) for n, time in enumerate(times)]
         found = occulta.search(
             occulta.simulate(setup, events, duration=duration, rate="500Hz", seed=2), radius="150m..1km", slides=0

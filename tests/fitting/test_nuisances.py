@@ -70,6 +70,27 @@ def test_the_dips_of_a_graze_stay_together_however_far_apart(at):
     assert fit.model == "graze" and pulls(fit, **truth).max() < 3.5
 
 
+def test_dips_of_different_depths_are_different_events():
+    channel = square(27.3, 33.9, 0.04, 60, drop=0.6, noise=0.06)
+    channel.flux[0] -= 0.35 * covered(channel.time, 40.2, 45.5, 0.04)
+    assert pulls(occulta.fit(Recording([channel]), "43s", ONE), immersion_s=40.2, emersion_s=45.5).max() < 3.5
+
+
+def test_a_cloud_after_a_chord_is_not_its_second_dip():
+    channel = square(27.3, 29.3, 0.04, 70, noise=0.06)
+    channel.flux[0] *= 1 - 0.6 * np.exp(-0.5 * ((channel.time - 48) / 3) ** 2)
+    assert pulls(occulta.fit(Recording([channel]), "28s", ONE), immersion_s=27.3, emersion_s=29.3).max() < 3.5
+
+
+@pytest.mark.parametrize(("frames", "value"), [(slice(500, 502), 4.0), (slice(677, 683), 0.0), (slice(760, 763), 1.0)])
+def test_a_flash_or_a_run_of_empty_frames_is_named_and_moves_no_edge(frames, value):
+    channel = square(27.37, 33.87, 0.04, 60, drop=0.5, noise=0.05)
+    channel.flux[0, frames] = value
+    fit = occulta.fit(Recording([channel]), setup=ONE)
+    assert fit.model == "chord" and pulls(fit, immersion_s=27.37, emersion_s=33.87, drop=0.5).max() < 3.5
+    assert "bad_frames" in codes(fit) and "double_star" not in codes(fit)
+
+
 def test_an_early_stamp_at_an_edge_does_not_move_it():
     channel = square(100.1, 160.3, 0.5, 250, noise=0.02)
     channel.time[[200, *range(7, 500, 23)]] -= 0.35

@@ -1,6 +1,5 @@
 """A double star behind a large body: each edge is two steps."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,15 +13,14 @@ from ..model.view import View
 from .chord import Chord
 from .guesses import best_in_rows, joined, spread
 from .limbs import limbs
-from .setting import star_m
+from .setting import scale_m, star_m
 
 _FAINTEST = 0.01  # of the light; a fainter second star is no better known than the limb's own roughness
 # The second star's fraction, and which of the three shapes of `_sharpened`, for each first guess.
 _FIRST = (0.04, 0), (0.12, 0), (0.12, 2), (0.25, 1), (0.4, 1), (0.4, 2)
-_DELAY_STEPS = 2.0, 1.3  # the ratio of successive delays that are tried: at first, and if a second star looks likely
 # The second star's fraction, and the part of a blurred edge's variance that the delay accounts for, for more guesses.
 _SPLIT_FRACTIONS, _SPLIT_VARIANCES = (0.1, 0.25, 0.45), (0.6, 0.85)
-_FOLLOWED = 4  # guesses
+_DELAYS, _FOLLOWED = 9, 4  # delays of each sign that are tried, and guesses that are followed
 
 
 class DoubleStar(Chord):
@@ -63,12 +61,10 @@ class DoubleStar(Chord):
         """For columns of values, the best delay at each edge in turn. A `plain` edge lies at the first star's step, at
         the second's, or between them."""
         fractions = best["second_star_fraction"]
-        longest = max(data.dip.length / 3, data.cadence)
-        count = math.ceil(math.log(2 * longest / data.cadence, _DELAY_STEPS[not plain])) + 1
-        sizes = np.geomspace(data.cadence / 2, longest, count)
+        sizes = np.geomspace(data.cadence / 2, max(data.dip.length / 3, data.cadence), _DELAYS)
         for side in self.sides:
-            delays = np.tile(np.r_[-sizes, sizes], 2) * spread(data, 0.85, 1.15, (len(fractions), 4 * count))
-            lag = np.where(np.arange(4 * count) < 2 * count, fractions, fractions > 0.35)
+            delays = np.tile(np.r_[-sizes, sizes], 2) * spread(data, 0.85, 1.15, (len(fractions), 4 * _DELAYS))
+            lag = np.where(np.arange(4 * _DELAYS) < 2 * _DELAYS, fractions, fractions > 0.35)
             middle = best[f"{side}_s"] + (0 if plain else lag * best[f"{side}_delay_s"])
             best = best_in_rows(self, data, best | {f"{side}_delay_s": delays, f"{side}_s": middle - lag * delays})
         return best
@@ -81,7 +77,12 @@ class DoubleStar(Chord):
         return [dict(values), squarer, squarer | {"star_radius_uas": values["star_radius_uas"] / 5}]
 
     def _split(self, plain: Mapping[str, float]) -> Values:
-        """Pairs of smaller stars whose two steps have the same mean time and variance as the one star's edge."""
+        """Pairs of smaller stars whose two steps have the same mean time and variance as the one star's edge.
+
+        An edge has that variance only if the star is wider than the fringes.
+        """
+        if star_m(plain) < scale_m(plain):
+            return {}
         grid = np.meshgrid(_SPLIT_FRACTIONS, _SPLIT_VARIANCES, *[[-1, 1]] * len(self.sides))
         fraction, part, *signs = (axis.ravel() for axis in grid)
         pairs = {"second_star_fraction": fraction, "star_radius_uas": plain["star_radius_uas"] * np.sqrt(1 - part)}

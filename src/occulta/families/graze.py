@@ -14,6 +14,7 @@ from ..signal.dips import FEWEST
 from .chord import Chord
 from .guesses import joined
 from .limbs import limbs
+from .setting import scale_m, star_m
 
 _INNER = "reappearance", "disappearance"
 _EDGES = "immersion", *_INNER, "emersion"
@@ -42,7 +43,10 @@ class Graze(Chord):
         return super()._change(values, view, times, widths) + returning
 
     def possible(self, values: Values) -> np.ndarray:
-        return super().possible(values) & (np.diff([values[f"{edge}_s"] for edge in _EDGES], axis=0) > 0).all(axis=0)
+        """The limbs' patterns are added, which holds only while their blurs do not overlap."""
+        blurs = (scale_m(values) + star_m(values)) / (1e3 * np.array([self._speed(values, edge) for edge in _EDGES]))
+        apart = np.diff([values[f"{edge}_s"] for edge in _EDGES], axis=0)
+        return super().possible(values) & (apart > blurs[1:] + blurs[:-1]).all(axis=0)
 
     def _edge_times(self, data: EventData, start: float, end: float) -> Array:
         """Rows of the four times: with the brightest stretch within this plain chord, or within any two square dips;

@@ -202,7 +202,7 @@ def answer(comparison: Comparison, setting: Setting, samples: int, exposure_stat
         fit = replace(fit, samples=table if whole.fits else None)
     if whole.fits and (not convergence.converged if samples else convergence.effective_samples < intervals.ENOUGH):
         flags.append(Flag("not_converged"))
-    if whole.snr < cautions.WEAK or absent:
+    if absent or whole.fits and whole.snr < cautions.WEAK:  # the SNR is that of the model, so it must fit
         flags.insert(0, Flag("weak"))
     if absent:
         fit = replace(_withheld(fit, "no event"), model="none")

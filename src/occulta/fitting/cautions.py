@@ -63,7 +63,7 @@ def of_comparison(comparison: Comparison) -> Iterator[Flag]:
 
 def of_noise(data: EventData, bad_frames: int, cloud: bool) -> Iterator[Flag]:
     noise = data.noise
-    if bad_frames := bad_frames + sum(trace.empty for trace in data.bins.traces):
+    if bad_frames := bad_frames + data.discarded:
         yield Flag("bad_frames", {"count": bad_frames})
     common, slow = noise.own[0] if len(noise.own) == 1 else noise.shared, np.array(0.002)
     if (

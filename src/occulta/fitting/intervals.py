@@ -22,6 +22,7 @@ from ..signal.scatter import quantile
 PLAUSIBLE = 0.1  # the probability from which another family is named, and its own values are listed
 MOSTLY_PRIOR = 0.7  # of the prior's width: a posterior that is no narrower shows little of the data
 ENOUGH = 25  # effective samples, below which intervals are called rough
+_FEWEST_COUNTING = 10  # effective samples, which give a width to a quarter
 _AVERAGED = 1e-4  # the probability from which a model enters the intervals
 _SIZES = "star_radius_uas", "star_diameter_mas", "rho_star"
 _TIMES = "time_s", "immersion_s", "emersion_s", "reappearance_s", "disappearance_s"
@@ -98,6 +99,14 @@ def _pooled(pool: Sequence[Table], key: str, tempering: float = 0.0) -> tuple[Ar
     return values, weights
 
 
+def _spread_out(weights: Array) -> Array:
+    """If a few samples hold all the weight, their scatter says nothing of an error. The weights are then flattened
+    until enough samples count, which errs on the wide side."""
+    while weights.sum() ** 2 < min(_FEWEST_COUNTING, np.count_nonzero(weights) / 2) * (weights @ weights):
+        weights = (weights / weights.max()) ** 0.8
+    return weights
+
+
 def _mostly_prior(solution: Solution, drawn: Values, key: str, own: Estimate) -> bool:
     if key not in drawn or key in _TIMES or own.low is None or own.high is None or not own.sigma:
         return False
@@ -148,7 +157,9 @@ def estimates(comparison: Comparison, pool: Sequence[Table], setting: Setting) -
             )
         if isinstance(model, Chord) and key in _CIRCLE and not _is_round(pool[0]):
             continue
-        found[key] = Estimate.from_samples(values, weights, size=key in _SIZES and not setting.knows("star_radius_uas"))
+        found[key] = Estimate.from_samples(
+            values, _spread_out(weights), size=key in _SIZES and not setting.knows("star_radius_uas")
+        )
         if key in _BORROWED:
             found[key] = found[key].spanning(Estimate.from_samples(*_pooled(pool, key, _TEMPERING)))
         if not own or (

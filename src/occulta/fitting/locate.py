@@ -27,6 +27,8 @@ _MOST_DIPS = 6  # in a stretch
 # body meets its dark ring twice, and a graze has several dips. A brief dip, such as a ring's, goes by its own length.
 _TOGETHER = 8.0
 _BRIEF = 1 / 20  # of a long dip's length: a shorter dip within it is an event of its own
+_SHARP, _ALIKE = 0.7, 0.25  # of its depth, for a dip's step; and of a step, by which fringes and blur may change it
+_STEP_ERROR = 2.8  # times that of the depth, since a step is measured on a quarter of the samples, twice
 _BLOCKS = 16  # in a stretch, of which the brightest shows the baseline
 
 
@@ -180,9 +182,23 @@ def _amid(parts: Sequence[Dip], at: float) -> bool:
     return min(dip.start for dip in parts) < at < max(dip.end for dip in parts)
 
 
+def _unlike(shorter: Dip, longer: Dip) -> bool:
+    """Whether the shorter dip has sharp edges, as no fringe does, and the other's edges differ in height.
+
+    A body hides the same star in each of its dips.
+    """
+    if shorter.step is None or longer.step is None:
+        return False
+    errors = [_STEP_ERROR * dip.depth / dip.snr for dip in (shorter, longer)]
+    differs = abs(shorter.step - longer.step) > 3 * math.hypot(*errors) + _ALIKE * max(shorter.step, longer.step)
+    return differs and shorter.step - 2 * errors[0] > _SHARP * shorter.depth
+
+
 def _together(first: Dip, second: Dip) -> bool:
     shorter, longer = sorted((first, second), key=lambda dip: dip.length)
     gap = first.distance(second.start, second.end)
+    if gap > shorter.length and _unlike(shorter, longer):
+        return False
     if shorter.length > _BRIEF * longer.length:
         return gap < _TOGETHER * math.sqrt(shorter.length * longer.length)
     return gap < _TOGETHER * shorter.length and not (longer.start < shorter.start and shorter.end < longer.end)

@@ -133,6 +133,7 @@ def prepare(request: FitRequest, located: Located, passband: float = 1.0) -> tup
             channel,
             readout,
             finder.star,
+            (dip.start, dip.end),
             (start, end),
             (start - wings, end + wings),
             (start - beyond, end + beyond),

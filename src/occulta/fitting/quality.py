@@ -10,14 +10,13 @@ from ..common.results import Record
 from ..common.tables import Array
 from ..families.setting import Setting
 from ..families.square_dip import SquareDip
-from ..inference.accidents import BAD_RUN
 from ..inference.bins import Bins
 from ..inference.comparison import Solution, reference_of
 from ..inference.likelihood import Posterior
 from ..inference.optimiser import descend
 from ..model.view import View
 from ..signal.dips import FEWEST
-from ..signal.scatter import despiked
+from ..signal.scatter import BAD_RUN, despiked
 
 _FALSE_ALARM = 2e-5  # of each test of the residuals
 _LEVEL_ERROR = 1.15  # the factor by which a measured spectrum may be wrong in some band

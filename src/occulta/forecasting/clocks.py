@@ -53,4 +53,4 @@ def forecast_tolerance(products: Array, spread: Errors, errors: Array) -> float 
 
 def tolerance_note(seconds: float) -> str:
     shown = f"{seconds * 1e3:.2g} ms" if seconds < 0.1 else f"{seconds:.2g} s"
-    return f"the distance's error holds if each clock is right to {shown} (1σ); --clock-error allows for more"
+    return f"the distance's error holds if the clocks agree to {shown} (1σ); --clock-error allows for more"

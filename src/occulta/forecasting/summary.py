@@ -66,7 +66,7 @@ class Forecast(Result):
         if (self.sigma["distance_au"] or 0) > _LOOSE * self.values["distance_au"]:
             notes.append(
                 "The distance is so loosely measured that Fisher errors understate how far off it can be; "
-                "see the likelihood grid."
+                "`occulta grid` gives the true likelihood."
             )
         if seconds := self.details["clock_tolerance_s"]:
             notes.append(f"T{tolerance_note(seconds)[1:]}.")

@@ -16,12 +16,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..common.tables import Array
-from ..signal.scatter import OUTLIER, despiked, spikes
+from ..signal.scatter import BAD_RUN, OUTLIER, despiked, spikes
 from ..signal.whitening import Whitener
 from .bins import Bins
 
-BAD_RUN = 3  # bad frames in a row, at most, that are told from a change in the light
 _SUSPECT = 3.5  # standard deviations; below that a bad frame is less likely than noise
+_GROSS = 6.0  # standard deviations of the residuals, from which a replaced frame is surely no noise
 _MOST, _MOST_SHARED = 60, 6  # suspects of single telescopes, and of all at once; the strongest are taken
 # One frame in 500 is taken to be bad, and then to follow a Cauchy distribution that is five times as wide as the noise.
 _CHANCE, _WIDTH = 0.002, 5.0
@@ -53,17 +53,18 @@ def _in_all_telescopes(bins: Bins, spikes_by_sample: list[Array]) -> np.ndarray:
     return np.unique(held, axis=1).T[..., None] == np.arange(bins.used.shape[1])
 
 
-def binned(bins: Bins, curves: list[Array], rough: bool, shared: bool) -> tuple[Array, Array]:
-    """The data in their bins, and a row for each suspect that is 1 in its bins.
+def binned(bins: Bins, curves: list[Array], rough: bool, shared: bool) -> tuple[Array, Array, int]:
+    """The data in their bins; a row for each suspect that is 1 in its bins; and the number of grossly bad frames.
 
     Bad frames in wide bins are replaced at once, as the light is smooth there. The `curves` are the best model at the
     fitted samples; if they are only `rough`, their residuals say nothing of narrow bins. A bad frame may be `shared` by
     all telescopes.
     """
-    rows, sizes, plain = [], [], []
+    rows, sizes, plain, replaced = [], [], [], 0
     for trace, curve, first, counts in zip(bins.traces, curves, bins.firsts, bins.counts, strict=True):
         change, wide = trace.change[trace.fitted], np.repeat(counts > BAD_RUN, counts)
         rows.append(np.where(wide, curve + despiked(change - curve, BAD_RUN), change))
+        replaced += int(np.sum(np.abs(rows[-1] - change) > _GROSS * np.std(rows[-1] - curve)))
         plain.append(spikes(change, BAD_RUN))
         size = np.maximum(np.abs(plain[-1]), 0 if rough else np.abs(spikes(change - curve, BAD_RUN)))
         sizes.append(np.maximum.reduceat(size * ~wide, first))
@@ -75,7 +76,7 @@ def binned(bins: Bins, curves: list[Array], rough: bool, shared: bool) -> tuple[
         size[np.unravel_index(np.where(row, size, np.inf).argmin(), size.shape)] = 0
     suspects = np.argsort(-size.ravel())[: min(np.count_nonzero(size > _SUSPECT), _MOST)]
     alone = (suspects[:, None] == np.arange(size.size)).reshape(-1, *size.shape)
-    return bins.means(rows), np.concatenate([together, alone]).astype(float)
+    return bins.means(rows), np.concatenate([together, alone]).astype(float), replaced
 
 
 def clouds(bins: Bins, light: Array, middle: float, length: float) -> Array:

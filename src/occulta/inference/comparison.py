@@ -22,7 +22,7 @@ from .sampler import Sampler, Samples
 
 NO_EVENT_PRIOR = 1.0  # against the sum of all our families' prior probabilities, which is about one
 _PASSES = 6  # in which the nuisance terms are measured again about the best model, at most
-_UNCHANGED = 25.0, 0.002  # that ends once the best curve moves by less than this χ² plus this part of its squared SNR
+_UNCHANGED = 25.0, 3e-4  # that ends once the best curve moves by less than this χ² plus this part of its squared SNR
 _RULED_OUT = 9.0  # in ln of the odds by Laplace's approximation, which may be wrong by a few; the rest are sampled
 _HOPELESS, _MISFIT = 25.0, 3.0  # in ln of the odds; and standard deviations of χ² from which the best is no good either
 _RARER = 5.0  # a model that is so many times rarer than another must beat that one's full search, and its refinements

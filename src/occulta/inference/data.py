@@ -13,10 +13,10 @@ import numpy as np
 from ..common.tables import Array
 from ..model.view import View
 from ..signal.dips import Dip
-from ..signal.scatter import despiked
+from ..signal.scatter import BAD_RUN, despiked
 from ..signal.whitening import Whitener
 from ..signal.whittle import NoiseModel
-from .accidents import BAD_RUN, Residuals, binned, clouds
+from .accidents import Residuals, binned, clouds
 from .bins import Bins
 from .calibration import Calibration
 from .model import LightCurveModel
@@ -99,6 +99,7 @@ class EventData:
     rng: np.random.Generator
     found: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the best values so far, by family
     rough: bool = False  # whether the reference is a square dip
+    discarded: int = 0  # frames that were empty, or were spikes where the light is smooth
 
     @property
     def time(self) -> Array:
@@ -190,7 +191,7 @@ def event_data(
         * (_ROUGH if rough else 1)
     )
     bins = Bins.following(traces, [curve / scatter for curve, scatter in zip(exact, quick, strict=True)], count)
-    change, suspects = binned(bins, exact, rough, not spectra)
+    change, suspects, replaced = binned(bins, exact, rough, not spectra)
 
     modes = reference.modes(view, bins)
     unit, later = modes[0], modes[1] + modes[2]
@@ -220,6 +221,7 @@ def event_data(
     return EventData(
         view, bins, change, scatter, parts[0], parts, noise, calibration, reference, curves, noise_whitener,
         whiten, without, suspects, cloud_shapes, whitened, whitened_shifts, following, rng, rough=rough,
+        discarded=replaced + sum(trace.empty for trace in traces),
     )  # fmt: skip
 
 

@@ -15,10 +15,9 @@ from scipy import linalg
 from ..common.tables import Array
 from ..signal.baseline import filled
 from ..signal.dips import FEWEST
-from ..signal.scatter import clipped_rms, despiked, step_scatter
+from ..signal.scatter import BAD_RUN, clipped_rms, despiked, step_scatter
 from ..signal.whitening import Whitener, binned_covariance
 from ..signal.whittle import NoiseModel, coherence_sigmas, fit_noise
-from .accidents import BAD_RUN
 from .bins import Bins
 from .traces import Trace
 

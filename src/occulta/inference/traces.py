@@ -17,6 +17,7 @@ Span = tuple[float, float]
 _GAP = 4.5  # cadences; a few dropped frames leave the noise on either side as good as adjacent
 _BLOCK, _BLOCK_ERROR = 150, 0.072  # samples that give a local noise level, and its relative error
 _NEIGHBOURS = 2  # on each side, whose timestamps show where a frame belongs
+_CLEAR_OF_ZERO = 2.0  # standard deviations; values that are cut off at zero come nearer to it
 _MISPLACED = 0.2  # of a cadence: a smaller offset is the rounding of a timestamp, or the camera's own jitter
 
 
@@ -57,13 +58,14 @@ def _regular(time: Array) -> tuple[Array, Array]:
     return (moved if (np.diff(moved) > 0).all() else time), np.abs(offset) / 2
 
 
-def _empty(flux: Array) -> np.ndarray:
-    """The frames that hold nothing.
-
-    Noise gives an exact zero only where values are cut off there, or are whole steps.
-    """
-    nearest = np.sort(np.abs(flux[flux != 0]))[:FEWEST]
-    return (flux == 0) & bool((flux < 0).any() and np.diff(nearest).all())
+def _empty(flux: Array, in_dip: np.ndarray) -> np.ndarray:
+    """The frames that hold nothing. Noise gives an exact zero only where values are cut off there, or are whole steps;
+    and a dip only if that is its floor."""
+    nearest, zero = np.sort(np.abs(flux[np.abs(flux) > 0]))[:FEWEST], flux == 0
+    if not zero.any() or nearest.size < FEWEST or 2 * zero[in_dip].sum() > in_dip.sum():
+        return zero & False
+    beyond_noise = nearest[0] > _CLEAR_OF_ZERO * step_scatter(flux[np.isfinite(flux)])
+    return zero & bool(beyond_noise or (flux < 0).any() and np.diff(nearest).all())
 
 
 def _level(time: Array, flux: Array, event: Span, fitted: slice) -> Array:
@@ -89,14 +91,24 @@ def _local_scatter(time: Array, flux: Array, quiet: np.ndarray, middle: float) -
 
 
 def trace(
-    channel: Channel, readout: Readout, star: int, event: Span, fitted: Span, read: Span, masked: Sequence[Span]
+    channel: Channel,
+    readout: Readout,
+    star: int,
+    dip: Span,
+    event: Span,
+    fitted: Span,
+    read: Span,
+    masked: Sequence[Span],
 ) -> Trace | None:
-    """The samples within `read`, without the `masked` ones. None if the telescope did not record the `event`."""
+    """The samples within `read`, without the `masked` ones. None if the telescope did not record the `event`.
+
+    `dip` is the strongest part of the event.
+    """
     rows = channel.between(*read)
     time, error = _regular(np.asarray(channel.time[rows], float))
     flux = np.asarray(channel.flux[star, rows], dtype=float)
     scale = np.ones(time.size) if channel.error is None else np.asarray(channel.error[star, rows], dtype=float)
-    good = np.isfinite(flux) & ~(empty := _empty(flux))
+    good = np.isfinite(flux) & ~(empty := _empty(flux, (time > dip[0]) & (time < dip[1])))
     for start, end in masked:
         good &= (time < start) | (time > end)
     time, error, flux, scale = time[good], error[good], flux[good], scale[good]

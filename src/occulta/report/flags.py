@@ -100,7 +100,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         f"no event shows in {', '.join(telescopes)}; the times and the drop are those of the other telescopes"
     ),
     "bad_frames": lambda count: (
-        f"the fit gives almost no weight to {counted(count, 'bin')} with a spike or a lost frame"
+        f"the fit gives almost no weight to {counted(count, 'frame')} with a spike or with no light at all"
     ),
     "cloud": lambda rms: (
         f"the light wanders by {100 * rms:.2g} % of the star's, as under thin cloud; the errors allow for that"
@@ -109,7 +109,10 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "shared_noise": "the telescopes share a part of their noise; the errors allow for that",
     "unstated_readout": "{text}",
     "mirror": "a mirror track or another solution fits nearly as well (Δχ² = {delta_chi2:.1f}); see the alternatives",
-    "distance_open": "these data bound the distance only from below; the star's radius or the orbit would close it",
+    "distance_open": (
+        "these data bound the distance only from below; a prior on the star's radius or on the orbit "
+        "would bound it from above"
+    ),
     "odd_motion": lambda in_prior: (
         "the shadow's motion is not that of a body near a prograde circular orbit; check the position, the date and "
         "the clocks" + ". The parameters assume such an orbit, so fit again without --ra and --dec" * in_prior
@@ -181,7 +184,7 @@ def verdict(fit: Any) -> str:
     if fit.model == "none":
         return "No event stands out from the noise near this time."
     if not fit.quality.fits:
-        return f"No model fits this dip of SNR {fit.quality.snr:.0f}, so nothing is measured."
+        return "No model fits this dip, so nothing is measured."
     shown = {key: own for key, own in fit.parameters.items() if own.value is not None and own.sigma}
     edges = [(f"{name}_s", f"{name} at", "s") for name in ("immersion", "emersion") if f"{name}_s" in shown]
     small = fit.model in ("round", "ellipse", "binary", "polygon")

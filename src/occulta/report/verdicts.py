@@ -227,7 +227,8 @@ def _best_rate(rows: list[Row]) -> str:
     realistic = f" ({figure(other)} in realistic noise)" if other and other != row["hours_per_event"] else ""
     most = ", which gives the most" * (len(rows) > 1)
     return (
-        f"One event in {figure(row['hours_per_event'])} hours{realistic} from the population {row['population']}{most}"
+        f"One event in {figure(row['hours_per_event'])} hours{realistic} from the population "
+        f"'{row['population']}'{most}"
     )
 
 

@@ -28,9 +28,15 @@ _NAMES = {
     "detectable_nihei": "detectable by Nihei's rule",
     "delta_chi2": "Δχ²",
     "dust": "dust ξ",
-    "false_alarms_per_hour": "false alarms per star-hour, by SNR",
+    "false_alarms_per_hour": "false alarms per star-hour above this SNR",
     "fits": "the model fits",
-    "floor": "light that is left",
+    "floor": "residual flux",
+    "impact": "impact parameter",
+    "least_inclination": "minimum orbital inclination",
+    "bending_east": "solar light deflection, east",
+    "bending_north": "solar light deflection, north",
+    "power_law_low": "lower bound, for a power law",
+    "power_law_high": "upper bound, for a power law",
     "high": "68 % to",
     "high_95": "95 % to",
     "light_curve_distance": "distance from the light curves alone",
@@ -139,6 +145,13 @@ def _error_of(row: Row, key: str) -> float | None:
     return next((row[name] for name in own if _is_number(row.get(name)) and row[name] > 0), None)
 
 
+def _precision(row: Row, key: str, sigma: float) -> float:
+    """An error that allows for a long tail must not round an interval away, nor any error a value such as an input."""
+    if key in _WITH_ERROR and _is_number(row.get("low")) and _is_number(row.get("high")) and row["high"] > row["low"]:
+        return min(sigma, (row["high"] - row["low"]) / 2)
+    return min(sigma, abs(row[key]) / 10 or sigma) if f"sigma_{key}" in row else sigma
+
+
 def _capped(row: Row) -> bool:
     if not _is_number(row.get("significance_sigma")):
         return False
@@ -152,7 +165,7 @@ def cell(row: Row, key: str) -> str:
     if key == "parameter":
         return label(str(value))
     if _is_number(value) and (sigma := _error_of(row, key)):
-        return rounded(row[key], sigma)
+        return rounded(row[key], _precision(row, key, sigma))
     if key == "significance_sigma" and _is_number(value):
         return "< 0" if row[key] < 0 else "> " * _capped(row) + f"{value:.1f}"
     if key == "p_value" and _is_number(value):

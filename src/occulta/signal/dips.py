@@ -7,12 +7,14 @@ import numpy as np
 from ..common.tables import Array
 from .baseline import filled
 from .boxes import Box, snr_of, strongest_box
-from .scatter import despiked, median
+from .scatter import BAD_RUN, despiked, median
 from .whittle import NoiseModel, fit_noise
 
 CLEAR = 6.0  # the SNR of a dip that is surely not noise
 FEWEST = 12  # samples in which a dip can be told from noise
 _OVERSHOOT = 4.0  # the factor by which a dip's ends may be deeper than its mean, as with fringes or a flash
+_ABRUPT = 0.125  # of a dip's length, to each side of its ends; a Gaussian dip changes by a quarter of its depth there
+_BRIGHTEST_FRINGE = 0.4  # of the baseline; an edge's first fringe has 0.37
 _WINGS = 0.25  # of a dip's length, or of the light beside it: how far its edges and fringes reach
 
 
@@ -26,6 +28,7 @@ class Dip:
     snr: float
     open_start: bool = False  # whether the data begin in it, or so near its start that they may
     open_end: bool = False
+    step: float | None = None  # the part of the baseline by which the light changes at its ends, if it has the samples
 
     @property
     def middle(self) -> float:
@@ -94,16 +97,31 @@ def _same(box: Box, other: Box, count: int) -> bool:
     return abs(box.first - other.first) + abs(box.last - other.last) <= 2 * _wings(other, count)
 
 
-def _dip(time: Array, step: float, box: Box, depth: float, ends: Array) -> Dip:
+def _step(values: Array, box: Box) -> float | None:
+    if box.last - box.first < FEWEST:
+        return None
+    reach = round(_ABRUPT * (box.last - box.first))
+    inside = np.r_[values[box.first : box.first + reach], values[box.last - reach : box.last]]
+    outside = np.r_[values[max(box.first - reach, 0) : box.first], values[box.last : box.last + reach]]
+    return float(outside.mean() - inside.mean()) if outside.size else None
+
+
+def _dip(time: Array, values: Array, step: float, box: Box, depth: float) -> Dip:
+    ends = time[[0, -1]]
     start, end = time[box.first] - step / 2, time[box.last - 1] + step / 2
     near = 2 * step + _WINGS * min(end - start, ends[1] - ends[0] - (end - start))
-    return Dip(float(start), float(end), depth, box.snr, bool(start - ends[0] < near), bool(ends[1] - end < near))
+    opened = bool(start - ends[0] < near), bool(ends[1] - end < near)
+    return Dip(float(start), float(end), depth, box.snr, *opened, _step(values, box))
 
 
 def find_dips(time: Array, values: Array, step: float, most: int) -> list[Dip]:
-    """Up to `most` clear dips in the relative flux `values`, the strongest first. Lone bad frames are none."""
+    """Up to `most` clear dips in the relative flux `values`, the strongest first.
+
+    A lone dark frame is none, and neither is the light beside a brief flash.
+    """
     found: list[tuple[Box, float]] = []
-    whole, live = despiked(values, 1), np.ones(time.size, bool)
+    calm, live = despiked(values, BAD_RUN), np.ones(time.size, bool)
+    whole = np.where(values - calm > _BRIGHTEST_FRINGE, calm, despiked(values, 1))
     values = whole
     while len(found) < most and live.sum() >= FEWEST and np.ptp(values):
         box, depth = _strongest(values, live, None)
@@ -118,11 +136,11 @@ def find_dips(time: Array, values: Array, step: float, most: int) -> list[Dip]:
         noise = _noise(values, live).at
         again = [(box._replace(snr=snr_of(whole, noise, box)), depth) for box, depth in found]
         found = [own for own in again if own[0].snr > CLEAR] or found[:1]
-    return sorted((_dip(time, step, *own, time[[0, -1]]) for own in found), key=lambda dip: -dip.snr)
+    return sorted((_dip(time, whole, step, *own) for own in found), key=lambda dip: -dip.snr)
 
 
 def best_dip(time: Array, values: Array, step: float, start: float, end: float) -> Dip:
     """The strongest dip, however weak, that touches a range of times."""
     first, last = np.searchsorted(time, [start, end]).clip([0, 1], [time.size - 1, time.size])
     box, depth = _strongest(values, np.ones(time.size, bool), (int(first), int(max(last, first + 1))))
-    return _dip(time, step, box, depth, time[[0, -1]])
+    return _dip(time, values, step, box, depth)

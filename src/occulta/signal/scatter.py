@@ -7,6 +7,7 @@ import numpy as np
 from ..common.tables import Array
 
 OUTLIER = 5.0  # standard deviations, which Gaussian noise passes once in two million samples
+BAD_RUN = 3  # bad frames in a row, at most, that are told from a change in the light
 _BULK = 0.7  # of Gaussian values lie within about one standard deviation
 
 

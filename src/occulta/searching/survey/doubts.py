@@ -6,6 +6,7 @@ import numpy as np
 
 from ...model.outlines import OUTLINES
 from ..records import LOOK_ALIKE, NO_SHADOW, Candidate
+from ..vetoes.crossings import during_crossing
 from ..vetoes.verdict import BRIGHTENING, CROSSING, ECHO, LOUD, OTHER_STARS, WRONG_SHAPE
 from .clouds import clouds, fringed
 
@@ -107,6 +108,12 @@ def set_aside(search: "Search") -> list[Candidate]:
     ]
     sky = clouds(search.vetoed)
     strong = [one for one in strong if not any(cloud.holds(one) for cloud in sky)]
+    strong = [
+        one
+        for one in strong
+        if fringed(one)
+        or not during_crossing(one.time_s, (row for row in search.vetoed if row.recording == one.recording))
+    ]
     return sorted(strong, key=lambda one: (not fringed(one), -one.snr))
 
 
@@ -202,8 +209,8 @@ def doubts(search: "Search") -> list[str]:
     if crossing := [one for one in search.vetoed if one.reason == CROSSING]:
         stars = len({one.star for one in crossing})
         notes.append(
-            f"A meteor or a satellite crossed the camera {_place(search, crossing[0])}. Its light on "
-            f"{stars} stars was vetoed."
+            f"A meteor or a satellite crossed the camera {_place(search, crossing[0])}. Its triggers on "
+            f"{stars} stars were vetoed."
         )
     strong, given = set_aside(search), set[str]()
     for one in strong[:_NOTED]:

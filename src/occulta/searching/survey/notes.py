@@ -11,6 +11,7 @@ from ...recording.readout_check import unstated_roll_off
 from ..conditioning.steps import STEP_CELLS, Step
 from ..filter.chunk import FREE_CLOCK_S
 from ..records import NO_SHADOW
+from ..vetoes.crossings import during_crossing
 from ..vetoes.verdict import CLOCK_FAULT, LOUD, NOT_SHARED
 from .segmentation import LONGEST_SHARE, Segmentation
 
@@ -23,7 +24,8 @@ def clock_faults(segmentation: Segmentation, events: list[Row]) -> list[str]:
 
     def rejected(row: Row) -> bool:
         failed = row["reason"] == NOT_SHARED or bool(row["shadow"] and row["shadow"]["verdict"] == NO_SHADOW)
-        return failed and not row.get("coincident")  # a cloud reaches the telescopes one by one too
+        # A cloud or a satellite reaches the telescopes one by one too.
+        return failed and not row.get("coincident") and not during_crossing(row["time_s"], events)
 
     view = segmentation.view
     crossing = float(np.abs(view.positions - view.positions[:, None]).max()) / segmentation.region.speed[0]

@@ -175,7 +175,9 @@ class Search(Result):
             absent = " or ".join(name for name in (COMPARISON_NAME, DARK_NAME) if name not in names)
             lacks.append(f"There were no {absent} to show how often all telescopes dim without a shadow.")
         if OWN_TAILS in self.background.method:
-            lacks.append("One telescope cannot tell its own rare glitches from the sky; its tails are extrapolated.")
+            lacks.append(
+                "One telescope cannot tell its glitches from the sky, so its noise is extrapolated to high SNRs."
+            )
         return lacks
 
     def rows(self) -> list[Row]:
@@ -225,7 +227,7 @@ class Search(Result):
         for some in self.odds.disturbances if self.odds else ():
             strongest = max(one.snr for one in some.events)
             notes.append(
-                f"The p-values allow for disturbances like those among the {some.name}: "
+                f"The background of the p-values includes the {some.name}: "
                 f"{_some(len(some.events), 'event')}, up to SNR {_snr(strongest)}."
             )
         for row in (row for row in self.auxiliary if (row["p_value"] or 0) < CLUSTERED and not row["vetoed"]):

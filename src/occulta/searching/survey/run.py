@@ -51,6 +51,8 @@ def _chunk_results(
     progress: Callable[[float], None],
 ) -> dict[Key, Row]:
     results = {key: compact(result) for key, result in journal.recall(digest)} if journal else {}
+    if results:
+        logger.info("resuming: %d of %d chunks are in the journal", len(results), len(segmentation))
     again: set[Key] = set()
     while len(results) < len(segmentation) or (again := untested(segmentation, results)):
         for key, result in workers.chunks(segmentation, set(results) - again, bool(again)):

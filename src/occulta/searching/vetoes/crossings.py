@@ -1,5 +1,6 @@
 """A meteor or a satellite that crosses a camera brightens the stars along a line, one after another."""
 
+from collections.abc import Iterable
 from typing import Final
 
 import numpy as np
@@ -10,7 +11,13 @@ from .verdict import CROSSING, ECHO, LOUD
 
 LINKED_S: Final = 5.0  # between two stars on one track; a satellite takes that long for three degrees
 TRACK_WIDTH_DEG: Final = 0.25  # rms about the line: a star's image, and the parallax between the telescopes
+BESIDE_S: Final = 0.5  # in which a satellite passes two pixels
 MOST_LIT: Final = 0.5  # of the camera's light curves; a flash of the whole sky brightens more
+
+
+def during_crossing(time: float, events: Iterable[Row]) -> bool:
+    """A passing light also dims the stars beside its track, since their weights subtract their neighbours' pixels."""
+    return any(row["reason"] == CROSSING and abs(row["time_s"] - time) < BESIDE_S for row in events)
 
 
 def name_crossings(recording: Recording, events: list[Row]) -> None:
