@@ -39,7 +39,7 @@ def test_an_empty_search_says_so():
     [
         ("events_per_hour", "events (per hour)"),
         ("sigma_star_radius_uas", "error of star's radius (µas)"),
-        ("power_law_high_per_deg2", "power law high (per deg²)"),
+        ("power_law_high_per_deg2", "upper bound, for a power law (per deg²)"),
         ("smallest_radius_m_realistic", "smallest radius, realistic noise (m)"),
         ("speed_km_s", "speed (km/s)"),
         ("Dish_1 s", "Dish_1 s"),
