@@ -16,7 +16,7 @@ def run(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_a_read_only_install(tmp_path, monkeypatch, source):
+def test_the_demo_and_a_prediction_run_from_a_read_only_install(tmp_path, monkeypatch, source):
     monkeypatch.delenv("PYTHONPATH", raising=False)
     target = f"git+{ROOT.as_uri()}"
     if source == "wheel":
@@ -44,8 +44,12 @@ def test_the_demo_runs_from_a_read_only_install(tmp_path, monkeypatch, source):
                 env=os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")},
             )
         )
+        run(home / "bin/python", "-c", "import occulta; occulta.example_event('event')", cwd=tmp_path)
+        inputs = "--orbits event/orbits.json --catalogue event/stars.csv --date 2027-01-05 --until 2027-01-10 --json"
+        predicted = json.loads(run(home / "bin/occulta", "predict", *inputs.split(), cwd=tmp_path))
     finally:
         run("chmod", "-R", "u+w", home)
+    assert predicted["events"]
     assert (
         demo["candidate"]["significance_sigma"] > 5
         and (tmp_path / "occulta-demo/event.png").is_file()
