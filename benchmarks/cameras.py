@@ -91,7 +91,7 @@ def _floor(path):
         file.visititems(summed)
 
 
-def ctao_north(folder, length=60):
+def ctao_north(folder, length=30):
     from distributed import LocalCluster
 
     array = occulta.TelescopeArray.load("ctao-north")

@@ -118,7 +118,7 @@ _REVIEW = """
 import sys, time, warnings, occulta
 warnings.simplefilter("ignore")
 def page(count):
-    events = [occulta.Event("400m", time=f"{20 * n + 20}s") for n in range(count)]
+    events = [occulta.Event("500m", impact="300m", time=f"{20 * n + 20}s") for n in range(count)]
     found = occulta.search(occulta.simulate(occulta.Setup(noise="realistic"), events, duration="120s", seed=1))
     start = time.perf_counter()
     occulta.write_report(found, sys.argv[1])

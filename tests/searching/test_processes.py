@@ -1,5 +1,6 @@
 """A search of many chunks, which forked processes share."""
 
+import gc
 import logging
 import os
 import sys
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 import occulta
+from occulta.searching.filter.whitened import Noise, Whitened
 from occulta.searching.survey import workers
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -42,3 +44,14 @@ def test_a_worker_that_is_killed_is_a_clear_error(recording, monkeypatch):
     )
     with pytest.raises(occulta.OccultaError, match="killed"):
         occulta.search(recording, **RANGES)
+
+
+def test_a_searched_chunk_frees_its_memory_at_once(recording, monkeypatch):
+    monkeypatch.setenv("OCCULTA_THREADS", "1")
+    gc.collect()
+    gc.disable()
+    try:
+        occulta.search(recording, **RANGES)
+        assert not any(isinstance(one, Noise | Whitened) for one in gc.get_objects())
+    finally:
+        gc.enable()

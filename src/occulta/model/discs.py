@@ -204,7 +204,7 @@ def _render(
                 out[trial, telescope, n] = _track_mean(sums, last, rho, square, x, length) if near else 0.0
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _discs(light: Light, discs: bytes, fineness: int) -> Discs:
     return Discs(light, np.frombuffer(discs).reshape(-1, 2), fineness)
 

@@ -60,9 +60,14 @@ class Noise:
         """Of each telescope's whitened samples."""
         return (self.inverse / self.shared.ratio if self.shared else self.inverse).mean(axis=1)
 
-    @cached_property
+    @property
     def unshared(self) -> "Noise":
-        return replace(self, shared=None) if self.shared else self
+        """It is never kept in itself, since such a cycle would hold a chunk's memory until Python next collects."""
+        return self._unshared if self.shared else self
+
+    @cached_property
+    def _unshared(self) -> "Noise":
+        return replace(self, shared=None)
 
     @cached_property
     def boxes(self) -> Array:

@@ -15,13 +15,14 @@ from ...common.errors import OccultaError
 from ...common.results import Row
 from ...common.threads import can_fork, each, forked
 from ..bank.cache import bank
-from ..bank.chords import MANY_TELESCOPES
 from ..filter.chunk import Chunk
 from .cluster import Cluster
 from .job import search_chunk
 from .segmentation import Key, Segmentation
 
 MANY_CHUNKS: Final = 24  # from which processes make up for the time that they take to start
+# Values in a chunk. A longer one is mostly FFTs, which threads share well, and each process needs its own tables.
+SHORT_CHUNK: Final = 300_000
 
 
 def _locally(chunks: Iterable[tuple[Key, Chunk]]) -> Iterator[tuple[Key, Row]]:
@@ -61,11 +62,11 @@ class Workers:
     cluster: Cluster | None = None
 
     def chunks(self, segmentation: Segmentation, done: set[Key], thorough: bool) -> Iterator[tuple[Key, Row]]:
-        """All that are not `done`. A large array's chunks are mostly FFTs, and its bank is large, so threads suit it.
-        A user's plug-ins stay in the user's process."""
+        """All that are not `done`. A user's plug-ins stay in the user's process."""
         chunks, plugins = segmentation.chunks(done, thorough), segmentation.settings.plugins
         if self.cluster is None:
-            many = len(segmentation) - len(done) > MANY_CHUNKS and len(segmentation.view) < MANY_TELESCOPES
+            short = segmentation.length * len(segmentation.view) < SHORT_CHUNK
+            many = short and len(segmentation) - len(done) > MANY_CHUNKS
             own = plugins.vetoes or plugins.disturbances
             return _in_processes(chunks) if many and not own and can_fork() else _locally(chunks)
         return self.cluster.run(search_chunk, ((key, (chunk,)) for key, chunk in chunks))
