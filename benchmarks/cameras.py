@@ -73,8 +73,8 @@ def veritas(folder):
 def memory(folder):
     for seconds in 600, 3600:
         yield (
-            f"{seconds} s of that camera at 500 Hz",
-            _timed(folder, seconds, simulated(folder, seconds, rate="500Hz"))[2],
+            f"{seconds} s of that camera at 250 Hz",
+            _timed(folder, seconds, simulated(folder, seconds, rate="250Hz"))[2],
         )
 
 

@@ -11,14 +11,19 @@ from occulta.model.view import observe
 
 from . import command, released, script, seconds
 
-_LIBRARIES = (
-    "import numpy, astropy.units, scipy.special, numba.core.registry as r; r.cpu_target.target_context.refresh()"
-)
+_EVENT = "import sys; from occulta import *; simulate(events=Event(time='30s'), seed=1).write(sys.argv[1])"
+_LIBRARIES = """
+import gc, os
+gc.disable()
+import numpy, astropy.units, scipy.special, numba.core.registry
+numba.core.registry.cpu_target.target_context.refresh()
+os._exit(0)
+"""
 
 
 def start(folder):
     old, path = released(folder, "0.2.0"), folder / "event.h5"
-    occulta.simulate(Setup(noise="realistic"), Event(time="30s"), seed=1).write(path)
+    script(_EVENT, old, path)  # version 0.2.0 cannot read today's setups
     for arguments in ["--help"], ["forecast"], ["fit", path, "--at", "30s"]:
         turns = [[command(*arguments, source=source)[0] for source in (None, old)] for _ in range(5)]
         ours, before = map(min, zip(*turns, strict=True))
