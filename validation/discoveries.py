@@ -24,7 +24,7 @@ SKIES = {"bright": Setup(star=Star("A0V", 10.5, 0, "11uas")), "faint": RED.repla
 # Each sky with the star's share and narrow ranges; and the faint one with neither, which leaves a shadow most freedom.
 CASES = ("bright", False), ("faint", False), ("faint", True)
 BANDS = [8, 15, 30, 50, np.inf]  # of the SNR
-SEED = int(os.environ.get("DISCOVERIES_SEED", 100))  # the shadow test was developed on those below
+SEED = int(os.environ.get("DISCOVERIES_SEED", 200))  # the shadow test was developed on those below
 DISTURBANCES = 600  # of each group, of which 500 lie above SNR 15
 APART, RATE = 6.0, 500  # seconds between events, and samples in a second
 
