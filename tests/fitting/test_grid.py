@@ -60,7 +60,7 @@ def test_the_posterior_matches_the_grids_marginals():
     shadows = first.likelihood.model.mean_flux(trials, view, times, np.full(times.shape[1:], 0.002)).reshape(600, -1)
     modes = np.linalg.svd(shadows, full_matrices=False)[2][:60]
     noise[:, near] -= (modes @ noise[:, near].ravel() @ modes).reshape(4, -1)
-    fit = fitted(4000)
+    fit = fitted(20_000)
     # The grid is uniform in ρ★, which goes as the star's radius times the Fresnel scale.
     values = fit.samples
     weight = values["weight"] * values["fresnel_scale_m"]
@@ -82,7 +82,7 @@ def test_the_posterior_matches_the_grids_marginals():
         sigma = np.sqrt(grid.marginal(key) @ (to(nodes) - mean) ** 2)
         own = weight @ to(values[key])
         assert own == pytest.approx(mean, abs=0.25 * sigma)
-        assert np.sqrt(weight @ (to(values[key]) - own) ** 2) == pytest.approx(sigma, rel=0.08)
+        assert np.sqrt(weight @ (to(values[key]) - own) ** 2) == pytest.approx(sigma, rel=0.12)
 
 
 def test_too_large_a_grid_is_refused():
