@@ -50,9 +50,9 @@ def test_the_posterior_matches_the_grids_marginals():
     known = {"impact": "-700m..700m", "distance": "8au..400au", "speed": "1km/s..200km/s", "radius": "10m..10km"}
     known |= {"star_fraction": 1, "priors": {"star_radius_uas": stats.uniform(0, 100)}, "posterior": True}
 
-    def fitted(samples):
+    def fitted(samples, seed=0):
         channels = [Channel(name, time, row) for name, row in zip(view.setup.array.names, flux + noise, strict=True)]
-        return occulta.fit(Recording(channels), "0s", Setup(), samples=samples, **known)
+        return occulta.fit(Recording(channels), "0s", Setup(), samples=samples, seed=seed, **known)
 
     first, near = fitted(400), np.abs(time) < 0.5
     trials = {key: column[:600] for key, column in first.samples.items()} | {"star_fraction": np.ones(600)}
@@ -60,9 +60,9 @@ def test_the_posterior_matches_the_grids_marginals():
     shadows = first.likelihood.model.mean_flux(trials, view, times, np.full(times.shape[1:], 0.002)).reshape(600, -1)
     modes = np.linalg.svd(shadows, full_matrices=False)[2][:60]
     noise[:, near] -= (modes @ noise[:, near].ravel() @ modes).reshape(4, -1)
-    fit = fitted(20_000)
+    runs = [fitted(20_000, seed).samples for seed in range(4)]  # the far tail makes one run's widths scatter by 4 %
     # The grid is uniform in ρ★, which goes as the star's radius times the Fresnel scale.
-    values = fit.samples
+    values = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
     weight = values["weight"] * values["fresnel_scale_m"]
     weight /= weight.sum()
 

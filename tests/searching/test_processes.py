@@ -48,10 +48,15 @@ def test_a_worker_that_is_killed_is_a_clear_error(recording, monkeypatch):
 
 def test_a_searched_chunk_frees_its_memory_at_once(recording, monkeypatch):
     monkeypatch.setenv("OCCULTA_THREADS", "1")
+
+    def held():
+        return sum(type(one) in (Noise, Whitened) for one in gc.get_objects())
+
     gc.collect()
     gc.disable()
     try:
+        before = held()  # other tests' fixtures may have some
         occulta.search(recording, **RANGES)
-        assert not any(isinstance(one, Noise | Whitened) for one in gc.get_objects())
+        assert held() == before
     finally:
         gc.enable()
