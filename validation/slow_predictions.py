@@ -37,7 +37,8 @@ class SlowWay:
         self.planets, self.gm = CubicSpline(days, np.stack(places, axis=1)), K2 / np.array([*MASSES.values()])
         self.hours = np.arange(first, last + 1e-6, 1 / 24)
         with iers.conf.set_temp("auto_download", False), iers.conf.set_temp("auto_max_age", None):
-            times = Time(self.hours, format="mjd", scale="tdb")
+            # Beyond its tables, an old Astropy takes the given time scale for UT1.
+            times = Time(self.hours, format="mjd", scale="tdb").utc
             low, high = (
                 EarthLocation(*site[:2], site[2] + up).get_gcrs_posvel(times)[0].xyz.to_value(u.au).T for up in (0, 1e5)
             )
